@@ -1,0 +1,1 @@
+"""Benchmarks beside the peers; run each with ``python -m benchmarks.NAME``."""

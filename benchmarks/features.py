@@ -1,0 +1,88 @@
+"""Each feature beside its peer, on real float64 windows and one thread each.
+
+Usage: python -m benchmarks.features FOLDER_OF_EDFS [--lengths 64 256 1280 4097 40000]
+"""
+
+import argparse
+import inspect
+import resource
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import PEERS, best_seconds, processor, real_signals, windows
+from seizgpu import functional
+from seizgpu.nn import FeatureExtractor
+
+# EntropyHub holds every pair in memory: 6.4 GB at 40,000 samples.
+LONGEST_FOR_ENTROPYHUB = 10_000
+
+
+def microseconds(function: Callable[[Any], Any], x: Any, budget: float) -> float:
+    """Time per window at the function's better batch size, of those that fit in the budget."""
+    function(x[:1, :256])
+    one = best_seconds(lambda: function(x[:1]), 0.02)
+    if one > budget:
+        return one * 1e6
+    small = x[: int(np.clip(budget / 4 / one, 1, 128))]
+    each = best_seconds(lambda: function(small), budget / 2) / len(small)
+    large = x[: max(1, int(budget / 4 / each))]
+    return min(each, best_seconds(lambda: function(large), budget) / len(large)) * 1e6
+
+
+def compare(x: np.ndarray, names: list[str], budget: float) -> None:
+    print("| Feature | Peer | Peer, µs | seizgpu, µs | Speed-up | `torch` backend, µs | Largest difference |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    for name in names:
+        label, peer = PEERS[name]
+        function = getattr(functional, name)
+        ours = plain = microseconds(function, x, budget)
+        if "backend" in inspect.signature(function).parameters:
+            plain = microseconds(partial(function, backend="torch"), x, budget)
+        if label == "EntropyHub" and x.shape[1] > LONGEST_FOR_ENTROPYHUB:
+            print(f"| {name} | {label} | not run | {ours:.1f} | | {plain:.1f} | |")
+            continue
+        theirs = microseconds(peer, x, budget)
+        difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
+        print(f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | {plain:.1f} | {difference:.0e} |")
+
+
+def default_set(x: np.ndarray, budget: float) -> None:
+    extractor = FeatureExtractor()
+    batch = x[: max(2, int(3e9 / x.shape[1] ** 2))]
+    extractor(batch[:2])
+    times = []
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        with threadpool_limits(threads):
+            times.append(best_seconds(lambda: extractor(batch), 3 * budget) / len(batch) * 1e6)
+    torch.set_num_threads(1)
+    print(f"\nDefault set: {times[0]:.0f} µs on one thread, {times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x).")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--lengths", type=int, nargs="+", default=[1280])
+    parser.add_argument("--features", nargs="*", default=list(PEERS), choices=list(PEERS))
+    parser.add_argument("--budget", type=float, default=0.6, help="seconds for each measurement")
+    arguments = parser.parse_args()
+    signals = real_signals(arguments.folder)
+    print(f"{processor()}, torch {torch.__version__}")
+    torch.set_num_threads(1)
+    for length in arguments.lengths:
+        x = windows(signals, length, max(8, 2048 * 1280 // length))
+        print(f"\n### {length} samples\n")
+        with threadpool_limits(1):
+            compare(x, arguments.features, arguments.budget)
+        default_set(x, arguments.budget)
+        print(f"Peak memory so far, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB.")
+
+
+if __name__ == "__main__":
+    main()

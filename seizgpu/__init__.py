@@ -1,0 +1,15 @@
+"""Batched entropy features for EEG seizure detection, on CPU and CUDA."""
+
+import importlib
+from types import ModuleType
+
+__version__ = "0.1.0"
+
+_SUBPACKAGES = ("data", "evaluation", "functional", "models", "nn")
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Loaded on first use, so that `seizgpu --help` does not wait for torch.
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,77 @@
+"""Amplitude features, the companions of the scale-free entropies."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import check_flag
+from seizgpu.functional._feature import Feature, Signal, evaluate
+from seizgpu.functional._rows import Rows
+
+# The log of float32's least normal number stands in for log 0, whatever the input's precision.
+FLAT_LOG_VARIANCE = math.log(torch.finfo(torch.float32).tiny)
+
+
+@dataclass
+class LineLength(Feature):
+    normalize: bool
+    differentiable = True
+
+    def __post_init__(self) -> None:
+        check_flag("normalize", self.normalize)
+
+    def compute(self, rows: Rows) -> Tensor:
+        length = rows.x.diff().abs().sum(-1)
+        return rows.settle(length / (rows.time - 1) if self.normalize else length)
+
+
+@dataclass
+class LogVariance(Feature):
+    differentiable = True
+
+    def compute(self, rows: Rows) -> Tensor:
+        sd = rows.scaled_sd.where(rows.span > 0, 1.0)
+        return rows.settle(2 * (sd.log() - rows.gain.log()), flat=-math.inf)
+
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        return values.where(values != -math.inf, FLAT_LOG_VARIANCE)
+
+
+def line_length(x: Signal, *, normalize: bool = False, backend: str = "auto") -> Tensor:
+    """Sum of the absolute steps between consecutive samples. Differentiable.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals.
+    normalize : bool
+        Return the mean step rather than the sum.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels scan the rows.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        In the unit of `x`.
+    """
+    return evaluate(LineLength(normalize), x, backend)
+
+
+def log_variance(x: Signal, *, backend: str = "auto") -> Tensor:
+    """Natural logarithm of the population variance. Differentiable.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels scan the rows.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        The log of the squared unit of `x`; ``-inf`` for a flat row.
+    """
+    return evaluate(LogVariance(), x, backend)

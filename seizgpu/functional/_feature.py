@@ -1,0 +1,122 @@
+"""What a feature is, and how one is run over any array."""
+
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_WINDOW_SAMPLES
+from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.kernels import check_backend
+
+Signal = Tensor | np.ndarray
+
+
+class Feature:
+    """A feature with its options. Subclasses are dataclasses that check them when made."""
+
+    #: Column suffixes; a feature with several returns ``(rows, outputs)``.
+    outputs: ClassVar[tuple[str, ...]] = ("",)
+    differentiable: ClassVar[bool] = False
+
+    def copies_samples(self) -> bool:
+        """Whether it makes temporaries as large as the samples, and so gains from cache-sized blocks."""
+        return True
+
+    def shortest(self) -> int:
+        """The fewest samples it takes."""
+        return 2
+
+    def width(self) -> int:
+        """Elements per row in its largest temporary, apart from copies of the samples."""
+        return 1
+
+    def announce(self, rows: Rows) -> None:
+        """Tell `rows` of work that other features might share, before any is computed."""
+
+    def compute(self, rows: Rows) -> Tensor:
+        raise NotImplementedError
+
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        """Replace infinite values by the finite ones that `FeatureExtractor` reports."""
+        return values
+
+
+def as_signal(x: Any) -> Tensor:
+    """Return `x` as a float32 or float64 tensor with a time axis."""
+    if not isinstance(x, Tensor):
+        if isinstance(x, np.ma.MaskedArray):
+            x = x.astype(np.result_type(x, np.float32)).filled(np.nan)
+        array = np.asarray(x)
+        if array.dtype.kind not in "fiub":
+            raise ValueError(f"The signal must hold real numbers, got dtype {array.dtype}.")
+        narrow = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+        x = torch.from_numpy(np.require(array, np.float32 if narrow else np.float64, ["C", "W", "A"]))
+    if x.is_complex():
+        raise ValueError(f"The signal must hold real numbers, got dtype {x.dtype}.")
+    if x.ndim == 0:
+        raise ValueError("The signal must have at least 1 dimension, (..., time), got a scalar.")
+    if x.shape[-1] > MAX_WINDOW_SAMPLES:
+        raise ValueError(f"A window can hold at most {MAX_WINDOW_SAMPLES} samples, got {x.shape[-1]}.")
+    if not x.is_floating_point():
+        return x.to(widest_float(x.device))
+    return x if x.dtype == torch.float64 else x.float()
+
+
+def check_length(what: object, shortest: int, time: int, source: str = "") -> None:
+    if time < shortest:
+        raise ValueError(f"{what} needs at least {shortest} samples, but {source or 'the signal'} has {time}.")
+
+
+def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, width: int) -> Tensor:
+    """Apply `compute` to blocks of rows, giving ``(..., outputs)``; `width` is its elements per row."""
+    flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
+    if flat.shape[0] == 0:
+        return x.new_empty((*x.shape[:-1], outputs))
+    with torch.autocast(x.device.type, enabled=False) if torch.is_autocast_enabled(x.device.type) else nullcontext():
+        if torch.compiler.is_compiling():
+            values = compute(flat.contiguous())
+        else:
+            threads = torch.get_num_threads()
+            height = max(threads, (2**20 * threads if x.device.type == "cpu" else 2**26) // width)
+            blocks = [compute(flat[top : top + height].contiguous()) for top in range(0, flat.shape[0], height)]
+            values = torch.cat(blocks) if len(blocks) > 1 else blocks[0]
+    return values.reshape(*x.shape[:-1], outputs)
+
+
+def evaluate(feature: Feature, x: Signal, backend: str = "auto") -> Tensor:
+    """Compute one feature over ``(..., time)``."""
+    signal = as_signal(x)
+    check_backend(backend, signal.device)
+    time = signal.shape[-1]
+    check_length(feature, feature.shortest(), time)
+    values = map_rows(
+        lambda block: feature.compute(Rows(block, backend)),
+        signal if feature.differentiable else signal.detach(),
+        outputs=len(feature.outputs),
+        width=max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32),
+    )
+    return values.squeeze(-1)
+
+
+def entropy_bits(weights: Tensor, alpha: float = 1.0) -> Tensor:
+    """Rényi entropy of non-negative weights along the last axis; Shannon's at `alpha` 1."""
+    if not weights.is_floating_point():
+        weights = weights.to(widest_float(weights.device))
+    shares = weights / weights.sum(-1, keepdim=True)
+    if alpha == 1:
+        # The floor only keeps 0·log 0 and its gradient finite.
+        bits = -(shares * shares.clamp(min=torch.finfo(shares.dtype).tiny).log2()).sum(-1)
+    elif alpha == 0:
+        bits = shares.sign().sum(-1).log2()
+    else:
+        # Relative to the largest share, so that a large alpha does not underflow.
+        peak = shares.amax(-1)
+        bits = -peak.log2()
+        if alpha != math.inf:
+            bits = (((shares / peak[..., None]) ** alpha).sum(-1).log2() - alpha * bits) / (1 - alpha)
+    return bits.abs()

@@ -1,0 +1,128 @@
+"""Entropies of the amplitude histogram."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_BINS, check_flag, check_int, check_number
+from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.kernels import ops
+
+
+def step_symbols(rows: Rows, width: float) -> Tensor:
+    """``round((x - min) / width)``, renumbered from 0 without gaps so that each is below `time`."""
+
+    def renumber() -> Tensor:
+        wide = widest_float(rows.x.device)
+        steps = (rows.x.detach().gather(1, rows.by_value).to(wide) - rows.low[:, None]) / width
+        halves = (2 * steps).round() / 2
+        symbols = halves.where((steps - halves).abs() <= rows.slack[:, None] / width, steps).round()
+        ranks = (symbols.diff(dim=-1, prepend=symbols[:, :1]) > 0).cumsum(-1, dtype=torch.int32)
+        return torch.empty_like(ranks).scatter_(1, rows.by_value, ranks)
+
+    return rows.once(f"symbols {width}", renumber)
+
+
+@dataclass
+class ShannonEntropy(Feature):
+    bins: int
+    bin_width: float | None
+    normalize: bool
+
+    def __post_init__(self) -> None:
+        check_int("bins", self.bins, 2, MAX_BINS)
+        check_flag("normalize", self.normalize)
+        if self.bin_width is not None:
+            check_number("bin_width", self.bin_width, above=0)
+
+    def copies_samples(self) -> bool:
+        return self.bin_width is not None
+
+    def width(self) -> int:
+        return self.bins
+
+    def _count(self, rows: Rows) -> Tensor:
+        if self.bin_width is None:
+            scale = self.bins / rows.span
+            slack = torch.minimum(rows.slack, 0.5 / scale)
+            return ops.amplitude_histogram(rows.x.detach(), rows.low, slack, scale, self.bins, rows.backend)
+        symbols, zero = step_symbols(rows, self.bin_width).to(rows.x.dtype), torch.zeros_like(rows.span)
+        return ops.amplitude_histogram(symbols, zero, zero, zero + 1, rows.time, rows.backend)
+
+    def entropy(self, rows: Rows, alpha: float) -> Tensor:
+        bits = entropy_bits(rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows)), alpha)
+        most = math.log2(self.bins if self.bin_width is None else rows.time)
+        return rows.settle((bits / most).clamp(max=1) if self.normalize else bits)
+
+    def compute(self, rows: Rows) -> Tensor:
+        return self.entropy(rows, 1)
+
+
+@dataclass
+class RenyiEntropy(ShannonEntropy):
+    alpha: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.alpha != math.inf:
+            check_number("alpha", self.alpha, least=0)
+
+    def compute(self, rows: Rows) -> Tensor:
+        return self.entropy(rows, self.alpha)
+
+
+def shannon_entropy(
+    x: Signal, *, bins: int = 32, bin_width: float | None = None, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Shannon entropy of the amplitude histogram.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    bins : int
+        Equal bins over each row's range, 2 to 2**20. A sample on an edge belongs to the bin above.
+    bin_width : float, optional
+        In the unit of `x`. Replaces `bins` by the symbols ``round((x - min) / bin_width)``.
+    normalize : bool
+        Divide by ``log2(bins)``, or by ``log2(time)`` with `bin_width`.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels count.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(ShannonEntropy(bins, bin_width, normalize), x, backend)
+
+
+def renyi_entropy(
+    x: Signal,
+    *,
+    alpha: float = 2,
+    bins: int = 32,
+    bin_width: float | None = None,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Rényi entropy of the amplitude histogram.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    alpha : float
+        The order, from 0 to ``inf``; 1 gives Shannon entropy.
+    bins, bin_width, normalize, backend
+        As in `shannon_entropy`.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend)

@@ -1,0 +1,162 @@
+"""Entropies of ordinal patterns."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_PATTERN_ORDER, check_flag, check_int
+from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._rows import Rows
+from seizgpu.kernels import ops
+
+
+@dataclass
+class PermutationEntropy(Feature):
+    order: int
+    delay: int
+    normalize: bool
+
+    def copies_samples(self) -> bool:
+        return False
+
+    def __post_init__(self) -> None:
+        check_int("order", self.order, 2, MAX_PATTERN_ORDER)
+        check_int("delay", self.delay, 1)
+        check_flag("normalize", self.normalize)
+
+    def shortest(self) -> int:
+        return (self.order - 1) * self.delay + 1
+
+    def width(self) -> int:
+        return math.factorial(self.order)
+
+    def scale(self) -> float:
+        return 1 / math.log2(math.factorial(self.order)) if self.normalize else 1.0
+
+    def compute(self, rows: Rows) -> Tensor:
+        # A non-finite row has an empty histogram, whose entropy is NaN.
+        counts = ops.ordinal_histogram(rows.x.detach(), self.order, self.delay, rows.backend)
+        return ops.count_entropy(counts, self.scale(), rows.x.dtype, rows.backend)
+
+
+@dataclass
+class WeightedPermutationEntropy(PermutationEntropy):
+    def copies_samples(self) -> bool:
+        return True
+
+    def compute(self, rows: Rows) -> Tensor:
+        weights = ops.weighted_ordinal_histogram(rows.scaled.detach(), self.order, self.delay, rows.backend)
+        # With a delay, every template can be flat though the row is not.
+        return rows.settle(entropy_bits(weights).nan_to_num(0.0) * self.scale())
+
+
+@dataclass
+class PermutationEntropyLags(Feature):
+    order: int
+    delays: Sequence[int]
+    normalize: bool
+    outputs = ("_mean", "_md")
+
+    def copies_samples(self) -> bool:
+        return False
+
+    def __post_init__(self) -> None:
+        delays = list(self.delays) if isinstance(self.delays, Iterable) else []
+        if not delays:
+            raise ValueError(f"delays must be a list of at least 1 delay, got {self.delays!r}.")
+        self.delays = delays
+        self.parts = [PermutationEntropy(self.order, delay, self.normalize) for delay in delays]
+
+    def shortest(self) -> int:
+        return max([part.shortest() for part in self.parts])
+
+    def width(self) -> int:
+        # Rows are read once per delay, so blocks should stay in cache.
+        return max(self.parts[0].width(), 256)
+
+    def compute(self, rows: Rows) -> Tensor:
+        entropies = torch.stack([part.compute(rows) for part in self.parts], -1)
+        mean = entropies.mean(-1, keepdim=True)
+        return torch.cat([mean, (entropies - mean).abs().mean(-1, keepdim=True)], -1)
+
+
+def permutation_entropy(
+    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Shannon entropy of the ordinal patterns in a signal (Bandt and Pompe).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit. Of equal samples the earlier ranks lower.
+    order : int
+        Samples in a pattern, 2 to 8.
+    delay : int
+        Step between a pattern's samples, in samples.
+    normalize : bool
+        Divide by ``log2(order!)``.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels count.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+
+    Examples
+    --------
+    >>> round(permutation_entropy([4, 7, 9, 10, 6, 11, 3], normalize=False).item(), 6)
+    1.521928
+    """
+    return evaluate(PermutationEntropy(order, delay, normalize), x, backend)
+
+
+def weighted_permutation_entropy(
+    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Permutation entropy in which each pattern counts by its variance (Fadlallah et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    order, delay, normalize, backend
+        As in `permutation_entropy`.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(WeightedPermutationEntropy(order, delay, normalize), x, backend)
+
+
+def permutation_entropy_lags(
+    x: Signal,
+    *,
+    order: int = 3,
+    delays: Sequence[int] = range(1, 31),
+    normalize: bool = True,
+    backend: str = "auto",
+) -> tuple[Tensor, Tensor]:
+    """Mean and mean absolute deviation of permutation entropy over delays (PE-Mean and PE-MD).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    delays : sequence of int
+        The delays, in samples.
+    order, normalize, backend
+        As in `permutation_entropy`.
+
+    Returns
+    -------
+    mean, deviation : Tensor, shape (...)
+        In the unit of `permutation_entropy`.
+    """
+    both = evaluate(PermutationEntropyLags(order, delays, normalize), x, backend)
+    return both[..., 0], both[..., 1]

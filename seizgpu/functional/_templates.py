@@ -1,0 +1,210 @@
+"""Entropies of the distances between templates."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number
+from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.kernels import ops
+
+
+@dataclass
+class TemplateFeature(Feature):
+    order: int
+    delay: int
+
+    def __post_init__(self) -> None:
+        check_int("order", self.order, 1, MAX_TEMPLATE_ORDER)
+        check_int("delay", self.delay, 1)
+
+    def shortest(self) -> int:
+        return self.order * self.delay + 2
+
+
+@dataclass
+class _MatchFeature(TemplateFeature):
+    r: float
+    tolerance: float | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("r", self.r, least=0)
+        if self.tolerance is not None:
+            check_number("tolerance", self.tolerance, least=0)
+
+    def _rule(self) -> str:
+        return f"matches {self.delay} {self.r} {self.tolerance}"
+
+    def announce(self, rows: Rows) -> None:
+        shortest, longest = rows.wanted_lengths.get(self._rule(), (self.order, self.order + 1))
+        rows.wanted_lengths[self._rule()] = (min(shortest, self.order), max(longest, self.order + 1))
+
+    def radius(self, rows: Rows) -> Tensor:
+        """The tolerance in the unit of ``rows.scaled``."""
+        radius = self.r * rows.scaled_sd.detach() if self.tolerance is None else self.tolerance * rows.gain
+        return (radius + rows.slack * rows.gain).nan_to_num(0.0)
+
+    def matches(self, rows: Rows) -> tuple[Tensor, Tensor]:
+        """Matches of each short template and of each long one, itself included."""
+        self.announce(rows)
+        shortest, longest = rows.wanted_lengths[self._rule()]
+
+        def count() -> Tensor:
+            inputs = rows.scaled.detach(), rows.by_value_if_useful, self.radius(rows)
+            return ops.template_matches(*inputs, shortest, longest, self.delay, rows.backend)
+
+        counts = rows.once(self._rule(), count)
+        long_count, level = rows.time - self.order * self.delay, self.order - shortest
+        return counts[:, level].narrow(1, 0, long_count + self.delay), counts[:, level + 1].narrow(1, 0, long_count)
+
+
+@dataclass
+class ApproximateEntropy(_MatchFeature):
+    def compute(self, rows: Rows) -> Tensor:
+        short, long = (
+            counts.to(rows.x.dtype).log_().mean(-1) - math.log(counts.shape[1]) for counts in self.matches(rows)
+        )
+        return rows.settle(short - long)
+
+
+@dataclass
+class SampleEntropy(_MatchFeature):
+    def compute(self, rows: Rows) -> Tensor:
+        short, long = self.matches(rows)
+        count = long.shape[1]
+        # int32 sums are several times faster, where they cannot overflow.
+        dtype = torch.int32 if rows.time < 2**15 else torch.int64
+        # The last `delay` short templates have no long form: take out every pair that holds one.
+        unused = short.narrow(1, count, self.delay).sum(-1, dtype=dtype)
+        among_unused: Tensor | int = 1
+        if self.delay > 1:
+            tail = rows.scaled.detach().narrow(1, count, self.order * self.delay)
+            among_unused = ops.template_matches(
+                tail, None, self.radius(rows), self.order, self.order, self.delay, rows.backend
+            ).sum((1, 2), dtype=dtype)
+        wide = widest_float(short.device)
+        short_pairs = (short.sum(-1, dtype=dtype) - 2 * unused + among_unused - count).to(wide)
+        long_pairs = (long.sum(-1, dtype=dtype) - count).to(wide)
+        return rows.settle((short_pairs.clamp(min=1) / long_pairs).log())
+
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        count = time - self.order * self.delay
+        return values.clamp(max=math.log(count * (count - 1) / 2))
+
+
+@dataclass
+class DistributionEntropy(TemplateFeature):
+    bins: int
+    normalize: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_int("bins", self.bins, 2, MAX_BINS)
+        check_flag("normalize", self.normalize)
+
+    def shortest(self) -> int:
+        return (self.order - 1) * self.delay + 2
+
+    def width(self) -> int:
+        return self.bins
+
+    def compute(self, rows: Rows) -> Tensor:
+        x, slack = rows.scaled.detach(), (rows.slack * rows.gain).nan_to_num(0.0)
+        least = ops.least_distance(x, rows.by_value_if_useful, self.order, self.delay, rows.backend)
+        # The farthest templates differ by the whole range of one of their samples.
+        columns = x.unfold(1, rows.time - (self.order - 1) * self.delay, self.delay)
+        spread = (columns.amax(-1) - columns.amin(-1)).amax(-1) - least
+        scale = (self.bins / spread).where(spread > slack, 0.0)
+        in_bins = (x - x[:, :1]).mul_(scale[:, None])
+        offset = least * scale - (slack * scale).clamp(max=0.5)
+        inputs = in_bins, rows.by_value_if_useful, offset
+        bits = entropy_bits(ops.distance_histogram(*inputs, self.order, self.delay, self.bins, rows.backend))
+        return rows.settle(bits / math.log2(self.bins) if self.normalize else bits)
+
+
+def approximate_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    r: float = 0.2,
+    tolerance: float | None = None,
+    backend: str = "auto",
+) -> Tensor:
+    """Approximate entropy (Pincus), with self-matches.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    order : int
+        Samples in a short template, 1 to 32.
+    delay : int
+        Step between a template's samples, in samples.
+    r : float
+        Templates match when their Chebyshev distance is at most `r` times the row's population SD.
+    tolerance : float, optional
+        The same limit in the unit of `x`; it replaces `r`.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels count.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        Nats. Slightly negative for a very regular signal.
+    """
+    return evaluate(ApproximateEntropy(order, delay, r, tolerance), x, backend)
+
+
+def sample_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    r: float = 0.2,
+    tolerance: float | None = None,
+    backend: str = "auto",
+) -> Tensor:
+    """Sample entropy (Richman and Moorman), without self-matches.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    order, delay, r, tolerance, backend
+        As in `approximate_entropy`.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        Nats; ``inf`` when no two long templates match.
+    """
+    return evaluate(SampleEntropy(order, delay, r, tolerance), x, backend)
+
+
+def distribution_entropy(
+    x: Signal, *, order: int = 2, delay: int = 1, bins: int = 500, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Shannon entropy of the Chebyshev distances between all pairs of templates (Li et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit.
+    order, delay, backend
+        As in `approximate_entropy`.
+    bins : int
+        Equal bins from the least to the greatest distance, 2 to 2**20.
+    normalize : bool
+        Divide by ``log2(bins)``.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(DistributionEntropy(order, delay, bins, normalize), x, backend)

@@ -1,0 +1,159 @@
+"""Signals derived from a signal: wavelet bands and coarse-grained scales."""
+
+import math
+from functools import cache
+from typing import Any
+
+import ptwt
+import pywt
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_WAVELET_LEVEL, check_flag, check_int
+from seizgpu.functional._feature import Signal, as_signal, check_length
+from seizgpu.functional._rows import Rows, widest_float
+
+
+def band_names(level: int) -> list[str]:
+    return [f"a{level}", *(f"d{depth}" for depth in range(level, 0, -1))]
+
+
+@cache
+def _filter_bank(wavelet: str) -> Any:
+    return pywt.Wavelet(wavelet).filter_bank
+
+
+@torch.compiler.assume_constant_result
+def filter_length(wavelet: str) -> int:
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise ValueError(f"Unknown wavelet {wavelet!r}. Use a discrete one, such as haar, db4, sym5 or coif2.")
+    return len(_filter_bank(wavelet)[0])
+
+
+def check_wavelet(wavelet: str, level: int, reconstruct: bool) -> int:
+    """Check the options and return the fewest samples that leave the last level free of pure padding."""
+    check_int("level", level, 1, MAX_WAVELET_LEVEL)
+    check_flag("reconstruct", reconstruct)
+    return (filter_length(wavelet) - 1) * 2**level
+
+
+@cache
+def _device_filters(wavelet: str, device: torch.device) -> Any:
+    """Filters kept on the device: copying them for each batch would make the host wait."""
+    with torch.inference_mode(False):
+        taps = [torch.tensor(taps, dtype=widest_float(device), device=device) for taps in _filter_bank(wavelet)]
+    return ptwt.WaveletTensorTuple(*taps)
+
+
+def _decompose(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[Tensor]:
+    # Fake tensors, made while tracing, must not enter the cache.
+    filters = (_device_filters if type(x) is Tensor else _device_filters.__wrapped__)(wavelet, x.device)
+    # float64 puts the convolutions out of reach of TF32 and autocast. Taking out the first sample
+    # leaves a flat row exactly zero, not rounding noise.
+    wide = x.to(widest_float(x.device))
+    baseline = wide[:, :1]
+    with torch.autocast(x.device.type, enabled=False):
+        bands = list(ptwt.wavedec(wide - baseline, filters, mode="symmetric", level=level))
+        if reconstruct:
+            alone = [[c if c is kept else torch.zeros_like(c) for c in bands] for kept in bands]
+            bands = [ptwt.waverec(coefficients, filters).narrow(1, 0, x.shape[1]) for coefficients in alone]
+    bands[0] = bands[0] + baseline * (1 if reconstruct else 2 ** (level / 2))
+    # Zero for a finite row, NaN for any other.
+    poison = (wide.detach() * 0).sum(-1, keepdim=True)
+    return [(band + poison).to(x.dtype).contiguous() for band in bands]
+
+
+def _band_shapes(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[Tensor]:
+    lengths = [x.shape[1]]
+    for _ in range(level):
+        lengths.append(lengths[0] if reconstruct else (lengths[-1] + filter_length(wavelet) - 1) // 2)
+    return [x.new_empty((x.shape[0], length)) for length in [lengths[-1], *lengths[:0:-1]]]
+
+
+def _remember_options(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+    ctx.shape, ctx.options = inputs[0].shape, inputs[1:]
+
+
+def _adjoint(ctx: Any, gradients: list[Tensor]) -> tuple[Any, ...]:
+    # The transform is linear, so its Jacobian at zero is its Jacobian everywhere.
+    with torch.enable_grad():
+        zero = gradients[0].new_zeros(ctx.shape, requires_grad=True)
+        (gradient,) = torch.autograd.grad(_decompose(zero, *ctx.options), zero, gradients)
+    return gradient, None, None, None
+
+
+# An operator, because Dynamo cannot trace into ptwt and PyWavelets.
+_library = torch.library.Library("seizgpu", "FRAGMENT")
+_library.define("wavelet_bands(Tensor x, str wavelet, int level, bool reconstruct) -> Tensor[]")
+_library.impl("wavelet_bands", _decompose, "CompositeExplicitAutograd")
+torch.library.register_fake("seizgpu::wavelet_bands", _band_shapes, lib=_library)
+torch.library.register_autograd("seizgpu::wavelet_bands", _adjoint, setup_context=_remember_options, lib=_library)
+
+
+def wavelet_bands(x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruct: bool = False) -> dict[str, Tensor]:
+    """Discrete wavelet transform with symmetric padding. Differentiable.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals of at least ``(filter length - 1) * 2**level`` samples.
+    wavelet : str
+        A discrete wavelet of PyWavelets.
+    level : int
+        Number of detail bands, 1 to 20.
+    reconstruct : bool
+        Return each band's part of the signal, `time` samples long, rather than its coefficients.
+
+    Returns
+    -------
+    dict of str to Tensor, shape (..., length)
+        From low to high frequency: ``a4, d4, d3, d2, d1`` at level 4. In the unit of `x`.
+    """
+    signal = as_signal(x)
+    check_length(f"{wavelet} at level {level}", check_wavelet(wavelet, level, reconstruct), signal.shape[-1])
+    flat = signal.reshape(math.prod(signal.shape[:-1]), signal.shape[-1])
+    transform = torch.ops.seizgpu.wavelet_bands if len(flat) else _band_shapes
+    bands = transform(flat, wavelet, level, reconstruct)
+    return {
+        name: band.reshape(*signal.shape[:-1], band.shape[1]) for name, band in zip(band_names(level), bands, strict=True)
+    }
+
+
+def restore_ties(x: Tensor, slack: Tensor, backend: str) -> Tensor:
+    """Make values within `slack` of each other equal.
+
+    Sums of quantised samples often tie, but rounding would part them by the unit and the offset.
+    """
+    values = x.detach()
+    order = Rows(values, backend).by_value
+    ordered = values.gather(1, order)
+    starts = ordered.diff(dim=-1, prepend=ordered[:, :1]) > slack[:, None]
+    leaders = (torch.arange(x.shape[1], device=x.device) * starts).cummax(-1).values
+    return torch.empty_like(values).scatter_(1, order, ordered.gather(1, leaders)) + (x - values)
+
+
+def coarse_rows(rows: Rows, scale: int) -> Tensor:
+    means = rows.x.unfold(1, scale, scale).mean(-1, dtype=widest_float(rows.x.device)).to(rows.x.dtype)
+    return restore_ties(means, rows.slack, rows.backend) + 0 * rows.low[:, None]
+
+
+def coarse_grain(x: Signal, *, scale: int) -> Tensor:
+    """Average consecutive samples, as multiscale entropy does.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals.
+    scale : int
+        Samples in each mean. A remainder at the end is dropped.
+
+    Returns
+    -------
+    Tensor, shape (..., time // scale)
+        In the unit of `x`. Means that differ by rounding alone are made equal.
+    """
+    check_int("scale", scale, 1)
+    signal = as_signal(x)
+    check_length(f"scale {scale}", scale, signal.shape[-1])
+    flat = signal.reshape(math.prod(signal.shape[:-1]), signal.shape[-1]).contiguous()
+    return coarse_rows(Rows(flat, "auto"), scale).reshape(*signal.shape[:-1], signal.shape[-1] // scale)

@@ -1,0 +1,75 @@
+"""Fused CPU kernels. `seizgpu.kernels.torch_backend` defines what each returns."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from seizgpu.kernels.numba_backend import distances, histograms, lempel_ziv, matches, sorting, spectrum
+from seizgpu.kernels.numba_backend.threads import over_rows
+
+
+def _zeros(x: Tensor, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
+    return x.new_zeros((x.shape[0], *shape), dtype=dtype)
+
+
+def extremes(x: Tensor) -> Tensor:
+    return over_rows(sorting.extremes, [x], x.new_empty((x.shape[0], 2)), cost=x.shape[1] // 4)
+
+
+def sort_order(x: Tensor) -> Tensor:
+    return over_rows(sorting.sort_order, [x], torch.empty_like(x, dtype=torch.int64), cost=4 * x.shape[1])
+
+
+def _sorted(x: Tensor, by_value: Tensor | None) -> Tensor:
+    return sort_order(x) if by_value is None else by_value
+
+
+def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    counts = _zeros(x, math.factorial(order))
+    if order == 3:
+        return over_rows(histograms.ordinal_triples, [x], counts, delay, cost=x.shape[1] // 2)
+    return over_rows(histograms.ordinal, [x], counts, order, delay, cost=order * x.shape[1])
+
+
+def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    sums = _zeros(x, math.factorial(order), dtype=x.dtype)
+    return over_rows(histograms.weighted_ordinal, [x], sums, order, delay, cost=order * x.shape[1])
+
+
+def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
+    out = counts.new_empty(counts.shape[0], dtype=dtype)
+    return over_rows(histograms.count_entropy, [counts], out, scale, cost=5 * counts.shape[1])
+
+
+def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
+    return over_rows(histograms.amplitude, [x, low, slack, scale], _zeros(x, bins), cost=x.shape[1])
+
+
+def template_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
+) -> Tensor:
+    inputs = [x, _sorted(x, by_value), tolerance]
+    counts = x.new_empty((x.shape[0], longest - shortest + 1, x.shape[1]), dtype=torch.int32)
+    return over_rows(matches.template_matches, inputs, counts, longest, delay, cost=15 * x.shape[1])
+
+
+def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
+    inputs = [x, _sorted(x, by_value)]
+    return over_rows(distances.least_distance, inputs, x.new_empty(x.shape[0]), order, delay, cost=4 * x.shape[1])
+
+
+def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int) -> Tensor:
+    counts = _zeros(x, bins, dtype=torch.int64)
+    inputs = [x, _sorted(x, by_value), offset]
+    return over_rows(distances.distance_histogram, inputs, counts, order, delay, cost=x.shape[1] ** 2 // 8)
+
+
+def power_entropy(spectra: Tensor, time: int) -> Tensor:
+    return over_rows(spectrum.power_entropy, [spectra], spectra.new_empty(spectra.shape[0]), time, cost=time)
+
+
+def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
+    if symbols.dtype == torch.bool:
+        symbols = symbols.view(torch.uint8)
+    return over_rows(lempel_ziv.phrases, [symbols], _zeros(symbols), cost=6 * symbols.shape[1])

@@ -1,0 +1,124 @@
+"""Histograms of ordinal patterns and of amplitudes."""
+
+import numpy as np
+
+from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import exceeds, greater, lesser, load, splat, total
+from seizgpu.kernels.numba_backend.sorting import row_extremes
+
+# Neighbouring samples tend to share a bin. Separate copies of a histogram keep one increment from
+# waiting for the one before.
+_COPIES = 4
+
+
+@kernel
+def ordinal_triples(x: Array, out: Array, delay: int) -> None:
+    """Order 3 without a scatter: five sums of comparisons determine the six counts."""
+    count = x.shape[1] - 2 * delay
+    whole = count // 4 * 4
+    for index in range(len(x)):
+        row = x[index]
+        sums = splat(x.dtype.type(0), 4)
+        firsts = boths = first_outers = second_outers = exceeds(sums, sums)
+        for i in range(0, whole, 4):
+            a, b, c = load(row, i, 4), load(row, i + delay, 4), load(row, i + 2 * delay, 4)
+            early, late, outer = exceeds(a, b), exceeds(b, c), exceeds(a, c)
+            firsts, boths = firsts - early, boths - (early & late)
+            first_outers, second_outers = first_outers - (early & outer), second_outers - (late & outer)
+            sums = sums + a
+        first, both, first_outer, second_outer = total(firsts), total(boths), total(first_outers), total(second_outers)
+        for i in range(whole, count):
+            falls, then_falls = row[i] > row[i + delay], row[i + delay] > row[i + 2 * delay]
+            first += falls
+            both += falls & then_falls
+            first_outer += falls & (row[i] > row[i + 2 * delay])
+            second_outer += then_falls & (row[i] > row[i + 2 * delay])
+        # One pattern's second comparison is a later pattern's first, except at the ends.
+        second = first
+        for i in range(delay):
+            second += int(row[unsigned(count + i)] > row[unsigned(count + i + delay)]) - int(row[i] > row[unsigned(i + delay)])
+        # A finite sum proves finite samples; only otherwise is a second look needed.
+        witness = total(sums)
+        for i in range(whole, len(row)):
+            witness += row[unsigned(i)]
+        if not (np.isfinite(witness) or row_extremes(row)[2]):
+            continue
+        out[index, 0] = count - first - second + both
+        out[index, 1] = second - second_outer
+        out[index, 2] = first - first_outer
+        out[index, 3] = second_outer - both
+        out[index, 4] = first_outer - both
+        out[index, 5] = both
+
+
+@kernel
+def _pattern_codes(row: Array, codes: Array, order: int, delay: int) -> None:
+    codes[:] = 0
+    place = 1
+    for early in range(order - 2, -1, -1):
+        for late in range(early + 1, order):
+            for i in range(len(codes)):
+                codes[i] += place * (row[unsigned(i + early * delay)] > row[unsigned(i + late * delay)])
+        place *= order - early
+
+
+@kernel
+def ordinal(x: Array, out: Array, order: int, delay: int) -> None:
+    codes = np.empty(x.shape[1] - (order - 1) * delay, np.uint32)
+    for index in range(len(x)):
+        if row_extremes(x[index])[2]:
+            _pattern_codes(x[index], codes, order, delay)
+            for i in range(len(codes)):
+                out[index, codes[i]] += 1
+
+
+@kernel
+def weighted_ordinal(x: Array, out: Array, order: int, delay: int) -> None:
+    codes = np.empty(x.shape[1] - (order - 1) * delay, np.uint32)
+    weights, sums = np.empty(len(codes), x.dtype), np.empty((out.shape[1], 2))
+    for index in range(len(x)):
+        row = x[index]
+        _pattern_codes(row, codes, order, delay)
+        weights[:] = 0
+        for early in range(order):
+            for late in range(early + 1, order):
+                for i in range(len(codes)):
+                    gap = row[unsigned(i + early * delay)] - row[unsigned(i + late * delay)]
+                    weights[i] += gap * gap
+        sums[:] = 0
+        for i in range(len(codes)):
+            sums[codes[i], i & 1] += weights[i]
+        for code in range(len(sums)):
+            out[index, code] = sums[code, 0] + sums[code, 1]
+
+
+@kernel
+def count_entropy(counts: Array, out: Array, scale: float) -> None:
+    for index in range(len(counts)):
+        whole, bits = counts[index].sum(), 0.0
+        for count in counts[index]:
+            if count:
+                bits -= count / whole * np.log2(count / whole)
+        out[index] = bits * scale if whole else np.nan
+
+
+@kernel
+def amplitude(x: Array, low: Array, slack: Array, scale: Array, out: Array) -> None:
+    time, bins = x.shape[1], out.shape[1]
+    first, last = x.dtype.type(0), x.dtype.type(bins - 1)
+    slots, copies = np.empty(time, np.uint32), np.zeros(bins * _COPIES, np.int32)
+    for index in range(len(x)):
+        row, origin, margin, factor = x[index], low[index], slack[index], scale[index]
+        for i in range(time):
+            slots[i] = np.int32(lesser(greater((row[i] - origin + margin) * factor, first), last)) * _COPIES
+        for group in range(time // _COPIES):
+            for copy in range(_COPIES):
+                copies[unsigned(slots[unsigned(group * _COPIES + copy)] + copy)] += 1
+        for i in range(time // _COPIES * _COPIES, time):
+            copies[slots[i]] += 1
+        for target in range(bins):
+            merged = 0
+            for copy in range(_COPIES):
+                merged += copies[unsigned(target * _COPIES + copy)]
+            out[index, target] = merged
+        copies[:] = 0

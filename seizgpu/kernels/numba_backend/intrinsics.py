@@ -1,0 +1,27 @@
+"""The JIT settings that all kernels share, and machine instructions that Numba does not expose.
+
+Kernels index with unsigned integers in their hot loops: a signed index costs a test for negative
+values, which also stops LLVM from vectorising.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+Array = np.ndarray
+# Numba types this as a cast; to a type checker it stands for any integer.
+unsigned: Any = np.uint64
+kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+# Lets LLVM fuse multiplies with adds. Not for counting, where every backend must round alike.
+fused_kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+inline: Any = numba.njit(inline="always", error_model="numpy")
+
+
+@intrinsic
+def leading_zeros(typing_context: Any, word: Any) -> Any:
+    """Number of clear bits above the highest set one; the word's width for 0."""
+    defined_at_zero = ir.Constant(ir.IntType(1), 0)
+    return word(word), lambda context, builder, signature, args: builder.ctlz(args[0], defined_at_zero)

@@ -1,0 +1,157 @@
+"""Template matches by range queries on bitsets.
+
+Templates are put in order of their first sample, so those that match on it form one short run.
+The samples within tolerance of any value are a range of ranks too, so the templates that match on a
+later sample are the XOR of two prefix bitsets. A template's count is the popcount of the AND of
+these over the few 256-template blocks that its run touches. The result is exact.
+"""
+
+import numpy as np
+
+from seizgpu.kernels.numba_backend.intrinsics import Array, inline, kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import greater, load, popcounts, store, total
+
+_WORDS = 4
+_BLOCK = 64 * _WORDS
+# Blocks whose tables are built in one pass, one lane each.
+_GROUP = 8
+# A block's table has an entry for each prefix of its templates, the empty one included.
+_TABLE = (_BLOCK + 1) * _WORDS
+_PREFIXES = np.packbits(np.tri(_BLOCK + 1, _BLOCK, -1, dtype=bool), bitorder="little").view("<u8")
+_SINGLES = _PREFIXES[_WORDS:] ^ _PREFIXES[:-_WORDS]
+_ADVANCE = (np.eye(_GROUP, dtype=np.uint16) * _WORDS).ravel()
+_TABLE_STARTS = np.arange(_GROUP, dtype=np.uint16) * _TABLE
+
+
+@inline
+def _merge_start(values: Array, time: int, tolerance: float, step: int) -> tuple[int, int]:
+    """State of the two-pointer walk of `_rank_ranges` after `step` steps."""
+    low, high = max(0, step - time), min(step, time)
+    while low < high:
+        middle = (low + high) // 2
+        if values[step - middle - 1] - values[middle] <= tolerance:
+            high = middle
+        else:
+            low = middle + 1
+    return low, step - low
+
+
+@inline
+def _merge_step(values: Array, tolerance: float, bounds: Array, own: int, other: int) -> tuple[int, int]:
+    within = np.int64(values[unsigned(other)] - values[unsigned(own)] <= tolerance)
+    swap = (own ^ other) & -within
+    bounds[unsigned(2 * (own ^ swap) + 1 - within)] = other ^ swap
+    return own + 1 - within, other + within
+
+
+@kernel
+def _rank_ranges(values: Array, tolerance: float, bounds: Array) -> None:
+    """Set ``bounds[2p], bounds[2p + 1]`` to the half-open range of ranks within tolerance of rank p.
+
+    `values` is sorted and ends in NaN. The walk is cut in four and interleaved, without branches,
+    since each of its steps waits for the one before and cannot be predicted.
+    """
+    time = len(values) - 1
+    steps = (time + 1) // 2
+    own0, other0 = 0, 0
+    own1, other1 = _merge_start(values, time, tolerance, steps)
+    own2, other2 = _merge_start(values, time, tolerance, time)
+    own3, other3 = _merge_start(values, time, tolerance, 2 * time - steps)
+    for _ in range(steps):
+        own0, other0 = _merge_step(values, tolerance, bounds, own0, other0)
+        own1, other1 = _merge_step(values, tolerance, bounds, own1, other1)
+        own2, other2 = _merge_step(values, tolerance, bounds, own2, other2)
+        own3, other3 = _merge_step(values, tolerance, bounds, own3, other3)
+
+
+@kernel
+def _build_tables(owners: Array, first: int, tables: Array, fills: Array) -> None:
+    """Prefix bitsets for the group of blocks from template `first`, on one sample of the templates.
+
+    ``owners[t]`` is the template whose sample has rank t. Table entry n of a block holds its first n
+    templates by that rank, and lane b of ``fills[t]`` is block b's entry for the ranks below t.
+    """
+    filled, ends = load(_TABLE_STARTS, 0, _GROUP), np.arange(_GROUP).astype(np.uint64) * unsigned(_BLOCK)
+    members = np.empty(_GROUP * _BLOCK, np.uint8)
+    store(fills, 0, filled)
+    for rank in range(len(owners)):
+        local = unsigned(owners[rank] - first)
+        if local < unsigned(_GROUP * _BLOCK):
+            block = local // unsigned(_BLOCK)
+            end = ends[block]
+            members[end] = local
+            ends[block] = end + unsigned(1)
+            filled = filled + load(_ADVANCE, block * unsigned(_GROUP), _GROUP)
+        store(fills, (rank + 1) * _GROUP, filled)
+    for block in range(_GROUP):
+        prefix = load(_PREFIXES, 0, _WORDS)
+        for n in range(np.int64(ends[block]) - block * _BLOCK):
+            prefix = prefix | load(_SINGLES, members[unsigned(block * _BLOCK + n)] * _WORDS, _WORDS)
+            store(tables, block * _TABLE + (n + 1) * _WORDS, prefix)
+
+
+@kernel
+def _start_runs(bounds: Array, first: int, alive: Array) -> None:
+    """Each template's run, cut to the block from template `first`, as a bitset."""
+    for q in range(len(bounds) // 2):
+        low = max(np.int64(bounds[unsigned(2 * q)]) - first, 0)
+        high = min(np.int64(bounds[unsigned(2 * q + 1)]) - first, _BLOCK)
+        store(alive, q * _WORDS, load(_PREFIXES, high * _WORDS, _WORDS) ^ load(_PREFIXES, low * _WORDS, _WORDS))
+
+
+@kernel
+def _narrow_runs(tables: Array, fills: Array, wanted: Array, alive: Array, counts: Array) -> None:
+    """Keep in each bitset the templates whose sample has a wanted rank, and count them."""
+    for q in range(len(counts)):
+        low = load(tables, fills[wanted[unsigned(2 * q)] * unsigned(_GROUP)], _WORDS)
+        high = load(tables, fills[wanted[unsigned(2 * q + 1)] * unsigned(_GROUP)], _WORDS)
+        kept = load(alive, q * _WORDS, _WORDS) & (low ^ high)
+        store(alive, q * _WORDS, kept)
+        counts[q] += np.int32(total(popcounts(kept)))
+
+
+@kernel
+def template_matches(x: Array, by_value: Array, tolerance: Array, out: Array, longest: int, delay: int) -> None:
+    time, shortest = x.shape[1], longest - out.shape[1] + 1
+    later, halo = longest - 1, (longest - 1) * delay
+    values = np.full(time + 1, np.nan, x.dtype)
+    # Templates that run off either end get rank `time`, whose range is empty and which no block holds.
+    ranks, bounds = np.full(time + 2 * halo, time, np.int32), np.zeros(2 * time + 2, np.uint32)
+    paired_bounds = bounds.view(np.uint64)
+    owners, wanted = np.empty((later, time), np.int32), np.empty((later, time), np.uint64)
+    wanted_bounds = wanted.view(np.uint32)
+    tables = np.zeros((later, _GROUP * _TABLE), np.uint64)
+    fills = np.empty((later, (time + 1) * _GROUP), np.uint16)
+    alive = np.empty(time * _WORDS, np.uint64)
+    counts = np.empty((longest, time), np.int32)
+
+    for index in range(len(x)):
+        order = by_value[index]
+        for p in range(time):
+            values[p] = x[index, unsigned(order[p])]
+            ranks[unsigned(order[p] + halo)] = p
+        _rank_ranges(values, greater(tolerance[index], x.dtype.type(0)), bounds)
+        counts[:] = 0
+        for p in range(time):
+            counts[0, p] = bounds[unsigned(2 * p + 1)] - bounds[unsigned(2 * p)]
+        for k in range(later):
+            back, ahead = halo - (k + 1) * delay, halo + (k + 1) * delay
+            for p in range(time):
+                owner = ranks[unsigned(order[p] + back)]
+                owners[k, p] = owner if owner < time else -1
+                wanted[k, p] = paired_bounds[unsigned(ranks[unsigned(order[p] + ahead)])]
+
+        for first in range(0, time if later else 0, _BLOCK):
+            block = first // _BLOCK % _GROUP
+            if block == 0:
+                for k in range(later):
+                    _build_tables(owners[k], first, tables[k], fills[k])
+            begin, end = bounds[2 * first], bounds[2 * min(first + _BLOCK, time) - 1]
+            _start_runs(bounds[2 * begin : 2 * end], first, alive)
+            for k in range(later):
+                _narrow_runs(tables[k], fills[k, block:], wanted_bounds[k, 2 * begin :], alive, counts[k + 1, begin:end])
+
+        for length in range(shortest, longest + 1):
+            source, target = counts[length - 1], out[index, length - shortest]
+            for p in range(time):
+                target[unsigned(order[p])] = source[p]

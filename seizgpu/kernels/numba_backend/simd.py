@@ -1,0 +1,153 @@
+"""Explicit SIMD vectors for Numba, for loops that LLVM does not vectorise well alone.
+
+These are LLVM's portable vectors, which it maps to whatever the processor has. Loads and stores
+take contiguous one-dimensional arrays and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    """A fixed number of lanes of one scalar type."""
+
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype} x {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), context.get_value_type(vector).as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes)))
+
+
+@intrinsic(prefer_literal=True)
+def load(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array[index : index + lanes]``; `lanes` is a constant."""
+    vector = Vector(array.dtype, lanes.literal_value)
+    return vector(array, types.intp, lanes), lambda c, b, s, args: b.load(_address(c, b, s, args, vector), align=1)
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """``array[index : index + lanes] = vector``."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args, vector), align=1)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, vector), codegen) if array.dtype == vector.dtype else None
+
+
+@intrinsic(prefer_literal=True)
+def splat(typing_context: Any, value: Any, lanes: Any) -> Any:
+    """`value` in every lane."""
+    vector = Vector(value, lanes.literal_value)
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        return _shuffle(builder, builder.insert_element(empty, args[0], ir.IntType(32)(0)), [0] * vector.lanes)
+
+    return vector(value, lanes), codegen
+
+
+@intrinsic
+def truncate(typing_context: Any, vector: Any) -> Any:
+    """Floats, which must fit, to int32 by rounding toward zero."""
+    result = Vector(types.int32, vector.lanes)
+    return result(vector), lambda c, b, s, args: b.fptosi(args[0], c.get_value_type(result))
+
+
+def _call(builder: Any, name: str, vector: Vector, value: Any) -> Any:
+    kind = "f" if isinstance(vector.dtype, types.Float) else "i"
+    full_name = f"llvm.{name}.v{vector.lanes}{kind}{vector.dtype.bitwidth}"
+    function = builder.module.globals.get(full_name)
+    return builder.call(function or ir.Function(builder.module, ir.FunctionType(value.type, [value.type]), full_name), [value])
+
+
+@intrinsic
+def magnitude(typing_context: Any, vector: Any) -> Any:
+    """Absolute value of each float lane."""
+    return vector(vector), lambda c, b, s, args: _call(b, "fabs", vector, args[0])
+
+
+@intrinsic
+def popcounts(typing_context: Any, vector: Any) -> Any:
+    """Set bits in each lane."""
+    return vector(vector), lambda c, b, s, args: _call(b, "ctpop", vector, args[0])
+
+
+@intrinsic
+def exceeds(typing_context: Any, a: Any, b: Any) -> Any:
+    """-1 in the lanes where float ``a > b``, else 0, as integers of the same width."""
+    result = Vector(types.Integer.from_bitwidth(a.dtype.bitwidth), a.lanes)
+    return result(a, a), lambda c, builder, s, args: builder.sext(builder.fcmp_ordered(">", *args), c.get_value_type(result))
+
+
+Step = Callable[[Any, Any, Any, Any], Any]
+
+
+def _select(comparison: str) -> Step:
+    def step(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        compare = builder.fcmp_ordered if isinstance(dtype, types.Float) else builder.icmp_signed
+        return builder.select(compare(comparison, a, b), a, b)
+
+    return step
+
+
+def _instruction(name: str) -> Step:
+    return lambda builder, dtype, a, b: getattr(builder, "f" + name if isinstance(dtype, types.Float) else name)(a, b)
+
+
+def _lanewise(step: Step) -> Any:
+    def define(typing_context: Any, a: Any, b: Any) -> Any:
+        return a(a, a), lambda c, builder, s, args: step(builder, getattr(a, "dtype", a), *args)
+
+    return intrinsic(define)
+
+
+def _across_lanes(step: Step) -> Any:
+    def define(typing_context: Any, vector: Any) -> Any:
+        def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value, lanes = args[0], vector.lanes
+            while lanes > 1:
+                lanes //= 2
+                halves = [_shuffle(builder, value, range(start, start + lanes)) for start in (0, lanes)]
+                value = step(builder, vector.dtype, *halves)
+            return builder.extract_element(value, ir.IntType(32)(0))
+
+        return vector.dtype(vector), codegen
+
+    return intrinsic(define)
+
+
+# `a if a < b else b` and its mirror, so `b` when `a` is NaN. They take scalars too.
+lesser, greater = _lanewise(_select("<")), _lanewise(_select(">"))
+least, greatest, total = map(_across_lanes, (_select("<"), _select(">"), _instruction("add")))
+
+
+def _define_operator(symbol: Any, name: str) -> None:
+    apply = _lanewise(_instruction(name))
+
+    @overload(symbol)
+    def implementation(a, b):  # type: ignore[no-untyped-def]  # Numba compares annotations with the lambda's.
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) and a == b else None
+
+
+for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
+    _define_operator(getattr(operator, _name), _name)

@@ -1,0 +1,54 @@
+"""Entropy of a spectrum's power in one pass, where torch would take a dozen."""
+
+import math
+
+import numpy as np
+
+from seizgpu.kernels.numba_backend.intrinsics import Array, fused_kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import load, splat, total
+from seizgpu.kernels.numba_backend.sorting import row_extremes
+
+_LANES = 16
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Adding a small integer to this number's bits adds it to its value.
+_UNIT_STEP = 1.5 * 2**52
+_UNIT_STEP_BITS = int(np.float64(_UNIT_STEP).view(np.int64))
+
+
+@fused_kernel
+def _times_own_log2(values: Array, out: Array) -> None:
+    """``values * log2(values)`` to 1e-15, in a form that vectorises; libm's does not."""
+    for i in range(len(values)):
+        bits = np.float64(values[i]).view(np.int64)
+        biased = np.int64(unsigned(bits - _ROOT_HALF + (1024 << 52)) >> unsigned(52))
+        mantissa = np.int64(bits - ((biased - 1024) << 52)).view(np.float64)
+        exponent = np.int64(biased + _UNIT_STEP_BITS).view(np.float64) - (_UNIT_STEP + 1024)
+        # ln m = 2 artanh(s), with |s| below 0.172.
+        s = (mantissa - 1) / (mantissa + 1)
+        s2 = s * s
+        s4 = s2 * s2
+        s8 = s4 * s4
+        low = (1 + s2 * (1 / 3)) + s4 * (1 / 5 + s2 * (1 / 7))
+        high = (1 / 9 + s2 * (1 / 11)) + s4 * (1 / 13 + s2 * (1 / 15)) + s8 * (1 / 17)
+        out[i] = values[i] * (exponent + s * (low + s8 * high) * (2 / math.log(2)))
+
+
+@fused_kernel
+def power_entropy(spectra: Array, out: Array, time: int) -> None:
+    count = spectra.shape[1] // 2 - 1
+    padded = (count + _LANES - 1) // _LANES * _LANES
+    power, terms = np.zeros(padded), np.empty(padded)
+    for index in range(len(spectra)):
+        parts = spectra[index, 2:]
+        low, high, _ = row_extremes(parts)
+        gain = 1 / np.float64(max(-low, high))
+        for i in range(count):
+            real, imaginary = parts[unsigned(2 * i)] * gain, parts[unsigned(2 * i + 1)] * gain
+            power[i] = real * real + imaginary * imaginary
+        if time % 2 == 0:
+            power[count - 1] /= 2
+        _times_own_log2(power, terms)
+        powers = sums = splat(np.float64(0), _LANES)
+        for i in range(0, padded, _LANES):
+            powers, sums = powers + load(power, i, _LANES), sums + load(terms, i, _LANES)
+        out[index] = abs(math.log2(total(powers)) - total(sums) / total(powers))

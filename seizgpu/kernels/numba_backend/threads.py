@@ -1,0 +1,50 @@
+"""Spreads a kernel's rows over ``torch.get_num_threads()`` threads.
+
+Kernels release the GIL and run on plain Python threads. Numba's own parallel layers are avoided
+because they abort or hang in a process forked after their first use, as DataLoader workers are.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import torch
+from torch import Tensor
+
+# Nanoseconds of work that repay waking another thread.
+_LEAST_TASK = 150_000
+_TASKS_PER_THREAD = 16
+
+
+@cache
+def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits its parent's pool, but not the threads."""
+    return ThreadPoolExecutor(helpers, thread_name_prefix="seizgpu")
+
+
+def over_rows(
+    kernel: Callable[..., None], inputs: Sequence[Tensor], out: Tensor, *options: Any, cost: int
+) -> Tensor:
+    """Fill `out` by ``kernel(*inputs, out, *options)``; `cost` is rough nanoseconds per row."""
+    arrays = [tensor.numpy() for tensor in (*inputs, out)]
+    rows, threads = len(out), torch.get_num_threads()
+    tasks = min(rows, threads * _TASKS_PER_THREAD, rows * cost // _LEAST_TASK)
+    if threads == 1 or tasks <= 1:
+        kernel(*arrays, *options)
+        return out
+
+    pending = iter(range(tasks))
+
+    def drain() -> None:
+        for task in pending:
+            part = slice(rows * task // tasks, rows * (task + 1) // tasks)
+            kernel(*(array[part] for array in arrays), *options)
+
+    helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(min(threads, tasks) - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return out

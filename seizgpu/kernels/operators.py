@@ -1,0 +1,88 @@
+"""Registers each primitive with torch.library, with the shapes that tracing needs."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from seizgpu.kernels import dispatch
+
+# `torch.library.custom_op` would import Dynamo at the first call, which takes seconds.
+_library = torch.library.Library("seizgpu", "DEF")
+ops = torch.ops.seizgpu
+
+
+def _primitive(arguments: str, returns: str = "Tensor") -> Callable[[Callable[..., Any]], None]:
+    """Define the operator named after the decorated function, which gives its output's shape."""
+
+    def register(fake: Callable[..., Any]) -> None:
+        name = fake.__name__
+        _library.define(f"{name}({arguments}, str backend) -> {returns}", tags=(torch.Tag.pt2_compliant_tag,))
+        _library.impl(name, partial(dispatch.run, name), "CompositeExplicitAutograd")
+        torch.library.register_fake(f"seizgpu::{name}", fake, lib=_library)
+
+    return register
+
+
+def _counts(x: Tensor, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
+    return x.new_empty((x.shape[0], *shape), dtype=dtype)
+
+
+@_primitive("Tensor x")
+def extremes(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 2, dtype=x.dtype)
+
+
+@_primitive("Tensor x")
+def sort_order(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, x.shape[1], dtype=torch.int64)
+
+
+@_primitive("Tensor x, int order, int delay")
+def ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
+    return _counts(x, math.factorial(order))
+
+
+@_primitive("Tensor x, int order, int delay")
+def weighted_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
+    return _counts(x, math.factorial(order), dtype=x.dtype)
+
+
+@_primitive("Tensor counts, float scale, ScalarType dtype")
+def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype, *_: Any) -> Tensor:
+    return _counts(counts, dtype=dtype)
+
+
+@_primitive("Tensor x, Tensor low, Tensor slack, Tensor scale, SymInt bins")
+def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int, *_: Any) -> Tensor:
+    return _counts(x, bins)
+
+
+@_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int shortest, int longest, int delay")
+def template_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, *_: Any
+) -> Tensor:
+    return _counts(x, longest - shortest + 1, x.shape[1])
+
+
+@_primitive("Tensor x, Tensor? by_value, int order, int delay")
+def least_distance(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
+
+
+@_primitive("Tensor x, Tensor? by_value, Tensor offset, int order, int delay, int bins")
+def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int, *_: Any) -> Tensor:
+    return _counts(x, bins, dtype=torch.int64)
+
+
+@_primitive("Tensor spectra, SymInt time")
+def power_entropy(spectra: Tensor, *_: Any) -> Tensor:
+    return _counts(spectra, dtype=spectra.dtype)
+
+
+@_primitive("Tensor symbols")
+def lempel_ziv_phrases(symbols: Tensor, *_: Any) -> Tensor:
+    return _counts(symbols)

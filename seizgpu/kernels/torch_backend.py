@@ -1,0 +1,217 @@
+"""The definition of each primitive, in torch operations that run on every device.
+
+No function reads a tensor's value on the host, and none needs float64. Input is finite unless a
+docstring says otherwise. A template of length m at i is ``x[i], x[i + delay], ...`` (m samples), and
+the distance between templates is Chebyshev's. `by_value` is an optional `sort_order` of the rows, which
+other backends use as a shortcut.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import torch
+from torch import Tensor
+
+
+def pair_budget(device: torch.device) -> int:
+    """Elements in one block of pairs: cache-sized on the CPU, large elsewhere to save launches."""
+    return 2**19 if device.type == "cpu" else 2**25
+
+
+def extremes(x: Tensor) -> Tensor:
+    """Least and greatest sample, ``(rows, 2)``; both NaN for a row with NaN or infinity."""
+    both = torch.stack([x.amin(-1), x.amax(-1)], -1)
+    return both.where(both.isfinite().all(-1, keepdim=True), math.nan)
+
+
+def sort_order(x: Tensor) -> Tensor:
+    """Positions in stable order of value, ``(rows, time)``."""
+    return x.argsort(dim=-1, stable=True)
+
+
+def _columns(x: Tensor, length: int, delay: int) -> list[Tensor]:
+    """Sample k of every template, for each k."""
+    count = x.shape[-1] - (length - 1) * delay
+    return [x[..., k * delay : k * delay + count] for k in range(length)]
+
+
+def _pattern_codes(x: Tensor, order: int, delay: int) -> Tensor:
+    """Lehmer code of each template's stable ranking."""
+    columns = _columns(x, order, delay)
+    codes = torch.zeros(columns[0].shape, dtype=torch.int64, device=x.device)
+    for early, late in combinations(range(order), 2):
+        codes.add_(columns[early] > columns[late], alpha=math.factorial(order - 1 - early))
+    return codes
+
+
+def _histogram(index: Tensor, bins: int) -> Tensor:
+    ones = torch.ones((), dtype=torch.int32, device=index.device).expand(index.shape)
+    return ones.new_zeros((len(index), bins)).scatter_add_(1, index, ones)
+
+
+def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    """Count of each ordinal pattern, ``(rows, order!)``; all zero for a row with NaN or infinity."""
+    finite = ~extremes(x)[:, :1].isnan()
+    return _histogram(_pattern_codes(x, order, delay), math.factorial(order)) * finite
+
+
+def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    """Each pattern's sum of squared differences within its templates (order² times their variance)."""
+    squares = [(a - b).square() for a, b in combinations(_columns(x, order, delay), 2)]
+    weights = sum(squares[1:], squares[0])
+    return x.new_zeros((len(x), math.factorial(order))).scatter_add_(1, _pattern_codes(x, order, delay), weights)
+
+
+def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
+    """`scale` times the bits of entropy in each histogram; NaN for an empty one."""
+    shares = counts.to(dtype) / counts.sum(-1, keepdim=True)
+    return torch.special.entr(shares).sum(-1).abs_() * (scale / math.log(2))
+
+
+def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
+    """Counts of ``floor((x - low + slack) * scale)`` clamped to the bins. NaN counts in bin 0."""
+    position = (x - low[:, None] + slack[:, None]) * scale[:, None]
+    return _histogram(position.nan_to_num_(0.0).clamp_(0, bins - 1).long(), bins)
+
+
+def _gap_blocks(x: Tensor, delay: int, *, ordered: bool) -> Iterator[tuple[slice, Tensor]]:
+    """Yield ``|x[i] - x[i + shift]|`` as ``(rows, shifts, time)`` blocks within the budget.
+
+    Shifts wrap around through at least `delay` NaNs, so every template that would cross the row's end
+    holds one. With an odd period, half of the shifts meet each unordered pair exactly once.
+    """
+    rows, time = x.shape
+    period = (time + delay) | 1
+    wrapped = torch.cat([x, x.new_full((rows, period - time), math.nan), x], -1).unfold(-1, time, 1)
+    shifted = wrapped[:, :period] if ordered else wrapped[:, 1 : period // 2 + 1]
+    shifts = min(shifted.shape[1], max(1, pair_budget(x.device) // time))
+    height = max(1, pair_budget(x.device) // (shifts * time))
+    for top in range(0, rows, height):
+        part = slice(top, top + height)
+        for block in shifted[part].split(shifts, 1):
+            yield part, (block - x[part, None]).abs_()
+
+
+def _distances(gaps: Tensor, order: int, delay: int) -> Tensor:
+    distances, *others = _columns(gaps, order, delay)
+    for column in others:
+        distances = torch.maximum(distances, column)
+    return distances
+
+
+def template_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
+) -> Tensor:
+    """For each length and template, the templates within `tolerance`, itself included.
+
+    The result is ``(rows, longest - shortest + 1, time)``, zero where no template starts.
+    """
+    counts = x.new_zeros((len(x), longest - shortest + 1, x.shape[1]), dtype=torch.int32)
+    for part, gaps in _gap_blocks(x, delay, ordered=True):
+        close = matches = gaps <= tolerance[part, None, None]
+        for length in range(1, longest + 1):
+            if length > 1:
+                matches = matches[..., :-delay] & close[..., (length - 1) * delay :]
+            if length >= shortest:
+                counts[part, length - shortest].narrow(-1, 0, matches.shape[-1]).add_(
+                    matches.sum(1, dtype=torch.int32)
+                )
+    return counts
+
+
+def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
+    """Distance between the two closest templates, ``(rows,)``."""
+    least = x.new_full((len(x),), math.inf)
+    for part, gaps in _gap_blocks(x, delay, ordered=False):
+        nearest = _distances(gaps, order, delay).nan_to_num_(math.inf).amin((1, 2))
+        least[part].clamp_(max=nearest)
+    return least
+
+
+def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int) -> Tensor:
+    """Counts of ``floor(distance - offset)`` over unordered pairs, clamped to the bins.
+
+    `x` is in units of one bin.
+    """
+    counts = x.new_zeros((len(x), bins), dtype=torch.int64)
+    for part, gaps in _gap_blocks(x, delay, ordered=False):
+        position = _distances(gaps, order, delay).sub_(offset[part, None, None]).clamp_(0, bins - 1)
+        index = position.nan_to_num_(bins).long().flatten(1)
+        counts[part].add_(_histogram(index, bins + 1)[:, :bins])
+    return counts
+
+
+def power_entropy(spectra: Tensor, time: int) -> Tensor:
+    """Bits of entropy in the one-sided power of real FFTs, bin 0 left out; NaN without any power.
+
+    `spectra` is ``(rows, 2 * bins)``, real and imaginary parts in turn, of `time` samples each.
+    """
+    parts = spectra[:, 2:]
+    squares = (parts / parts.abs().amax(-1, keepdim=True)).square_()
+    power = squares[:, ::2] + squares[:, 1::2]
+    if time % 2 == 0:
+        power[:, -1].mul_(0.5)
+    return torch.special.entr(power / power.sum(-1, keepdim=True)).sum(-1) / math.log(2)
+
+
+def _prefix_ranks(symbols: Tensor) -> list[Tensor]:
+    """Level k ranks the substrings of 2**k symbols from 1 up; 0 marks the position past the end."""
+    time = symbols.shape[1]
+    levels: list[Tensor] = []
+    keys = symbols.long()
+    for level in range((time - 1).bit_length() + 1):
+        if levels:
+            later = torch.nn.functional.pad(levels[-1], (0, 2 ** (level - 1))).narrow(1, 2 ** (level - 1), time)
+            keys = levels[-1].narrow(1, 0, time).long() * (time + 1) + later
+        ordered, positions = keys.sort(-1)
+        ranks = (ordered.diff(dim=-1, prepend=ordered[:, :1] - 1) != 0).cumsum(-1, dtype=torch.int32)
+        levels.append(ranks.new_zeros((len(ranks), time + 1)).scatter_(1, positions, ranks))
+    return levels
+
+
+def _nearest_smaller_before(values: Tensor) -> Tensor:
+    """For each entry, the closest smaller value on its left, or the row's length if there is none."""
+    time = values.shape[1]
+    minima = [torch.nn.functional.pad(values, (1, 0), value=-1)]
+    for level in range(time.bit_length() - 1):
+        earlier = torch.nn.functional.pad(minima[-1], (2**level, 0), value=-1).narrow(1, 0, time + 1)
+        minima.append(torch.minimum(minima[-1], earlier))
+    cursor = torch.arange(time, device=values.device).expand_as(values)
+    for level in reversed(range(len(minima))):
+        cursor = cursor - (minima[level].gather(1, cursor) > values) * 2**level
+    return minima[0].gather(1, cursor).where(cursor > 0, time)
+
+
+def _phrase_ends(symbols: Tensor) -> Tensor:
+    """Where a phrase that starts at each position would end.
+
+    The longest earlier copy of a suffix starts at one of its two nearest neighbours in the suffix
+    array among those that start earlier, so no step depends on the data.
+    """
+    time = symbols.shape[1]
+    levels = _prefix_ranks(symbols)
+    suffixes = levels[-1].narrow(1, 0, time).argsort(-1)
+    longest = torch.zeros_like(suffixes)
+    for source in (_nearest_smaller_before(suffixes), _nearest_smaller_before(suffixes.flip(1)).flip(1)):
+        shared = torch.zeros_like(suffixes)
+        for level in reversed(range(len(levels))):
+            own = levels[level].gather(1, suffixes + shared)
+            shared = shared + ((own == levels[level].gather(1, source + shared)) & (own > 0)) * 2**level
+        longest = torch.maximum(longest, shared)
+    ends = suffixes.new_full((len(suffixes), time + 1), time)
+    return ends.scatter_(1, suffixes, (suffixes + longest + 1).clamp_(max=time))
+
+
+def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
+    """Number of LZ76 phrases in boolean or non-negative int32 rows, an unfinished last one included."""
+    rows, time = symbols.shape
+    phrases = symbols.new_empty(rows, dtype=torch.int32)
+    height = max(1, pair_budget(symbols.device) // (4 * time))
+    for top in range(0, rows, height):
+        jump = _phrase_ends(symbols[top : top + height])
+        steps = (torch.arange(time + 1, device=jump.device) < time).int().expand_as(jump)
+        for _ in range(time.bit_length()):
+            steps, jump = steps + steps.gather(1, jump), jump.gather(1, jump)
+        phrases.narrow(0, top, len(steps)).copy_(steps[:, 0])
+    return phrases

@@ -1,0 +1,168 @@
+"""Many features of many derived signals in one pass."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from seizgpu._checks import check_flag, check_int, check_option
+from seizgpu.functional._feature import Signal, as_signal, check_length, map_rows
+from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES, complete_options, plain
+from seizgpu.functional._rows import Rows
+from seizgpu.functional._transforms import band_names, check_wavelet, coarse_rows, filter_length, restore_ties, wavelet_bands
+from seizgpu.kernels import BACKENDS, check_backend
+
+FeatureChoice = str | Sequence[str | Mapping[str, Any]] | Mapping[str, Mapping[str, Any] | None]
+
+
+def _columns(features: FeatureChoice) -> dict[str, dict[str, Any]]:
+    """Spell out any way of choosing features as ``{column: {"feature": name, **all options}}``."""
+    if not isinstance(features, Iterable):
+        raise ValueError(f"features must be a list of names, got {features!r}.")
+    columns: dict[str, dict[str, Any]] = {}
+    for item in [features] if isinstance(features, str | Mapping) else features:
+        for column, given in (item if isinstance(item, Mapping) else {item: None}).items():
+            if column in columns:
+                raise ValueError(f"The feature {column!r} is listed twice. Give one another name.")
+            if not isinstance(given, Mapping | None):
+                raise ValueError(f"The options of {column!r} must be a mapping, got {given!r}.")
+            options = dict(given or {})
+            name = options.pop("feature", column)
+            columns[column] = {"feature": name, **complete_options(name, options)}
+    if not columns:
+        raise ValueError("features must name at least 1 feature.")
+    return columns
+
+
+class FeatureExtractor(nn.Module):
+    """Compute features of a signal, its wavelet bands and its coarse-grained scales.
+
+    Maps ``(batch, channel, time)`` to ``(batch, channel, feature)``; any leading shape works. The sort,
+    the wavelet transform and the template matches are each done once. Finite input gives finite
+    output: sample entropy is capped at the log of the number of pairs, and a flat row's log variance
+    is -87.3.
+
+    Parameters
+    ----------
+    features : sequence of str, or mapping, optional
+        Names of functions in `seizgpu.functional`, or a mapping from name to options. To use a function
+        twice, choose a column name and give the function under ``"feature"``. The default is nine
+        entropies, line length and log variance.
+    signal : bool
+        Whether to include the features of the signal itself.
+    bands : bool or sequence of str
+        True for all wavelet bands, or names such as ``["a4", "d1"]``.
+    wavelet, level, reconstruct
+        As in `seizgpu.functional.wavelet_bands`.
+    scales : sequence of int
+        Coarse-graining factors. Each scaled signal's own SD sets its tolerance `r`.
+    backend : {"auto", "torch", "numba", "triton"}
+        Which kernels count.
+
+    Attributes
+    ----------
+    feature_names : list of str
+        One name per output, such as ``sample_entropy``, ``d1_sample_entropy``, ``scale2_sample_entropy``.
+    settings : dict
+        Every argument but `backend`, defaults filled in, as plain values.
+
+    Examples
+    --------
+    >>> extractor = FeatureExtractor({"sample_entropy": {"r": 0.15}, "line_length": {}}, bands=["d1"])
+    >>> extractor.feature_names
+    ['sample_entropy', 'line_length', 'd1_sample_entropy', 'd1_line_length']
+    >>> extractor(torch.randn(8, 23, 1280)).shape
+    torch.Size([8, 23, 4])
+    """
+
+    def __init__(
+        self,
+        features: FeatureChoice | None = None,
+        *,
+        signal: bool = True,
+        bands: bool | Sequence[str] = False,
+        wavelet: str = "db4",
+        level: int = 4,
+        reconstruct: bool = False,
+        scales: Sequence[int] = (),
+        backend: str = "auto",
+    ) -> None:
+        super().__init__()
+        check_option("backend", backend, BACKENDS)
+        check_flag("signal", signal)
+        check_wavelet(wavelet, level, reconstruct)
+        columns = _columns(DEFAULT_FEATURES if features is None else features)
+        self.backend = backend
+        self._features = [
+            FEATURES[options["feature"]].kind(**{key: value for key, value in options.items() if key != "feature"})
+            for options in columns.values()
+        ]
+        self._signal = bool(signal)
+        self._bands = band_names(level) if bands is True else _listed(bands) if bands else []
+        self._scales = _listed(scales)
+        self._dwt: dict[str, Any] = plain({"wavelet": wavelet, "level": level, "reconstruct": reconstruct})
+        self._haar = filter_length(wavelet) == 2
+        for band in self._bands:
+            check_option("band", band, band_names(level))
+        for scale in self._scales:
+            check_int("scale", scale, 1)
+
+        self._prefixes = [""] * self._signal + [f"{band}_" for band in self._bands]
+        self._prefixes += [f"scale{scale}_" for scale in self._scales]
+        self.feature_names = [
+            f"{prefix}{column}{suffix}"
+            for prefix in self._prefixes
+            for column, feature in zip(columns, self._features, strict=True)
+            for suffix in feature.outputs
+        ]
+        if not self.feature_names:
+            raise ValueError("Nothing to compute: set signal to true, or choose bands or scales.")
+        if len(set(self.feature_names)) < len(self.feature_names):
+            raise ValueError("Two features would share a name: list each band, scale and column once.")
+        self.settings = {
+            "features": columns, "signal": self._signal, "bands": self._bands, **self._dwt, "scales": self._scales
+        }
+
+    def forward(self, x: Signal) -> Tensor:
+        """Map ``(..., time)`` signals to ``(..., feature)`` values."""
+        signal = as_signal(x)
+        check_backend(self.backend, signal.device)
+        width = max([signal.shape[-1]] + [feature.width() for feature in self._features])
+        return map_rows(self._compute, signal, outputs=len(self.feature_names), width=width)
+
+    def _sources(self, x: Tensor) -> list[Rows]:
+        whole = Rows(x, self.backend)
+        sources = [whole] if self._signal else []
+        bands = wavelet_bands(x, **self._dwt) if self._bands else {}
+        for name in self._bands:
+            if self._haar:
+                # Haar coefficients are sums and differences of samples, so they are quantised too.
+                slack = whole.slack * 2 ** (0 if self._dwt["reconstruct"] else int(name[1:]) / 2)
+                sources.append(Rows(restore_ties(bands[name], slack, self.backend), self.backend, slack))
+            else:
+                sources.append(Rows(bands[name], self.backend))
+        for scale in self._scales:
+            check_length(f"scale {scale}", scale, whole.time)
+            sources.append(Rows(coarse_rows(whole, scale), self.backend, whole.slack))
+        return sources
+
+    def _compute(self, x: Tensor) -> Tensor:
+        values = []
+        sources = self._sources(x)
+        for prefix in self._prefixes:
+            # Taken off the list, so that its intermediates are freed before the next source's are made.
+            rows = sources.pop(0)
+            for feature in self._features:
+                check_length(feature, feature.shortest(), rows.time, source=prefix[:-1])
+                feature.announce(rows)
+            values += [feature.bounded(feature.compute(rows), rows.time) for feature in self._features]
+        return torch.column_stack(values)
+
+    def extra_repr(self) -> str:
+        return f"{len(self.feature_names)} features, backend={self.backend!r}"
+
+
+def _listed(values: Any) -> list[Any]:
+    values = plain(values)
+    return values if isinstance(values, list) else [values]
