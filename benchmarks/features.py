@@ -49,7 +49,9 @@ def compare(x: np.ndarray, names: list[str], budget: float) -> None:
             continue
         theirs = microseconds(peer, x, budget)
         difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
-        print(f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | {plain:.1f} | {difference:.0e} |")
+        print(
+            f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | {plain:.1f} | {difference:.0e} |"
+        )
 
 
 def default_set(x: np.ndarray, budget: float) -> None:
@@ -62,7 +64,9 @@ def default_set(x: np.ndarray, budget: float) -> None:
         with threadpool_limits(threads):
             times.append(best_seconds(lambda: extractor(batch), 3 * budget) / len(batch) * 1e6)
     torch.set_num_threads(1)
-    print(f"\nDefault set: {times[0]:.0f} µs on one thread, {times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x).")
+    print(
+        f"\nDefault set: {times[0]:.0f} µs on one thread, {times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x)."
+    )
 
 
 def main() -> None:
@@ -81,7 +85,9 @@ def main() -> None:
         with threadpool_limits(1):
             compare(x, arguments.features, arguments.budget)
         default_set(x, arguments.budget)
-        print(f"Peak memory so far, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB.")
+        print(
+            f"Peak memory so far, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
+        )
 
 
 if __name__ == "__main__":

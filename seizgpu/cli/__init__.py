@@ -1,0 +1,63 @@
+"""The ``seizgpu`` command. It imports nothing heavy until a verb runs."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from seizgpu import __version__
+
+VERBS = {
+    "featurize": "write the entropy features of recordings to Parquet",
+    "demo": "run the whole path on a simulated database",
+}
+_USAGE = """\
+usage: seizgpu VERB key=value ...
+
+Entropy features and seizure detection for EEG. Research software, not a medical device.
+
+verbs:
+{verbs}
+
+`seizgpu VERB --help` lists a verb's keys. Add -m to sweep: window=2,5,10.
+example: seizgpu featurize data.path=my_eeg out=store"""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run ``seizgpu VERB key=value ...`` and return its exit status."""
+    verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if verb in ("-h", "--help", "help"):
+        print(_USAGE.format(verbs="\n".join(f"  {name:<11}{summary}" for name, summary in VERBS.items())))
+        return 0
+    if verb == "--version":
+        print(f"seizgpu {__version__}")
+        return 0
+    if verb not in VERBS:
+        print(f"error: Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", file=sys.stderr)
+        return 2
+
+    from seizgpu.cli import _hydra
+
+    if "-h" in rest or "--help" in rest:
+        print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
+        print(_hydra.describe_keys(verb))
+        return 0
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _hydra.launch(verb, rest)
+    except KeyboardInterrupt:
+        print("error: Interrupted. Finished files are kept.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        message = None if os.environ.get("SEIZGPU_TRACEBACK") else _hydra.explain(error, verb)
+        if message is None:
+            raise
+        print(f"error: {message}", file=sys.stderr)
+        return 1
+    return 0

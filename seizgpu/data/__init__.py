@@ -1,0 +1,25 @@
+"""From files to recordings, windows and the feature store."""
+
+from seizgpu.data._annotations import read_annotations
+from seizgpu.data._database import Database, read_recording
+from seizgpu.data._featurize import Outcome, compute_features, featurize
+from seizgpu.data._filters import filter_signal
+from seizgpu.data._recording import ReadOptions, Recording
+from seizgpu.data._simulate import simulate_database
+from seizgpu.data._store import read_store
+from seizgpu.data._windows import Windowing
+
+__all__ = [
+    "Database",
+    "Outcome",
+    "ReadOptions",
+    "Recording",
+    "Windowing",
+    "compute_features",
+    "featurize",
+    "filter_signal",
+    "read_annotations",
+    "read_recording",
+    "read_store",
+    "simulate_database",
+]

@@ -67,9 +67,11 @@ def as_signal(x: Any) -> Tensor:
     return x if x.dtype == torch.float64 else x.float()
 
 
-def check_length(what: object, shortest: int, time: int, source: str = "") -> None:
+def check_length(what: str, shortest: int, time: int, source: str = "") -> None:
     if time < shortest:
-        raise ValueError(f"{what} needs at least {shortest} samples, but {source or 'the signal'} has {time}.")
+        raise ValueError(
+            f"{what} needs at least {shortest} samples with these options, but {source or 'the signal'} has {time}."
+        )
 
 
 def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, width: int) -> Tensor:
@@ -77,13 +79,19 @@ def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, wi
     flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
     if flat.shape[0] == 0:
         return x.new_empty((*x.shape[:-1], outputs))
-    with torch.autocast(x.device.type, enabled=False) if torch.is_autocast_enabled(x.device.type) else nullcontext():
+    with (
+        torch.autocast(x.device.type, enabled=False)
+        if torch.is_autocast_enabled(x.device.type)
+        else nullcontext()
+    ):
         if torch.compiler.is_compiling():
             values = compute(flat.contiguous())
         else:
             threads = torch.get_num_threads()
             height = max(threads, (2**20 * threads if x.device.type == "cpu" else 2**26) // width)
-            blocks = [compute(flat[top : top + height].contiguous()) for top in range(0, flat.shape[0], height)]
+            blocks = [
+                compute(flat[top : top + height].contiguous()) for top in range(0, flat.shape[0], height)
+            ]
             values = torch.cat(blocks) if len(blocks) > 1 else blocks[0]
     return values.reshape(*x.shape[:-1], outputs)
 
@@ -93,7 +101,7 @@ def evaluate(feature: Feature, x: Signal, backend: str = "auto") -> Tensor:
     signal = as_signal(x)
     check_backend(backend, signal.device)
     time = signal.shape[-1]
-    check_length(feature, feature.shortest(), time)
+    check_length(type(feature).__name__, feature.shortest(), time)
     values = map_rows(
         lambda block: feature.compute(Rows(block, backend)),
         signal if feature.differentiable else signal.detach(),

@@ -53,7 +53,9 @@ class ShannonEntropy(Feature):
         return ops.amplitude_histogram(symbols, zero, zero, zero + 1, rows.time, rows.backend)
 
     def entropy(self, rows: Rows, alpha: float) -> Tensor:
-        bits = entropy_bits(rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows)), alpha)
+        bits = entropy_bits(
+            rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows)), alpha
+        )
         most = math.log2(self.bins if self.bin_width is None else rows.time)
         return rows.settle((bits / most).clamp(max=1) if self.normalize else bits)
 
@@ -75,7 +77,12 @@ class RenyiEntropy(ShannonEntropy):
 
 
 def shannon_entropy(
-    x: Signal, *, bins: int = 32, bin_width: float | None = None, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    bins: int = 32,
+    bin_width: float | None = None,
+    normalize: bool = True,
+    backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the amplitude histogram.
 

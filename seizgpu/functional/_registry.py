@@ -38,7 +38,9 @@ def complete_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the defaults of the feature's public function, as plain values."""
     check_option("feature", name, FEATURES)
     parameters = inspect.signature(FEATURES[name].function).parameters
-    defaults = {key: parameter.default for key, parameter in parameters.items() if key not in ("x", "backend")}
+    defaults = {
+        key: parameter.default for key, parameter in parameters.items() if key not in ("x", "backend")
+    }
     for key in options:
         check_option(f"{name} option", key, defaults)
     return {key: plain(value) for key, value in {**defaults, **options}.items()}

@@ -71,7 +71,9 @@ class Rows:
     def gain(self) -> Tensor:
         """The power of two that brings a row's magnitude near 1."""
         tiny = torch.finfo(self.x.dtype).tiny
-        return self.once("gain", lambda: (-self.magnitude.nan_to_num(1.0).clamp(tiny, 1 / tiny).log2().floor()).exp2())
+        return self.once(
+            "gain", lambda: (-self.magnitude.nan_to_num(1.0).clamp(tiny, 1 / tiny).log2().floor()).exp2()
+        )
 
     @property
     def scaled(self) -> Tensor:

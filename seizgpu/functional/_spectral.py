@@ -63,7 +63,14 @@ class SpectralEntropy(Feature):
         return entropy_bits(power + silent).where(~silent[:, 0], 0.0), power.shape[1]
 
 
-def spectral_entropy(x: Signal, *, method: str = "fft", nperseg: int | None = None, normalize: bool = True, backend: str = "auto") -> Tensor:
+def spectral_entropy(
+    x: Signal,
+    *,
+    method: str = "fft",
+    nperseg: int | None = None,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
     """Shannon entropy of the one-sided power spectrum. Differentiable.
 
     Parameters

@@ -59,14 +59,17 @@ class _MatchFeature(TemplateFeature):
 
         counts = rows.once(self._rule(), count)
         long_count, level = rows.time - self.order * self.delay, self.order - shortest
-        return counts[:, level].narrow(1, 0, long_count + self.delay), counts[:, level + 1].narrow(1, 0, long_count)
+        return counts[:, level].narrow(1, 0, long_count + self.delay), counts[:, level + 1].narrow(
+            1, 0, long_count
+        )
 
 
 @dataclass
 class ApproximateEntropy(_MatchFeature):
     def compute(self, rows: Rows) -> Tensor:
         short, long = (
-            counts.to(rows.x.dtype).log_().mean(-1) - math.log(counts.shape[1]) for counts in self.matches(rows)
+            counts.to(rows.x.dtype).log_().mean(-1) - math.log(counts.shape[1])
+            for counts in self.matches(rows)
         )
         return rows.settle(short - long)
 
@@ -187,7 +190,13 @@ def sample_entropy(
 
 
 def distribution_entropy(
-    x: Signal, *, order: int = 2, delay: int = 1, bins: int = 500, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    bins: int = 500,
+    normalize: bool = True,
+    backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the Chebyshev distances between all pairs of templates (Li et al.).
 

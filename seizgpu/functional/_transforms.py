@@ -13,21 +13,19 @@ from seizgpu._checks import MAX_WAVELET_LEVEL, check_flag, check_int
 from seizgpu.functional._feature import Signal, as_signal, check_length
 from seizgpu.functional._rows import Rows, widest_float
 
+_FILTER_BANKS = {name: pywt.Wavelet(name).filter_bank for name in pywt.wavelist(kind="discrete")}
+
 
 def band_names(level: int) -> list[str]:
     return [f"a{level}", *(f"d{depth}" for depth in range(level, 0, -1))]
 
 
-@cache
-def _filter_bank(wavelet: str) -> Any:
-    return pywt.Wavelet(wavelet).filter_bank
-
-
-@torch.compiler.assume_constant_result
 def filter_length(wavelet: str) -> int:
-    if wavelet not in pywt.wavelist(kind="discrete"):
-        raise ValueError(f"Unknown wavelet {wavelet!r}. Use a discrete one, such as haar, db4, sym5 or coif2.")
-    return len(_filter_bank(wavelet)[0])
+    if not isinstance(wavelet, str) or wavelet not in _FILTER_BANKS:
+        raise ValueError(
+            f"Unknown wavelet {wavelet!r}. Use a discrete one, such as haar, db4, sym5 or coif2."
+        )
+    return len(_FILTER_BANKS[wavelet][0])
 
 
 def check_wavelet(wavelet: str, level: int, reconstruct: bool) -> int:
@@ -41,7 +39,9 @@ def check_wavelet(wavelet: str, level: int, reconstruct: bool) -> int:
 def _device_filters(wavelet: str, device: torch.device) -> Any:
     """Filters kept on the device: copying them for each batch would make the host wait."""
     with torch.inference_mode(False):
-        taps = [torch.tensor(taps, dtype=widest_float(device), device=device) for taps in _filter_bank(wavelet)]
+        taps = [
+            torch.tensor(taps, dtype=widest_float(device), device=device) for taps in _FILTER_BANKS[wavelet]
+        ]
     return ptwt.WaveletTensorTuple(*taps)
 
 
@@ -63,11 +63,15 @@ def _decompose(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[T
     return [(band + poison).to(x.dtype).contiguous() for band in bands]
 
 
-def _band_shapes(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[Tensor]:
-    lengths = [x.shape[1]]
+def band_lengths(time: int, wavelet: str, level: int, reconstruct: bool) -> dict[str, int]:
+    lengths = [time]
     for _ in range(level):
         lengths.append(lengths[0] if reconstruct else (lengths[-1] + filter_length(wavelet) - 1) // 2)
-    return [x.new_empty((x.shape[0], length)) for length in [lengths[-1], *lengths[:0:-1]]]
+    return dict(zip(band_names(level), [lengths[-1], *lengths[:0:-1]], strict=True))
+
+
+def _band_shapes(x: Tensor, *options: Any) -> list[Tensor]:
+    return [x.new_empty((x.shape[0], length)) for length in band_lengths(x.shape[1], *options).values()]
 
 
 def _remember_options(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -87,10 +91,14 @@ _library = torch.library.Library("seizgpu", "FRAGMENT")
 _library.define("wavelet_bands(Tensor x, str wavelet, int level, bool reconstruct) -> Tensor[]")
 _library.impl("wavelet_bands", _decompose, "CompositeExplicitAutograd")
 torch.library.register_fake("seizgpu::wavelet_bands", _band_shapes, lib=_library)
-torch.library.register_autograd("seizgpu::wavelet_bands", _adjoint, setup_context=_remember_options, lib=_library)
+torch.library.register_autograd(
+    "seizgpu::wavelet_bands", _adjoint, setup_context=_remember_options, lib=_library
+)
 
 
-def wavelet_bands(x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruct: bool = False) -> dict[str, Tensor]:
+def wavelet_bands(
+    x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruct: bool = False
+) -> dict[str, Tensor]:
     """Discrete wavelet transform with symmetric padding. Differentiable.
 
     Parameters
@@ -115,7 +123,8 @@ def wavelet_bands(x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruc
     transform = torch.ops.seizgpu.wavelet_bands if len(flat) else _band_shapes
     bands = transform(flat, wavelet, level, reconstruct)
     return {
-        name: band.reshape(*signal.shape[:-1], band.shape[1]) for name, band in zip(band_names(level), bands, strict=True)
+        name: band.reshape(*signal.shape[:-1], band.shape[1])
+        for name, band in zip(band_names(level), bands, strict=True)
     }
 
 

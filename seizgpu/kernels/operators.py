@@ -74,7 +74,9 @@ def least_distance(x: Tensor, *_: Any) -> Tensor:
 
 
 @_primitive("Tensor x, Tensor? by_value, Tensor offset, int order, int delay, int bins")
-def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int, *_: Any) -> Tensor:
+def distance_histogram(
+    x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int, *_: Any
+) -> Tensor:
     return _counts(x, bins, dtype=torch.int64)
 
 

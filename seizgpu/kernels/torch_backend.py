@@ -60,7 +60,9 @@ def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
     """Each pattern's sum of squared differences within its templates (order² times their variance)."""
     squares = [(a - b).square() for a, b in combinations(_columns(x, order, delay), 2)]
     weights = sum(squares[1:], squares[0])
-    return x.new_zeros((len(x), math.factorial(order))).scatter_add_(1, _pattern_codes(x, order, delay), weights)
+    return x.new_zeros((len(x), math.factorial(order))).scatter_add_(
+        1, _pattern_codes(x, order, delay), weights
+    )
 
 
 def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
@@ -129,7 +131,9 @@ def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -
     return least
 
 
-def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int) -> Tensor:
+def distance_histogram(
+    x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int
+) -> Tensor:
     """Counts of ``floor(distance - offset)`` over unordered pairs, clamped to the bins.
 
     `x` is in units of one bin.
@@ -162,7 +166,9 @@ def _prefix_ranks(symbols: Tensor) -> list[Tensor]:
     keys = symbols.long()
     for level in range((time - 1).bit_length() + 1):
         if levels:
-            later = torch.nn.functional.pad(levels[-1], (0, 2 ** (level - 1))).narrow(1, 2 ** (level - 1), time)
+            later = torch.nn.functional.pad(levels[-1], (0, 2 ** (level - 1))).narrow(
+                1, 2 ** (level - 1), time
+            )
             keys = levels[-1].narrow(1, 0, time).long() * (time + 1) + later
         ordered, positions = keys.sort(-1)
         ranks = (ordered.diff(dim=-1, prepend=ordered[:, :1] - 1) != 0).cumsum(-1, dtype=torch.int32)

@@ -10,7 +10,15 @@ from seizgpu._checks import check_flag, check_int, check_option
 from seizgpu.functional._feature import Signal, as_signal, check_length, map_rows
 from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES, complete_options, plain
 from seizgpu.functional._rows import Rows
-from seizgpu.functional._transforms import band_names, check_wavelet, coarse_rows, filter_length, restore_ties, wavelet_bands
+from seizgpu.functional._transforms import (
+    band_lengths,
+    band_names,
+    check_wavelet,
+    coarse_rows,
+    filter_length,
+    restore_ties,
+    wavelet_bands,
+)
 from seizgpu.kernels import BACKENDS, check_backend
 
 FeatureChoice = str | Sequence[str | Mapping[str, Any]] | Mapping[str, Mapping[str, Any] | None]
@@ -95,7 +103,9 @@ class FeatureExtractor(nn.Module):
         columns = _columns(DEFAULT_FEATURES if features is None else features)
         self.backend = backend
         self._features = [
-            FEATURES[options["feature"]].kind(**{key: value for key, value in options.items() if key != "feature"})
+            FEATURES[options["feature"]].kind(
+                **{key: value for key, value in options.items() if key != "feature"}
+            )
             for options in columns.values()
         ]
         self._signal = bool(signal)
@@ -120,16 +130,36 @@ class FeatureExtractor(nn.Module):
             raise ValueError("Nothing to compute: set signal to true, or choose bands or scales.")
         if len(set(self.feature_names)) < len(self.feature_names):
             raise ValueError("Two features would share a name: list each band, scale and column once.")
-        self.settings = {
-            "features": columns, "signal": self._signal, "bands": self._bands, **self._dwt, "scales": self._scales
+        self.settings: dict[str, Any] = {
+            "features": columns,
+            "signal": self._signal,
+            "bands": self._bands,
+            **self._dwt,
+            "scales": self._scales,
         }
 
     def forward(self, x: Signal) -> Tensor:
         """Map ``(..., time)`` signals to ``(..., feature)`` values."""
         signal = as_signal(x)
         check_backend(self.backend, signal.device)
+        self.check_length(signal.shape[-1])
         width = max([signal.shape[-1]] + [feature.width() for feature in self._features])
         return map_rows(self._compute, signal, outputs=len(self.feature_names), width=width)
+
+    def check_length(self, time: int) -> None:
+        """Raise ValueError, naming the limit, if windows of `time` samples are too short."""
+        lengths = [time] * self._signal
+        if self._bands:
+            check_length(
+                f"{self._dwt['wavelet']} at level {self._dwt['level']}", check_wavelet(**self._dwt), time
+            )
+            of_band = band_lengths(time, **self._dwt)
+            lengths += [of_band[band] for band in self._bands]
+        for prefix, length in zip(
+            self._prefixes, lengths + [time // scale for scale in self._scales], strict=True
+        ):
+            for name, feature in zip(self.settings["features"], self._features, strict=True):
+                check_length(name, feature.shortest(), length, source=prefix[:-1])
 
     def _sources(self, x: Tensor) -> list[Rows]:
         whole = Rows(x, self.backend)
@@ -143,18 +173,16 @@ class FeatureExtractor(nn.Module):
             else:
                 sources.append(Rows(bands[name], self.backend))
         for scale in self._scales:
-            check_length(f"scale {scale}", scale, whole.time)
             sources.append(Rows(coarse_rows(whole, scale), self.backend, whole.slack))
         return sources
 
     def _compute(self, x: Tensor) -> Tensor:
         values = []
         sources = self._sources(x)
-        for prefix in self._prefixes:
+        while sources:
             # Taken off the list, so that its intermediates are freed before the next source's are made.
             rows = sources.pop(0)
             for feature in self._features:
-                check_length(feature, feature.shortest(), rows.time, source=prefix[:-1])
                 feature.announce(rows)
             values += [feature.bounded(feature.compute(rows), rows.time) for feature in self._features]
         return torch.column_stack(values)

@@ -56,10 +56,14 @@ def template_matches(
 
 def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
     inputs = [x, _sorted(x, by_value)]
-    return over_rows(distances.least_distance, inputs, x.new_empty(x.shape[0]), order, delay, cost=4 * x.shape[1])
+    return over_rows(
+        distances.least_distance, inputs, x.new_empty(x.shape[0]), order, delay, cost=4 * x.shape[1]
+    )
 
 
-def distance_histogram(x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int) -> Tensor:
+def distance_histogram(
+    x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int
+) -> Tensor:
     counts = _zeros(x, bins, dtype=torch.int64)
     inputs = [x, _sorted(x, by_value), offset]
     return over_rows(distances.distance_histogram, inputs, counts, order, delay, cost=x.shape[1] ** 2 // 8)

@@ -150,20 +150,34 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
             if own >= singles and (own - singles) % 2 == 0:
                 done = own // _LANES * _LANES
                 own_first, own_second = splat(samples[own], _LANES), splat(samples[width + own], _LANES)
-                twin_first, twin_second = splat(samples[own + 1], _LANES), splat(samples[width + own + 1], _LANES)
+                twin_first, twin_second = (
+                    splat(samples[own + 1], _LANES),
+                    splat(samples[width + own + 1], _LANES),
+                )
                 for other in range(0, done, _LANES):
                     first, second = load(samples, other, _LANES), load(samples, width + other, _LANES)
-                    a = truncate(greater(magnitude(first - own_first), magnitude(second - own_second)) - origin)
-                    b = truncate(greater(magnitude(first - twin_first), magnitude(second - twin_second)) - origin)
+                    a = truncate(
+                        greater(magnitude(first - own_first), magnitude(second - own_second)) - origin
+                    )
+                    b = truncate(
+                        greater(magnitude(first - twin_first), magnitude(second - twin_second)) - origin
+                    )
                     _count_later((b - a) * line + middle + a, step, queue, table)
                     step += 1
             for other in range(done, own, _LANES):
                 distances = magnitude(load(samples, other, _LANES) - splat(samples[own], _LANES))
                 for k in range(1, order):
-                    gaps = load(samples, k * width + other, _LANES) - splat(samples[unsigned(k * width + own)], _LANES)
+                    gaps = load(samples, k * width + other, _LANES) - splat(
+                        samples[unsigned(k * width + own)], _LANES
+                    )
                     distances = greater(magnitude(gaps), distances)
                 floor = load(floors, max(other + _LANES - own, 0), _LANES)
-                _count_later(greater(truncate(lesser(distances - origin, last)), floor) + lane_starts, step, queue, table)
+                _count_later(
+                    greater(truncate(lesser(distances - origin, last)), floor) + lane_starts,
+                    step,
+                    queue,
+                    table,
+                )
                 step += 1
             if step >= 2**28:
                 _empty_table(table, stride, totals, out[index])

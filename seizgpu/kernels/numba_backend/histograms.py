@@ -26,7 +26,12 @@ def ordinal_triples(x: Array, out: Array, delay: int) -> None:
             firsts, boths = firsts - early, boths - (early & late)
             first_outers, second_outers = first_outers - (early & outer), second_outers - (late & outer)
             sums = sums + a
-        first, both, first_outer, second_outer = total(firsts), total(boths), total(first_outers), total(second_outers)
+        first, both, first_outer, second_outer = (
+            total(firsts),
+            total(boths),
+            total(first_outers),
+            total(second_outers),
+        )
         for i in range(whole, count):
             falls, then_falls = row[i] > row[i + delay], row[i + delay] > row[i + 2 * delay]
             first += falls
@@ -36,7 +41,9 @@ def ordinal_triples(x: Array, out: Array, delay: int) -> None:
         # One pattern's second comparison is a later pattern's first, except at the ends.
         second = first
         for i in range(delay):
-            second += int(row[unsigned(count + i)] > row[unsigned(count + i + delay)]) - int(row[i] > row[unsigned(i + delay)])
+            second += int(row[unsigned(count + i)] > row[unsigned(count + i + delay)]) - int(
+                row[i] > row[unsigned(i + delay)]
+            )
         # A finite sum proves finite samples; only otherwise is a second look needed.
         witness = total(sums)
         for i in range(whole, len(row)):

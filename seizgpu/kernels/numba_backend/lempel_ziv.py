@@ -63,7 +63,9 @@ def phrases(symbols: Array, out: Array) -> None:
             head, nearest = words[start], np.uint32(0xFFFFFFFF)
             for i in range(start):
                 nearest = min(nearest, np.uint32(words[i] ^ head))
-            copied = leading_zeros(nearest) // bits if nearest else _longest_past_a_word(words, start, time, bits)
+            copied = (
+                leading_zeros(nearest) // bits if nearest else _longest_past_a_word(words, start, time, bits)
+            )
             start += copied + 1
             count += 1
         out[index] = count

@@ -96,7 +96,9 @@ def _start_runs(bounds: Array, first: int, alive: Array) -> None:
     for q in range(len(bounds) // 2):
         low = max(np.int64(bounds[unsigned(2 * q)]) - first, 0)
         high = min(np.int64(bounds[unsigned(2 * q + 1)]) - first, _BLOCK)
-        store(alive, q * _WORDS, load(_PREFIXES, high * _WORDS, _WORDS) ^ load(_PREFIXES, low * _WORDS, _WORDS))
+        store(
+            alive, q * _WORDS, load(_PREFIXES, high * _WORDS, _WORDS) ^ load(_PREFIXES, low * _WORDS, _WORDS)
+        )
 
 
 @kernel
@@ -111,7 +113,9 @@ def _narrow_runs(tables: Array, fills: Array, wanted: Array, alive: Array, count
 
 
 @kernel
-def template_matches(x: Array, by_value: Array, tolerance: Array, out: Array, longest: int, delay: int) -> None:
+def template_matches(
+    x: Array, by_value: Array, tolerance: Array, out: Array, longest: int, delay: int
+) -> None:
     time, shortest = x.shape[1], longest - out.shape[1] + 1
     later, halo = longest - 1, (longest - 1) * delay
     values = np.full(time + 1, np.nan, x.dtype)
@@ -149,7 +153,13 @@ def template_matches(x: Array, by_value: Array, tolerance: Array, out: Array, lo
             begin, end = bounds[2 * first], bounds[2 * min(first + _BLOCK, time) - 1]
             _start_runs(bounds[2 * begin : 2 * end], first, alive)
             for k in range(later):
-                _narrow_runs(tables[k], fills[k, block:], wanted_bounds[k, 2 * begin :], alive, counts[k + 1, begin:end])
+                _narrow_runs(
+                    tables[k],
+                    fills[k, block:],
+                    wanted_bounds[k, 2 * begin :],
+                    alive,
+                    counts[k + 1, begin:end],
+                )
 
         for length in range(shortest, longest + 1):
             source, target = counts[length - 1], out[index, length - shortest]

@@ -24,7 +24,9 @@ class Vector(types.Type):
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+        super().__init__(
+            manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes)
+        )
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
@@ -33,14 +35,18 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vect
 
 
 def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes)))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+    )
 
 
 @intrinsic(prefer_literal=True)
 def load(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """``array[index : index + lanes]``; `lanes` is a constant."""
     vector = Vector(array.dtype, lanes.literal_value)
-    return vector(array, types.intp, lanes), lambda c, b, s, args: b.load(_address(c, b, s, args, vector), align=1)
+    return vector(array, types.intp, lanes), lambda c, b, s, args: b.load(
+        _address(c, b, s, args, vector), align=1
+    )
 
 
 @intrinsic
@@ -61,7 +67,9 @@ def splat(typing_context: Any, value: Any, lanes: Any) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        return _shuffle(builder, builder.insert_element(empty, args[0], ir.IntType(32)(0)), [0] * vector.lanes)
+        return _shuffle(
+            builder, builder.insert_element(empty, args[0], ir.IntType(32)(0)), [0] * vector.lanes
+        )
 
     return vector(value, lanes), codegen
 
@@ -77,7 +85,9 @@ def _call(builder: Any, name: str, vector: Vector, value: Any) -> Any:
     kind = "f" if isinstance(vector.dtype, types.Float) else "i"
     full_name = f"llvm.{name}.v{vector.lanes}{kind}{vector.dtype.bitwidth}"
     function = builder.module.globals.get(full_name)
-    return builder.call(function or ir.Function(builder.module, ir.FunctionType(value.type, [value.type]), full_name), [value])
+    return builder.call(
+        function or ir.Function(builder.module, ir.FunctionType(value.type, [value.type]), full_name), [value]
+    )
 
 
 @intrinsic
@@ -96,7 +106,9 @@ def popcounts(typing_context: Any, vector: Any) -> Any:
 def exceeds(typing_context: Any, a: Any, b: Any) -> Any:
     """-1 in the lanes where float ``a > b``, else 0, as integers of the same width."""
     result = Vector(types.Integer.from_bitwidth(a.dtype.bitwidth), a.lanes)
-    return result(a, a), lambda c, builder, s, args: builder.sext(builder.fcmp_ordered(">", *args), c.get_value_type(result))
+    return result(a, a), lambda c, builder, s, args: builder.sext(
+        builder.fcmp_ordered(">", *args), c.get_value_type(result)
+    )
 
 
 Step = Callable[[Any, Any, Any, Any], Any]
@@ -111,7 +123,9 @@ def _select(comparison: str) -> Step:
 
 
 def _instruction(name: str) -> Step:
-    return lambda builder, dtype, a, b: getattr(builder, "f" + name if isinstance(dtype, types.Float) else name)(a, b)
+    return lambda builder, dtype, a, b: getattr(
+        builder, "f" + name if isinstance(dtype, types.Float) else name
+    )(a, b)
 
 
 def _lanewise(step: Step) -> Any:

@@ -1,0 +1,19 @@
+names:
+  - permutation_entropy
+  - weighted_permutation_entropy
+  - approximate_entropy
+  - sample_entropy
+  - distribution_entropy
+  - shannon_entropy
+  - renyi_entropy
+  - spectral_entropy
+  - lempel_ziv_complexity
+  - line_length
+  - log_variance
+options: {}
+signal: true
+bands: false
+wavelet: db4
+level: 4
+reconstruct: false
+scales: []

@@ -1,0 +1,5 @@
+defaults:
+  - default
+  - _self_
+
+scales: [2, 3, 4, 5]

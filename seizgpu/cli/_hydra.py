@@ -1,0 +1,136 @@
+"""Running a verb under Hydra, and putting its errors into one line."""
+
+import errno
+import importlib
+import os
+import re
+import sys
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from seizgpu.cli._overrides import is_sweep, prepare
+
+_CONFIGS = "seizgpu.conf"
+# The arguments of the running command, for the message about a misspelt key.
+_arguments: list[str] = []
+
+
+def group_options(group: str) -> list[str]:
+    folder = resources.files(_CONFIGS) / group
+    names = [entry.name for entry in folder.iterdir()] if folder.is_dir() else []
+    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml") and name[0] != "_")
+
+
+def describe_keys(name: str) -> str:
+    """A config's own text, comments included, with the shared files that it pulls in."""
+    text = (resources.files(_CONFIGS) / f"{name}.yaml").read_text(encoding="utf-8")
+    parts = []
+    for entry in OmegaConf.create(text).get("defaults", []):  # type: ignore[arg-type, union-attr]
+        if isinstance(entry, str):
+            parts += [describe_keys(entry)] if entry not in ("_self_", "_hydra") else []
+        else:
+            ((group, default),) = entry.items()
+            parts.append(
+                f"  {group}={default}  # or {', '.join(sorted(set(group_options(group)) - {default}))}"
+            )
+    lines, parent = [], ""
+    for line in re.sub(r"(?m)^(defaults|hydra):\n(  .*\n)*", "", text).splitlines():
+        if line.endswith(":"):
+            parent = line[:-1] + "."
+        elif line:
+            lines.append("  " + (parent * line.startswith(" ") + line.strip()).replace(": ", "=", 1))
+    return "\n".join(lines + parts)
+
+
+def _run_job(verb: str, config: DictConfig) -> Any:
+    if missing := sorted(OmegaConf.missing_keys(config)):
+        raise ValueError(f"Set {' and '.join(missing)}. `seizgpu {verb} --help` explains the keys.")
+    return importlib.import_module(f"seizgpu.cli.{verb}").run(OmegaConf.to_container(config, resolve=True))
+
+
+def launch(verb: str, arguments: list[str]) -> None:
+    """Compose the verb's config and run its job, or with -m its sweep."""
+    sweeping = is_sweep(arguments)
+    errors: list[Exception] = []
+
+    def task(config: DictConfig) -> Any:
+        try:
+            return _run_job(verb, config)
+        except Exception as error:
+            if sweeping:
+                # A sweep raises its first error alone, and only at its end.
+                print(
+                    f"job {HydraConfig.get().job.num} failed: {explain(error, verb) or repr(error)}",
+                    file=sys.stderr,
+                )
+                raise
+            # Kept from Hydra, which would print a line of its own.
+            errors.append(error)
+
+    _arguments[:] = prepare(arguments, group_options("features"))
+    original, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    # Hydra reads sys.argv, and with this variable set it raises instead of printing a traceback.
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"seizgpu {verb}", *_arguments], "1"
+    try:
+        hydra.main(f"pkg://{_CONFIGS}", verb, version_base="1.3")(task)()
+    finally:
+        sys.argv = original
+        if full_error is None:
+            del os.environ["HYDRA_FULL_ERROR"]
+    if errors:
+        raise errors[0]
+
+
+def _flat_keys(node: dict[Any, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in node.items():
+        if isinstance(value, dict) and value:
+            yield from _flat_keys(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}"
+
+
+def _valid_keys(verb: str, wrong: str) -> list[str]:
+    """The keys beside the wrong one, given the groups that the command chose."""
+    pairs = (argument.partition("=") for argument in _arguments)
+    groups = [
+        f"{key}={value.split(',')[0]}" for key, _, value in pairs if value.split(",")[0] in group_options(key)
+    ]
+    with hydra.initialize_config_module(_CONFIGS, version_base="1.3"):
+        keys = list(_flat_keys(OmegaConf.to_container(hydra.compose(verb, groups))))  # type: ignore[arg-type]
+    return [key for key in keys if "." in wrong and key.startswith(wrong.split(".")[0] + ".")] or keys
+
+
+def explain(error: BaseException, verb: str) -> str | None:
+    """One line for a user's mistake; None for a fault of ours, whose traceback is wanted."""
+    text = " ".join(str(error).split())
+    if isinstance(error, MissingConfigException) and (
+        match := re.fullmatch(r"(.+)/(.*)", error.missing_cfg_file or "")
+    ):
+        if match[2].startswith("submitit") and not any(
+            "submitit" in option for option in error.options or []
+        ):
+            return "The submitit launchers are not installed. Run: pip install hydra-submitit-launcher"
+        valid = [option for option in error.options or [] if option[0] != "_"]
+        return f"Unknown {match[1]} {match[2]!r}. Valid values: {', '.join(valid)}."
+    if isinstance(error, OverrideParseException):
+        return f"Cannot read the argument {error.override!r}. Write key=value, and a list as key=[a,b]."
+    if isinstance(error, HydraException):
+        if match := re.match(r"Could not override '(.*?)'", text):
+            return f"Unknown key {match[1]!r}. Valid keys: {', '.join(_valid_keys(verb, match[1]))}."
+        if match := re.match(r"Ambiguous value for argument '(.*?)'", text):
+            return f"{match[1]} gives several values. Add -m to sweep over them, or write a list as [a,b]."
+        return text
+    if isinstance(error, OmegaConfBaseException):
+        return str(error).splitlines()[0]
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"No space left to write {error.filename or 'the output'}. Free some and run the same command; finished files are kept."
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.strerror}: {error.filename}"
+    return text or "Out of memory." if isinstance(error, ValueError | OSError | MemoryError) else None

@@ -1,0 +1,29 @@
+"""``seizgpu featurize``."""
+
+from seizgpu.cli import _settings
+from seizgpu.data import featurize
+
+
+def run(settings: _settings.Settings) -> None:
+    out = _settings.path_of(settings, "out")
+    outcome = featurize(
+        extractor=_settings.extractor(settings),
+        windowing=_settings.windowing(settings),
+        database=_settings.database(settings),
+        out=out,
+        device=settings["device"],
+        dtype=settings["dtype"],
+        shard=(settings["shard"]["index"], settings["shard"]["count"]),
+        progress=settings["progress"],
+    )
+    done = len(outcome.computed) + len(outcome.kept)
+    if done and not outcome.rows and not outcome.failed and settings["shard"]["count"] == 1:
+        raise ValueError(
+            "Every recording is shorter than the window. Set window to fewer seconds, or to record."
+        )
+    _settings.show_notes(outcome.notes)
+    if done:
+        print(
+            f"{outcome.rows:,} rows from {done} recording(s) in {out}: {len(outcome.computed)} computed, {len(outcome.kept)} up to date."
+        )
+    _settings.raise_failures(outcome.failed, done + len(outcome.failed))

@@ -1,0 +1,322 @@
+"""From a database to a feature store."""
+
+import heapq
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from tqdm.auto import tqdm
+
+from seizgpu._checks import check_int
+from seizgpu._files import PathLike
+from seizgpu.data._database import Database
+from seizgpu.data._recording import Recording
+from seizgpu.data._sources import Source, describe
+from seizgpu.data._store import StoreWriter, file_name
+from seizgpu.data._windows import UNLABELLED, Windowing, Windows
+from seizgpu.nn import FeatureExtractor
+from seizgpu.nn._engine import Engine, read_ahead
+
+# These say where labels come from. Their effect is in each recording's digest, so a store can be relabelled.
+_LABEL_OPTIONS = ("annotations", "subject")
+
+
+@dataclass
+class Outcome:
+    """What a run did, by recording name.
+
+    Attributes
+    ----------
+    computed, kept : list of str
+        Recordings written now, and those that were up to date.
+    failed : dict of str to str
+        The cause of each failure.
+    notes : dict of str to list of str
+        What was assumed or left out.
+    rows : int
+        Rows in the computed and kept recordings.
+    """
+
+    computed: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    rows: int = 0
+
+
+class _Step(NamedTuple):
+    """One message from the reading thread: "kept", "open", "windows", "close" or "failed"."""
+
+    kind: str
+    source: Source
+    detail: Any
+
+
+def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Source]:
+    """One shard's sources: each, largest first, goes to the shard with the fewest bytes so far."""
+    loads, own = [(0, shard) for shard in range(count)], []
+    for source in sorted(sources, key=lambda source: (-source.size, source.name)):
+        load, shard = loads[0]
+        heapq.heapreplace(loads, (load + source.size + 1, shard))
+        if shard == index:
+            own.append(source)
+    return sorted(own, key=lambda source: source.name)
+
+
+def _index_columns(recording: Recording, start: np.ndarray, label: np.ndarray) -> dict[str, pa.Array]:
+    channels = len(recording.channels)
+    rows, labels = len(start) * channels, np.repeat(label, channels)
+    return {
+        "subject": pa.repeat(pa.scalar(recording.subject, pa.string()), rows),
+        "recording": pa.repeat(recording.name, rows),
+        "channel": pa.array(recording.channels * len(start), pa.string()),
+        "start": pa.array(np.repeat(start, channels)),
+        "label": pa.array(labels, mask=labels == UNLABELLED),
+    }
+
+
+def _table(
+    recording: Recording, start: np.ndarray, label: np.ndarray, values: np.ndarray, names: list[str]
+) -> pa.Table:
+    features = np.ascontiguousarray(values.reshape(-1, len(names)).T, dtype=np.float64)
+    return pa.table({**_index_columns(recording, start, label), **dict(zip(names, features, strict=True))})
+
+
+class _Run:
+    """The two halves of a run: `steps` reads on one thread, and `write` stores the results on another."""
+
+    def __init__(self, store: StoreWriter, extractor: FeatureExtractor, windowing: Windowing) -> None:
+        self.store, self.extractor, self.windowing = store, extractor, windowing
+        self.before = dict(store.entries)
+        self.name_at = {entry["source"]: name for name, entry in self.before.items()}
+        self.outcome = Outcome()
+
+    def _steps_of(self, source: Source) -> Iterator[tuple[_Step, np.ndarray | None]]:
+        entry, facts, stamp = (
+            self.before.get(source.name, {}),
+            self.store.finished(source.name),
+            source._stamp(),
+        )
+        unchanged = entry.get("stamp") == stamp and entry.get("digest") == facts.get("digest")
+        if facts and source._files and (unchanged or facts["digest"] == source._content()):
+            yield _Step("kept", source, {**facts, "stamp": stamp}), None
+            return
+        recording = source.open()
+        grid = self.windowing._grid(recording)
+        self.extractor.check_length(grid.length)
+        if not len(grid.first):
+            recording.notes.append(
+                f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
+            )
+        facts = {
+            "digest": source._content(),
+            "rows": len(grid.first) * len(recording.channels),
+            "sfreq": recording.sfreq,
+            "window_samples": grid.length,
+            "duration": recording.duration,
+            "channels": recording.channels,
+            "seizures": recording.seizures,
+            "bonn_set": source._bonn_set,
+            "notes": recording.notes,
+        }
+        yield _Step("open", source, (recording, facts)), None
+        for windows in self.windowing.cut(recording):
+            yield _Step("windows", source, (windows.start, windows.label)), windows.data
+        yield _Step("close", source, {**facts, "stamp": stamp}), None
+
+    def steps(self, sources: list[Source]) -> Iterator[tuple[_Step, np.ndarray | None]]:
+        for source in sources:
+            try:
+                yield from self._steps_of(source)
+            except Exception as error:  # One file's fault must not cost the others.
+                yield _Step("failed", source, describe(error)), None
+
+    def check_names(self, sources: list[Source]) -> None:
+        """Refuse to overwrite the features of another file that has the same name."""
+        for source in sources:
+            entry = self.before.get(source.name, {})
+            other = entry.get("source", source.location)
+            still_there = any(path.is_file() for path in (Path(other), *Path(other).parents))
+            if (
+                other != source.location
+                and still_there
+                and entry.get("digest", source._content()) != source._content()
+            ):
+                raise ValueError(
+                    f"{self.store.folder} holds {source.name} from {other}, which differs from {source.location}. "
+                    "Set out to a new folder, or data.path to a folder that holds both."
+                )
+
+    def _settle(self, source: Source, entry: dict[str, Any]) -> None:
+        # The same file under an earlier name, from a run on a folder above or below, would count twice.
+        former = self.name_at.get(source.location, source.name)
+        if former != source.name and entry["status"] == "done":
+            self.store.remove(former)
+            self.store.note(former, None, save=False)
+        self.store.note(source.name, {**entry, "source": source.location})
+
+    def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: tqdm) -> None:
+        outcome, done_bytes = self.outcome, 0
+        with ExitStack() as open_file:
+            for (kind, source, detail), values in results:
+                if kind == "open":
+                    recording, facts = detail
+                    writer = open_file.enter_context(self.store.writing(source.name, facts))
+                    continue
+                if kind == "windows":
+                    assert values is not None
+                    table = _table(recording, *detail, values, self.store.feature_names)
+                    writer.write_table(table)
+                    bar.update(source.size * len(table) // facts["rows"])
+                    continue
+                if kind == "failed":
+                    # Drops the part written. Features of an earlier version of the file would be wrong now.
+                    open_file.__exit__(ValueError, ValueError(detail), None)
+                    self.store.remove(source.name)
+                    outcome.failed[source.name] = detail
+                    self._settle(source, {"status": "failed", "error": detail})
+                else:
+                    open_file.close()
+                    (outcome.kept if kind == "kept" else outcome.computed).append(source.name)
+                    outcome.rows += detail["rows"]
+                    if detail["notes"]:
+                        outcome.notes[source.name] = detail["notes"]
+                    self._settle(source, {"status": "done", "file": file_name(source.name), **detail})
+                if kind == "kept":
+                    bar.total -= source.size  # So that the time left counts real work alone.
+                else:
+                    done_bytes += source.size
+                    bar.update(done_bytes - bar.n)
+
+
+def store_settings(
+    database: Database, extractor: FeatureExtractor, windowing: Windowing, engine: Engine
+) -> dict[str, Any]:
+    """Everything that decides a store's values."""
+    reading = {
+        key: value
+        for key, value in asdict(database.options).items()
+        if key not in (*_LABEL_OPTIONS, "allow_truncated", "decimal")
+    }
+    return {**asdict(windowing), "data": reading, "features": extractor.settings, "dtype": engine.dtype_name}
+
+
+def featurize(
+    database: Database | PathLike,
+    out: PathLike,
+    *,
+    extractor: FeatureExtractor | None = None,
+    windowing: Windowing | None = None,
+    device: str = "auto",
+    dtype: str = "auto",
+    shard: tuple[int, int] = (0, 1),
+    progress: bool = True,
+) -> Outcome:
+    """Write the features of every window of every recording to a store.
+
+    Recordings stream in chunks and are read while others compute. Running it again resumes: only
+    unfinished and changed recordings are computed. A recording that fails does not stop the rest.
+
+    Parameters
+    ----------
+    database : Database or path-like
+        The recordings.
+    out : path-like
+        The store's folder. If it exists, it must have been made with the same settings.
+    extractor : FeatureExtractor, optional
+        The default set if left out.
+    windowing : Windowing, optional
+        5 s windows without overlap if left out.
+    device : str
+        "auto" (CUDA if present, else the CPU), "cpu", "cuda", "cuda:1" or "mps".
+    dtype : {"auto", "float32", "float64"}
+        The working precision; "auto" is float64 on the CPU and float32 on a GPU.
+    shard : (index, count)
+        Do one of `count` parts of equal size. All parts can run at once.
+    progress : bool
+        Show a progress bar with the time left.
+
+    Returns
+    -------
+    Outcome
+        Check its ``failed``.
+    """
+    check_int("shard.count", shard[1], 1, 100_000)
+    check_int("shard.index", shard[0], 0, shard[1] - 1)
+    extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
+    engine = Engine(extractor, device, dtype)
+    database = database if isinstance(database, Database) else Database(database)
+    sources = assign_shard(database, *shard)
+    folder = Path(os.path.expanduser(out))
+    store = StoreWriter(
+        folder, store_settings(database, extractor, windowing, engine), extractor.feature_names
+    )
+    run = _Run(store, extractor, windowing)
+    run.check_names(sources)
+    store.clear_partial(source.name for source in sources)
+    for source in sources:
+        if source.name not in store.entries:
+            store.note(source.name, {"status": "pending", "source": source.location}, save=False)
+    store.save()
+
+    total = sum(source.size for source in sources)
+    with (
+        tqdm(
+            total=total,
+            unit="B",
+            unit_scale=True,
+            desc="featurize",
+            disable=not progress,
+            mininterval=0.5,
+            delay=0.5,
+        ) as bar,
+        closing(read_ahead(run.steps(sources))) as steps,
+    ):
+        try:
+            run.write(engine.stream(steps), bar)
+        except KeyboardInterrupt:
+            store.save()
+            raise
+    store.save()
+    return run.outcome
+
+
+def compute_features(
+    recording: Recording,
+    *,
+    extractor: FeatureExtractor | None = None,
+    windowing: Windowing | None = None,
+    device: str = "auto",
+    dtype: str = "auto",
+) -> pd.DataFrame:
+    """The features of one recording, in memory.
+
+    Parameters
+    ----------
+    recording : Recording
+        From `read_recording`, which takes files and MNE's Raw and Epochs.
+    extractor, windowing, device, dtype
+        As in `featurize`.
+
+    Returns
+    -------
+    DataFrame
+        With the columns of `read_store`.
+    """
+    extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
+    batches: Iterator[tuple[Windows, np.ndarray | None]] = (
+        (windows, windows.data) for windows in windowing.cut(recording)
+    )
+    tables = [
+        _table(recording, windows.start, windows.label, np.asarray(values), extractor.feature_names)
+        for windows, values in Engine(extractor, device, dtype).stream(batches)
+    ]
+    if not tables:
+        raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")
+    return pa.concat_tables(tables).to_pandas(types_mapper={pa.int8(): pd.Int8Dtype()}.get)

@@ -1,0 +1,186 @@
+"""Filtering and resampling whose result does not depend on how a recording is cut into reads.
+
+Filters are symmetric FIRs, so each output sample is a fixed function of nearby input. Every segment
+is mirrored at its ends, and no filter reaches across a gap.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from seizgpu.data._recording import ReadOptions, Recording, Segment
+
+_NOTCH_HALF_WIDTH = 0.5
+_MAX_UPSAMPLING = 64
+
+
+def _design(sfreq: float, bandpass: Sequence[float | None] | None, notches: Sequence[float]) -> np.ndarray:
+    import mne
+
+    bands = [tuple(bandpass)] if bandpass and any(bandpass) else []
+    bands += [(notch + 2 * _NOTCH_HALF_WIDTH, notch - 2 * _NOTCH_HALF_WIDTH) for notch in notches]
+    taps = np.ones(1)
+    for low, high in bands:
+        if max(low or 0, high or 0) >= sfreq / 2:
+            raise ValueError(
+                f"A filter edge must lie below half the sampling rate, {sfreq / 2:g} Hz. Check data.bandpass and data.notch."
+            )
+        # MNE reads a low edge above the high one as a band-stop.
+        width = _NOTCH_HALF_WIDTH if low and high and low > high else "auto"
+        band = mne.filter.create_filter(
+            None, sfreq, low, high, l_trans_bandwidth=width, h_trans_bandwidth=width, verbose="error"
+        )
+        if low and (high is None or low < high):
+            # A high-pass should let none of an electrode's offset through.
+            window = np.hamming(len(band))
+            band = band - window * band.sum() / window.sum()
+        taps = np.convolve(taps, band)
+    return taps
+
+
+def _read_mirrored(
+    read: Callable[[int, int], np.ndarray], segment: Segment, start: int, stop: int
+) -> np.ndarray:
+    """Samples `start` to `stop` of a segment, counted from its first, mirrored beyond its ends."""
+    length = segment.stop - segment.start
+    if start >= 0 and stop <= length:
+        return read(segment.start + start, segment.start + stop)
+    period = max(2 * length - 2, 1)
+    positions = np.arange(start, stop) % period
+    positions = np.minimum(positions, period - positions)
+    first = int(positions.min())
+    return read(segment.start + first, segment.start + int(positions.max()) + 1)[:, positions - first]
+
+
+def _guarded(
+    x: np.ndarray, centres: np.ndarray, reach: int, gain: float, apply: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Run a filter, keeping flat stretches exactly flat and each NaN to the samples that it reaches.
+
+    Scale-free entropies would otherwise score a dead electrode's rounding noise.
+    """
+    finite = np.isfinite(x)
+    out = apply(np.where(finite, x, 0.0))
+    for row, source, valid in zip(out, x, finite, strict=True):
+        changes = np.concatenate([[0], np.cumsum(source[1:] != source[:-1])])
+        flat = changes[centres - reach] == changes[centres + reach]
+        row[flat] = source[centres[flat]] * gain
+        if not valid.all():
+            invalid = np.concatenate([[0], np.cumsum(~valid)])
+            row[invalid[centres - reach] != invalid[centres + reach + 1]] = np.nan
+    return out
+
+
+def _convolve(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    from scipy.signal import oaconvolve
+
+    reach = len(taps) // 2
+    centres = np.arange(reach, x.shape[1] - reach)
+    return _guarded(
+        x, centres, reach, taps.sum(), lambda clean: oaconvolve(clean, taps[None], "valid", axes=1)
+    )
+
+
+def _by_segment(
+    segments: list[Segment], read_part: Callable[[int, int, int], np.ndarray]
+) -> Callable[[int, int], np.ndarray]:
+    """A reader built on ``read_part(segment index, start, stop)``, counted from that segment's start."""
+
+    def read(start: int, stop: int) -> np.ndarray:
+        parts = [
+            read_part(index, max(start, first) - first, min(stop, last) - first)
+            for index, (first, last, _) in enumerate(segments)
+            if first < stop and start < last
+        ]
+        return np.concatenate(parts, axis=1)
+
+    return read
+
+
+def _filtered(recording: Recording, taps: np.ndarray) -> Recording:
+    reach = len(taps) // 2
+
+    def read_part(index: int, start: int, stop: int) -> np.ndarray:
+        return _convolve(
+            _read_mirrored(recording.read, recording.segments[index], start - reach, stop + reach), taps
+        )
+
+    return replace(recording, read=_by_segment(recording.segments, read_part), _steps=None)
+
+
+def _resampled(recording: Recording, sfreq: float) -> Recording:
+    from scipy.signal import firwin, resample_poly
+
+    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(100_000)
+    if not 1 / 1000 <= ratio <= _MAX_UPSAMPLING:
+        raise ValueError(
+            f"Cannot resample {recording.sfreq:g} Hz to {sfreq:g} Hz: the limits are 1/1000 and {_MAX_UPSAMPLING} times."
+        )
+    if ratio == 1:
+        return recording
+    up, down = ratio.numerator, ratio.denominator
+    half = 24 * max(up, down)
+    taps = firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 7.0))
+    # Give every phase the same gain at 0 Hz, or an offset would turn into a tone.
+    phases = np.arange(len(taps)) % up
+    taps /= np.bincount(phases, taps)[phases] * up
+    reach = half // up + 2
+    edges = np.cumsum(
+        [0] + [max(1, (stop - start) * up // down) for start, stop, _ in recording.segments]
+    ).tolist()
+    segments = [Segment(edges[i], edges[i + 1], old.onset) for i, old in enumerate(recording.segments)]
+
+    def read_part(index: int, start: int, stop: int) -> np.ndarray:
+        # Begin on a sample that both rates share, so that the phases are the same for every read.
+        periods = (start * down // up - reach) // down
+        x = _read_mirrored(
+            recording.read, recording.segments[index], periods * down, math.ceil(stop * down / up) + reach + 1
+        )
+        wanted = np.arange(start, stop) - periods * up
+        return _guarded(
+            x,
+            wanted * down // up,
+            reach,
+            1.0,
+            lambda clean: resample_poly(clean, up, down, 1, taps)[:, wanted],
+        )
+
+    return replace(
+        recording, sfreq=float(sfreq), segments=segments, read=_by_segment(segments, read_part), _steps=None
+    )
+
+
+def preprocess(recording: Recording, options: ReadOptions) -> Recording:
+    """Apply the options' band-pass and notch, then their resampling."""
+    if options.bandpass or options.notch:
+        taps = _design(recording.sfreq, options.bandpass, np.atleast_1d(options.notch or []).tolist())
+        recording = _filtered(recording, taps) if len(taps) > 1 else recording
+    return _resampled(recording, options.resample) if options.resample else recording
+
+
+def filter_signal(
+    x: np.ndarray, sfreq: float, *, low: float | None = None, high: float | None = None
+) -> np.ndarray:
+    """Zero-phase FIR low-pass, high-pass or band-pass filter, mirrored at the ends.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., time)
+        Signals in any unit.
+    sfreq : float
+        Sampling rate in Hz.
+    low, high : float, optional
+        Edges of the pass band in Hz; leave one out for a low-pass or a high-pass.
+
+    Returns
+    -------
+    ndarray, shape (..., time)
+        In the unit of `x`.
+    """
+    rows = np.asarray(x, dtype=np.float64).reshape(-1, np.shape(x)[-1])
+    taps = _design(sfreq, ReadOptions(sfreq=sfreq, bandpass=(low, high)).bandpass, [])
+    padded = np.pad(rows, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")
+    return _convolve(padded, taps).reshape(np.shape(x))

@@ -1,0 +1,160 @@
+"""A recording that is read piece by piece, and the options for reading one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from seizgpu._checks import check_flag, check_number, check_option
+
+Interval = tuple[float, float]
+# Microvolts in one of each unit, by lower-case spelling.
+MICROVOLTS = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
+
+
+class Segment(NamedTuple):
+    """Samples `start` to `stop` are contiguous and begin `onset` seconds into the recording."""
+
+    start: int
+    stop: int
+    onset: float
+
+
+@dataclass(kw_only=True)
+class Recording:
+    """EEG whose samples stay on disk until they are read.
+
+    Attributes
+    ----------
+    name : str
+        Unique within its database: as a rule the relative path without its extension.
+    subject : str or None
+        The patient, where known.
+    channels : list of str
+        Unique labels.
+    sfreq : float
+        Samples per second.
+    segments : list of (start, stop, onset)
+        The stretches without a gap: sample indices, and the true start in seconds.
+    read : callable
+        ``read(start, stop)`` gives those samples as float64 ``(channel, time)``, in microvolts.
+    seizures : list of (onset, end), or None
+        In seconds. None means not annotated, which is not the same as no seizure.
+    start_time : datetime or None
+        When the recording began.
+    notes : list of str
+        What was assumed or left out in reading it.
+    """
+
+    name: str = "recording"
+    subject: str | None = None
+    channels: list[str]
+    sfreq: float
+    segments: list[Segment]
+    read: Callable[[int, int], np.ndarray] = field(repr=False)
+    seizures: list[Interval] | None = None
+    start_time: datetime | None = None
+    notes: list[str] = field(default_factory=list)
+    # Each channel's amplitude step in microvolts, where the file states it.
+    _steps: list[float] | None = field(default=None, repr=False)
+    # A Bonn record is one window unless the user says otherwise.
+    _one_window: bool = field(default=False, repr=False)
+
+    @property
+    def n_times(self) -> int:
+        """Samples per channel."""
+        return self.segments[-1].stop
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the end, gaps included."""
+        start, stop, onset = self.segments[-1]
+        return onset + (stop - start) / self.sfreq
+
+    def get_data(self) -> np.ndarray:
+        """All samples, ``(channel, time)``, in microvolts."""
+        return self.read(0, self.n_times)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read recordings. The fields are the command line's ``channels`` and ``data.*`` keys.
+
+    Attributes
+    ----------
+    channels : sequence of str, optional
+        Channels to read or derive, in this order. The default is every EEG channel.
+    sfreq : float, optional
+        Hz, for arrays and text.
+    unit : {"uV", "mV", "V", "nV"}, optional
+        For arrays, text and EDF channels that state none. The default is microvolts.
+    key : str, optional
+        The variable that holds the signal in an ``.npz`` or ``.mat`` file.
+    time_axis : {0, 1}, optional
+        Which axis of a table is time. The default is the longer one.
+    decimal : {".", ","}, optional
+        The decimal mark of text files that leave it open.
+    annotations : str, optional
+        A file or folder of annotations, used in place of those beside the recordings.
+    seizure_labels : sequence of str, optional
+        The event names that mean a seizure, in place of the usual words.
+    subject : str, optional
+        A regular expression that finds the patient in a recording's name, or ``"folder"``.
+    allow_truncated : bool
+        Read what there is of a cut-off EDF file, where the default is to refuse it.
+    bandpass : (low, high), optional
+        Pass-band edges in Hz; either can be None.
+    notch : float or sequence of float, optional
+        Frequencies to remove, in Hz.
+    resample : float, optional
+        The new rate in Hz.
+    """
+
+    channels: Sequence[str] | None = None
+    sfreq: float | None = None
+    unit: str | None = None
+    key: str | None = None
+    time_axis: int | None = None
+    decimal: str | None = None
+    annotations: str | None = None
+    seizure_labels: Sequence[str] | None = None
+    subject: str | None = None
+    allow_truncated: bool = False
+    bandpass: Sequence[float | None] | None = None
+    notch: float | Sequence[float] | None = None
+    resample: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("channels", "seizure_labels", "notch"):
+            if (value := getattr(self, name)) is not None:
+                items = np.atleast_1d(np.asarray(value, dtype=object)).tolist()
+                if not items or len(set(map(str, items))) < len(items):
+                    raise ValueError(f"{name} must list at least one value, and each once, got {value!r}.")
+                object.__setattr__(self, name, items if name == "notch" else [str(item) for item in items])
+        if self.annotations is not None:
+            object.__setattr__(self, "annotations", str(self.annotations))
+        for name in ("sfreq", "resample"):
+            if getattr(self, name) is not None:
+                check_number(f"data.{name}", getattr(self, name), above=0, most=1e6)
+        if self.unit is not None and str(self.unit).lower() not in MICROVOLTS:
+            check_option("data.unit", self.unit, ["uV", "mV", "V", "nV"])
+        check_option("data.time_axis", self.time_axis, [None, 0, 1])
+        check_option("data.decimal", self.decimal, [None, ".", ","])
+        check_flag("data.allow_truncated", self.allow_truncated)
+        for frequency in np.atleast_1d(np.asarray(self.notch or [], dtype=object)):
+            check_number("data.notch", frequency, least=2)
+        if self.bandpass is not None:
+            if np.shape(self.bandpass) != (2,):
+                raise ValueError(f"data.bandpass must be [low,high] in Hz, got {self.bandpass!r}.")
+            low, high = self.bandpass
+            if low is not None:
+                check_number("the low edge of data.bandpass", low, least=0.01)
+            if high is not None:
+                check_number("the high edge of data.bandpass", high, above=low or 0)
+
+    @property
+    def microvolts(self) -> float:
+        """Microvolts in one `unit`."""
+        return MICROVOLTS[(self.unit or "uV").lower()]

@@ -1,0 +1,193 @@
+"""The feature store: one Parquet file per recording, and a manifest.
+
+Each file is renamed into place when complete and carries the digest of its input, so the files
+alone say what is done. The manifest sums them up; writers merge into it under a lock.
+"""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from seizgpu._files import PARTIAL, PathLike, as_json, atomic, write_json
+
+FORMAT_VERSION = 1
+MANIFEST = "_manifest.json"
+INDEX_COLUMNS = {
+    "subject": pa.string(),
+    "recording": pa.string(),
+    "channel": pa.string(),
+    "start": pa.float64(),
+    "label": pa.int8(),
+}
+_METADATA_KEY = b"seizgpu"
+_SECONDS_BETWEEN_SAVES = 5.0
+
+
+def file_name(recording: str) -> str:
+    """A flat name that no recording's name can steer, and that Parquet readers do not skip."""
+    readable = re.sub(r"[^A-Za-z0-9-]+", "_", recording)[-100:].strip("_-") or "recording"
+    return f"{readable}-{hashlib.sha256(recording.encode()).hexdigest()[:10]}.parquet"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        version = manifest["format_version"]
+    except FileNotFoundError:
+        raise FileNotFoundError(f"{folder} is not a feature store: it has no {MANIFEST}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(
+            f"{folder / MANIFEST} is damaged. Delete it and run featurize again; finished files are kept."
+        ) from None
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has store format {version}, and this release reads {FORMAT_VERSION}. Upgrade seizgpu."
+        )
+    return manifest
+
+
+def _file_metadata(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(pq.read_schema(path).metadata[_METADATA_KEY])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
+        for name in old:
+            yield from _differences(old[name], new[name], name)
+    elif old != new or (isinstance(old, dict) and list(old) != list(new)):
+        shown = [list(value) if isinstance(value, dict) else value for value in (old, new)]
+        yield f"{key} is {shown[0]} there and {shown[1]} here"
+
+
+class StoreWriter:
+    """Adds recordings to a store. Several, in any processes, can work on one folder at once."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any], feature_names: list[str]) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"{folder} is a file. Set out to a folder.")
+        if clash := set(feature_names) & set(INDEX_COLUMNS):
+            raise ValueError(
+                f"A feature cannot be named {clash.pop()!r}: the store has such a column already."
+            )
+        self.folder, self.feature_names = folder, feature_names
+        self._settings = json.loads(as_json(settings))
+        self._changed: dict[str, dict[str, Any] | None] = {}
+        self._saved_at = 0.0
+        self.entries: dict[str, dict[str, Any]] = {}
+        if folder.exists() and not (folder / MANIFEST).exists():
+            self._check_leftovers()
+        folder.mkdir(parents=True, exist_ok=True)
+        self.save()
+
+    def _check_settings(self, settings: dict[str, Any]) -> None:
+        if difference := next(_differences(settings, self._settings, "settings"), None):
+            raise ValueError(
+                f"{self.folder} holds features made with other settings ({difference}). Set out to a new folder."
+            )
+
+    def _check_leftovers(self) -> None:
+        """Without a manifest, accept only what pandas would read as part of this store."""
+        for path in self.folder.iterdir():
+            if not path.name.startswith((".", "_")):
+                if not (metadata := _file_metadata(path)):
+                    raise ValueError(
+                        f"{self.folder} holds {path.name} and is not a feature store. Set out to a new folder."
+                    )
+                self._check_settings(metadata["settings"])
+
+    def save(self) -> None:
+        """Merge this writer's news into the manifest."""
+        with FileLock(self.folder / "_manifest.lock"):
+            if (self.folder / MANIFEST).exists():
+                manifest = read_manifest(self.folder)
+                # A run that wrote nothing, over a misspelt channel say, does not tie the folder to its settings.
+                if self._saved_at or any(self.folder.glob("*.parquet")):
+                    self._check_settings(manifest["settings"])
+                if manifest["settings"] == self._settings:
+                    self.entries = manifest["recordings"]
+            merged = {**self.entries, **self._changed}
+            self.entries = {name: entry for name, entry in sorted(merged.items()) if entry is not None}
+            for leftover in self.folder.glob(f".{MANIFEST}.*{PARTIAL}"):
+                leftover.unlink()
+            write_json(
+                self.folder / MANIFEST,
+                {
+                    "format_version": FORMAT_VERSION,
+                    "settings": self._settings,
+                    "feature_names": self.feature_names,
+                    "recordings": self.entries,
+                },
+            )
+        self._changed, self._saved_at = {}, time.monotonic()
+
+    def note(self, name: str, entry: dict[str, Any] | None, *, save: bool = True) -> None:
+        """Record a recording's status; None forgets it."""
+        self._changed[name] = entry
+        if save and time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self.save()
+
+    def finished(self, name: str) -> dict[str, Any]:
+        """What the recording's file says of itself, if there is a whole one with these settings."""
+        metadata = _file_metadata(self.folder / file_name(name))
+        return metadata["recording"] if metadata.get("settings") == self._settings else {}
+
+    def remove(self, name: str) -> None:
+        (self.folder / file_name(name)).unlink(missing_ok=True)
+
+    def clear_partial(self, names: Iterable[str]) -> None:
+        """Delete what a killed run left of these recordings; other shards' files are in use."""
+        own = {f".{file_name(name)}" for name in names}
+        for path in self.folder.glob(f".*{PARTIAL}"):
+            if path.name.rsplit(".", 2)[0] in own:
+                path.unlink(missing_ok=True)
+
+    @contextmanager
+    def writing(self, name: str, facts: dict[str, Any]) -> Iterator[pq.ParquetWriter]:
+        """Write one recording's file, which appears only if the block succeeds."""
+        metadata = {"format_version": FORMAT_VERSION, "settings": self._settings, "recording": facts}
+        fields = {**INDEX_COLUMNS, **dict.fromkeys(self.feature_names, pa.float64())}
+        schema = pa.schema(fields, {_METADATA_KEY: json.dumps(metadata)})
+        with (
+            atomic(self.folder / file_name(name)) as temporary,
+            temporary.open("wb") as file,
+            pq.ParquetWriter(file, schema, use_dictionary=list(INDEX_COLUMNS)[:3]) as writer,
+        ):
+            yield writer
+
+
+def read_store(path: PathLike, *, columns: list[str] | None = None) -> pd.DataFrame:
+    """Read a feature store, checking its format version.
+
+    Parameters
+    ----------
+    path : path-like
+        A folder written by `featurize`.
+    columns : list of str, optional
+        The default is all.
+
+    Returns
+    -------
+    DataFrame
+        One row per channel and window: ``subject``, ``recording``, ``channel``, ``start`` in seconds,
+        ``label`` (1, 0 or missing) and the features.
+    """
+    folder = Path(path).expanduser()
+    read_manifest(folder)
+    files = sorted(folder.glob("*.parquet"))
+    if not files:
+        raise ValueError(f"{folder} holds no finished recording yet.")
+    table = pa.concat_tables(pq.ParquetFile(file).read(columns).replace_schema_metadata() for file in files)
+    return table.to_pandas(types_mapper={pa.int8(): pd.Int8Dtype()}.get)

@@ -1,0 +1,36 @@
+"""SzCORE's events file."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from seizgpu._files import write_text
+from seizgpu.data._recording import Interval
+
+_HEADER = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+
+
+def write_events(
+    path: Path,
+    seizures: Sequence[Interval],
+    duration: float,
+    start_time: datetime | None,
+    confidences: Sequence[float] | None = None,
+) -> None:
+    """Write a recording's seizures, or one background row if it has none."""
+    began = start_time.strftime("%Y-%m-%d %H:%M:%S") if start_time else "n/a"
+    stated = ["n/a"] * len(seizures) if confidences is None else [f"{value:.2f}" for value in confidences]
+    events = [(*span, "sz", confidence) for span, confidence in zip(seizures, stated, strict=True)]
+    rows = [
+        (
+            f"{onset:.2f}",
+            f"{round(end, 2) - round(onset, 2):.2f}",
+            kind,
+            confidence,
+            "n/a",
+            began,
+            f"{duration:.2f}",
+        )
+        for onset, end, kind, confidence in events or [(0.0, duration, "bckg", "n/a")]
+    ]
+    write_text(path, "".join("\t".join(row) + "\n" for row in [_HEADER, *rows]))

@@ -1,0 +1,144 @@
+"""Text as people save it: the one place that settles encoding, delimiter and decimal mark."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
+MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a"}
+WHITESPACE = " "
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def decode(raw: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-16 if zero bytes show it, else UTF-8, else Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    head = raw[:1024]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        # Incremental, since `raw` may be a file's head that ends inside a character.
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    for odd, usual in (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\x1a", ""), ("\u2212", "-")):
+        text = text.replace(odd, usual)
+    return text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
+
+
+def read_text(path: Path, limit: int = -1) -> str:
+    """A file's text with ``\\n`` line ends, or the whole lines within its first `limit` bytes."""
+    with path.open("rb") as file:
+        raw = file.read(limit)
+    text = decode(raw)
+    return text[: text.rfind("\n") + 1 or None] if len(raw) == limit else text
+
+
+def _is_content(line: str) -> bool:
+    stripped = line.strip(' \t,;|"')
+    return bool(stripped) and not re.match(r"#(?!N/A)|%|sep=.?$", stripped, re.IGNORECASE)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(None if delimiter == WHITESPACE else delimiter)]
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except csv.Error as error:
+        raise ValueError(f"Not a text table ({error}).") from error
+
+
+def find_delimiter(text: str, decimal: str | None = None) -> str:
+    """The first of tab, semicolon, bar and comma that splits most lines; else white space."""
+    lines = [line for line in text[: 2**18].split("\n")[:200] if _is_content(line)]
+    for delimiter in "\t;|" if decimal == "," and '"' not in text[:4096] else "\t;|,":
+        if 2 * sum(len(_cells(line, delimiter)) > 1 for line in lines) >= max(len(lines), 1):
+            # "1,5 2,5" is two numbers with decimal commas.
+            if delimiter == "," and any(re.search(r"\d,\d+ +-?\d+,\d", line) for line in lines[-3:]):
+                break
+            return delimiter
+    return WHITESPACE
+
+
+def split_rows(text: str, delimiter: str) -> list[Row]:
+    """The rows that hold something, without comments, with their line numbers."""
+    lines = enumerate(text.split("\n"), 1)
+    return [Row(number, _cells(line, delimiter)) for number, line in lines if _is_content(line)]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def header_name(cell: str) -> str:
+    """A column's name without letter case, separators or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", cell.lower()))
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, stated: str | None) -> str:
+    """The decimal mark that the numbers, given with their lines, show; an error if they leave it open."""
+    if stated:
+        return stated
+    votes: Counter[str] = Counter()
+    doubtful: dict[str, tuple[int, str]] = {}
+    plain = False
+    for line, cell in cells:
+        if not is_number(cell):
+            continue
+        marks = [character for character in cell if character in ".,"]
+        if not marks:
+            plain = True
+        elif len(set(marks)) == 1 and len(marks) > 1:
+            votes["." if marks[0] == "," else ","] += 1
+        elif len(marks) == 1 and _GROUPED[marks[0]].fullmatch(cell):
+            doubtful.setdefault(marks[0], (line, cell))
+        else:
+            votes[marks[-1]] += 1
+    if votes:
+        return votes.most_common(1)[0][0]
+    # A lone point is taken as decimal, except among whole numbers where semicolons hint at the other habit.
+    if doubt := doubtful.get(",") or (doubtful.get(".") if delimiter == ";" and plain else None):
+        raise ValueError(
+            f"Line {doubt[0]}: {doubt[1]!r} could have a decimal mark or a thousands mark. "
+            "Set data.decimal=point or data.decimal=comma."
+        )
+    return "."
+
+
+def parse_number(cell: str, decimal: str, line: int) -> float:
+    """One cell's value; NaN for an empty one."""
+    if cell.lower() in MISSING:
+        return float("nan")
+    thousands = "." if decimal == "," else ","
+    whole, mark, fraction = cell.partition(decimal)
+    if _GROUPED[thousands].fullmatch(whole):
+        whole = re.sub(f"[{thousands}' ]", "", whole)
+    if is_number(cell) and thousands not in whole + fraction:
+        try:
+            return float(whole + "." * len(mark) + fraction)
+        except ValueError:
+            pass
+    raise ValueError(f"Line {line}: {cell[:40]!r} is not a number with {decimal!r} as its decimal mark.")
+
+
+def find_column(names: Sequence[str], spellings: Iterable[str]) -> int | None:
+    """Where the first of `spellings` that occurs stands among the header's names."""
+    return next((names.index(spelling) for spelling in spellings if spelling in names), None)

@@ -1,0 +1,116 @@
+"""Cutting a recording into labelled windows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from seizgpu._checks import MAX_WINDOW_SAMPLES, check_number
+from seizgpu.data._recording import Recording
+
+DEFAULT_SECONDS = 5.0
+UNLABELLED = -1
+# Samples in one read: 16 MB, whatever the recording's length.
+_CHUNK_SAMPLES = 2**21
+
+
+class Grid(NamedTuple):
+    """Where a recording's windows lie: each one's first sample, start in seconds and label."""
+
+    first: np.ndarray
+    start: np.ndarray
+    label: np.ndarray
+    length: int
+
+
+class Windows(NamedTuple):
+    """Consecutive windows of one recording.
+
+    Attributes
+    ----------
+    data : ndarray, shape (batch, channel, time)
+        Microvolts.
+    start : ndarray, shape (batch,)
+        Seconds from the start of the recording.
+    label : ndarray, shape (batch,)
+        1 for seizure, 0 for none, -1 when the recording is not annotated.
+    """
+
+    data: np.ndarray
+    start: np.ndarray
+    label: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Windowing:
+    """How recordings are cut. No window spans a gap, and a remainder at the end is dropped.
+
+    Attributes
+    ----------
+    window : float or "record", optional
+        Seconds. The default is 5, and the whole record for Bonn and for epochs.
+    hop : float, optional
+        Seconds from one start to the next. The default is `window`.
+    min_overlap : float
+        The share of a window, from 0 to 1, that seizures must cover for label 1; at 0 any overlap will do.
+    """
+
+    window: float | str | None = None
+    hop: float | None = None
+    min_overlap: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.window not in (None, "record"):
+            check_number("window (seconds, or 'record')", self.window, above=0)
+        if self.hop is not None:
+            check_number("hop (seconds)", self.hop, above=0)
+        check_number("min_overlap", self.min_overlap, least=0, most=1)
+
+    def _samples(self, recording: Recording) -> tuple[int, float]:
+        """A window's length and the hop, in samples."""
+        if self.window == "record" or (self.window is None and recording._one_window):
+            length = max(stop - start for start, stop, _ in recording.segments)
+        else:
+            length = round(min(float(self.window or DEFAULT_SECONDS) * recording.sfreq, 2**62))
+        if not 2 <= length <= MAX_WINDOW_SAMPLES:
+            raise ValueError(
+                f"A window must hold 2 to {MAX_WINDOW_SAMPLES} samples, but would hold {length}. Change window."
+            )
+        hop = length if self.hop is None else self.hop * recording.sfreq
+        if hop < 0.999:
+            raise ValueError(f"hop must be at least one sample, {1 / recording.sfreq:g} s, got {self.hop:g}.")
+        return length, max(hop, 1)
+
+    def _grid(self, recording: Recording) -> Grid:
+        length, hop = self._samples(recording)
+        firsts, starts = [], []
+        for begin, stop, onset in recording.segments:
+            offsets = np.rint(np.arange(max(int((stop - begin - length) / hop) + 2, 0)) * hop)
+            offsets = offsets[offsets + length <= stop - begin].astype(np.int64)
+            firsts.append(begin + offsets)
+            starts.append(onset + offsets / recording.sfreq)
+        start, seconds = np.concatenate(starts), length / recording.sfreq
+        label = np.full(len(start), UNLABELLED, np.int8)
+        if recording.seizures is not None:
+            covered = np.zeros(len(start))
+            for onset, end in recording.seizures:
+                covered += np.maximum(np.minimum(start + seconds, end) - np.maximum(start, onset), 0)
+            rounding = 1e-3 / recording.sfreq
+            label[:] = (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
+        return Grid(np.concatenate(firsts), start, label, length)
+
+    def cut(self, recording: Recording) -> Iterator[Windows]:
+        """Yield the recording's windows in order, a bounded batch at a time."""
+        grid = self._grid(recording)
+        stride = max(self._samples(recording))
+        count = max(1, int(_CHUNK_SAMPLES / (stride * len(recording.channels))))
+        for top in range(0, len(grid.first), count):
+            first = grid.first[top : top + count]
+            chunk = recording.read(int(first[0]), int(first[-1]) + grid.length)
+            views = np.lib.stride_tricks.sliding_window_view(chunk, grid.length, axis=1).swapaxes(0, 1)
+            yield Windows(
+                np.ascontiguousarray(views[first - first[0]]),
+                grid.start[top : top + count],
+                grid.label[top : top + count],
+            )

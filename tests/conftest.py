@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+import torch
+
+from seizgpu.cli import main
+from seizgpu.data import simulate_database
+
+# Two test processes on as many cores would otherwise spend their time spinning against each other.
+if os.environ.get("PYTEST_XDIST_WORKER"):
+    torch.set_num_threads(1)
+    os.environ["OMP_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("SEIZGPU_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set SEIZGPU_TEST_DATA to the folder of real EEG")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_windows(data):
+    raw = mne.io.read_raw_edf(data / "chbmit-clips/chb01/chb01_03.edf", verbose="error")
+    return np.ascontiguousarray(raw.get_data(stop=4 * 1280).reshape(-1, 1280)) * 1e6
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    return simulate_database(
+        tmp_path_factory.mktemp("simulated"), patients=3, recordings=2, duration=120, channels=3
+    )
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder; gives (status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

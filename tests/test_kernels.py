@@ -1,0 +1,82 @@
+"""The fused backends give the torch backend's counts exactly."""
+
+import antropy
+import numpy as np
+import pytest
+import torch
+
+from seizgpu.kernels import ops, torch_backend
+from tests.helpers import INTERPRETING, eeg_like, fused_backends
+
+
+def awkward_rows(time, dtype, seed):
+    rng = np.random.default_rng(seed)
+    spike = rng.standard_normal(time) * 1e-6
+    spike[time // 2] = 1e3
+    rows = [
+        eeg_like(time, seed=seed),
+        np.rint(eeg_like(time, seed=seed) / 10),
+        rng.integers(2, size=time),
+        np.arange(time),
+        spike,
+        np.zeros(time),
+        np.resize(rng.standard_normal(37), time),
+    ]
+    return torch.tensor(np.array(rows[:3] if INTERPRETING else rows), dtype=dtype)
+
+
+@fused_backends
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("time", [9, 130] if INTERPRETING else [9, 16, 63, 130, 256, 257, 700, 2100])
+def test_counts_are_equal(backend, device, dtype, time):
+    x = awkward_rows(time, dtype, seed=time).to(device)
+    low, span = x.amin(1), x.amax(1) - x.amin(1)
+    in_bins = ((x - low[:, None]) * (100 / span[:, None])).nan_to_num()
+    calls = [
+        ("extremes", x),
+        ("sort_order", x),
+        ("amplitude_histogram", x, low, span * 1e-7, 13 / span, 13),
+        ("lempel_ziv_phrases", x > x.mean(1, keepdim=True)),
+        ("lempel_ziv_phrases", (in_bins / 20).int()),
+        ("lempel_ziv_phrases", (in_bins * 1e4).int()),
+    ]
+    for order, delay in [(2, 1), (3, 2)] if time > 1000 else [(1, 1), (2, 1), (2, 3), (3, 1), (3, 2), (5, 1)]:
+        calls += [
+            ("ordinal_histogram", x, max(order, 2), delay),
+            ("template_matches", x, None, 0.3 * x.std(1), max(order - 1, 1), order, delay),
+            ("least_distance", x, None, order, delay),
+            ("distance_histogram", in_bins, None, torch.full_like(low, -1e-4), order, delay, 100),
+        ]
+    for tolerance in (0, 1, torch.inf):
+        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 1, 3, 1))
+    for name, *arguments in calls:
+        fused, plain = (getattr(ops, name)(*arguments, which) for which in (backend, "torch"))
+        assert torch.equal(fused, plain), (name, arguments[-3:])
+
+
+@fused_backends
+def test_lempel_ziv_with_long_repeats(backend, device):
+    rng = np.random.default_rng(0)
+    for _ in range(3 if INTERPRETING else 150):
+        time = rng.integers(2, 400)
+        symbols = np.resize(rng.integers(rng.choice([2, 2, 3, 300]), size=rng.integers(1, 70)), time)
+        symbols[rng.integers(time, size=rng.integers(4))] = 1
+        x = torch.tensor(symbols[None], device=device)
+        x = x.bool() if symbols.max() < 2 else x.int()
+        expected = antropy.lziv_complexity(symbols)
+        assert (
+            ops.lempel_ziv_phrases(x, backend).item() == ops.lempel_ziv_phrases(x, "torch").item() == expected
+        )
+
+
+def test_torch_blocks_do_not_change_counts(monkeypatch):
+    x = awkward_rows(50, torch.float64, 0)
+    calls = [
+        ("template_matches", x, None, x.std(1), 1, 3, 2),
+        ("distance_histogram", x, None, x[:, 0] * 0, 2, 2, 40),
+        ("lempel_ziv_phrases", x > 0),
+    ]
+    whole = [getattr(ops, name)(*arguments, "torch") for name, *arguments in calls]
+    monkeypatch.setattr(torch_backend, "pair_budget", lambda device: 170)
+    for expected, (name, *arguments) in zip(whole, calls, strict=True):
+        assert torch.equal(getattr(ops, name)(*arguments, "torch"), expected)
