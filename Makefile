@@ -15,6 +15,12 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# With a CUDA device, the same tests also run the torch and Triton backends on it.
+test-gpu: $(INSTALLED)
+	$(BIN)/python -c "import torch; assert torch.cuda.is_available(), 'torch finds no CUDA device'"
+	$(BIN)/pytest tests/test_contract.py tests/test_oracles.py tests/test_kernels.py tests/test_cuda_path.py
+	$(BIN)/python -m benchmarks.gpu $(if $(EEG),--folder "$(EEG)")
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -1,15 +1,24 @@
 """The choice among backends."""
 
 import importlib
+import os
+import warnings
 from functools import cache
 from types import ModuleType
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from seizgpu._checks import check_option
+from seizgpu.kernels import self_check
 
-BACKENDS = ("auto", "torch", "numba")
+BACKENDS = ("auto", "torch", "numba", "triton")
+_INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
+
+# Whether Triton passed its check, by primitive, device, dtype and the options that select a kernel.
+_verdicts: dict[tuple[Any, ...], bool] = {}
+_warned = False
 
 
 def check_backend(backend: str, device: torch.device) -> None:
@@ -17,6 +26,8 @@ def check_backend(backend: str, device: torch.device) -> None:
     check_option("backend", backend, BACKENDS)
     if backend == "numba" and device.type != "cpu":
         raise ValueError(f"backend='numba' runs on the CPU, but the input is on {device}. Use 'auto'.")
+    if backend == "triton" and device.type != "cuda" and not _INTERPRETING:
+        raise ValueError(f"backend='triton' runs on CUDA, but the input is on {device}. Use 'auto'.")
 
 
 def walks_sorted_rows(backend: str, device: torch.device) -> bool:
@@ -27,13 +38,51 @@ def walks_sorted_rows(backend: str, device: torch.device) -> bool:
 @cache
 def load(backend: str) -> ModuleType:
     """Import a backend on demand: Numba and Triton are slow to import."""
-    return importlib.import_module(f"seizgpu.kernels.{backend}_backend")
+    try:
+        return importlib.import_module(f"seizgpu.kernels.{backend}_backend")
+    except ModuleNotFoundError as error:
+        raise ValueError(
+            f"backend={backend!r} needs the {error.name} package. Install it, or use 'torch'."
+        ) from error
+
+
+def _distrust(key: tuple[Any, ...], error: Exception) -> None:
+    global _warned
+    _verdicts[key] = False
+    if not _warned:
+        _warned = True
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
+        warnings.warn(
+            f"Triton is not usable for {key[0]}: {cause} The slower torch backend takes its place.",
+            stacklevel=2,
+        )
+
+
+def run_checked(name: str, inputs: list[Any]) -> Any:
+    """Run a primitive on Triton if it agrees with torch on a small input, and on torch otherwise."""
+    plain = getattr(load("torch"), name)
+    key = (name, inputs[0].device, inputs[0].dtype, *self_check.options(name, inputs))
+    if _verdicts.get(key, True):
+        try:
+            fused = getattr(load("triton"), name)
+            if key not in _verdicts and fused is not plain:
+                self_check.compare(name, fused, plain, inputs)
+            _verdicts[key] = True
+            return fused(*inputs)
+        except torch.OutOfMemoryError:
+            raise
+        except Exception as error:  # Compilers, drivers and the check fail in many ways.
+            _distrust(key, error)
+    return plain(*inputs)
 
 
 def run(name: str, *arguments: Any) -> Any:
     """Run a primitive on the backend that its last argument names."""
     *inputs, backend = arguments
+    inputs = [value.detach().contiguous() if isinstance(value, Tensor) else value for value in inputs]
     if backend == "auto":
-        backend = "numba" if inputs[0].device.type == "cpu" else "torch"
-    inputs = [value.detach().contiguous() if isinstance(value, torch.Tensor) else value for value in inputs]
+        device = inputs[0].device.type
+        if device == "cuda":
+            return run_checked(name, inputs)
+        backend = "numba" if device == "cpu" else "torch"
     return getattr(load(backend), name)(*inputs)

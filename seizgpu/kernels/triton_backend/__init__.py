@@ -1,0 +1,165 @@
+"""Fused CUDA kernels. `seizgpu.kernels.torch_backend` defines what each returns.
+
+Each primitive is a fixed number of launches over a one-dimensional grid, whatever the rows' length.
+Pairs live in registers alone, and a row's address is computed in 64 bits.
+"""
+
+import math
+from contextlib import nullcontext
+from typing import Any
+
+import torch
+import triton
+from torch import Tensor
+
+from seizgpu.kernels.torch_backend import count_entropy, extremes, power_entropy, sort_order
+from seizgpu.kernels.triton_backend import histograms, lempel_ziv, pairs
+
+# Reductions and the sort are already single fused operations in torch.
+__all__ = ["count_entropy", "extremes", "power_entropy", "sort_order"]
+
+# Up to this many bins a block keeps its own histogram; beyond, it adds to the row's in global memory.
+_MOST_LOCAL_BINS = 1024
+# Up to this many patterns weights are summed in a fixed order, so that a run repeats to the last bit.
+_MOST_MASKED_PATTERNS = 32
+_OWN = 128
+# The interpreter pays for each operation, not for each element.
+_INTERPRETED_OTHERS = 256
+
+
+def _launch(kernel: Any, programs: int, x: Tensor, *arguments: Any, warps: int = 4, **constants: Any) -> None:
+    if programs:
+        with torch.cuda.device(x.device) if x.is_cuda else nullcontext():
+            # A fused multiply-add rounds differently from torch's two steps, which could move a count.
+            kernel[(programs,)](x, *arguments, **constants, num_warps=warps, enable_fp_fusion=False)
+
+
+def _local_bins(bins: int) -> int:
+    """The size of a block's own histogram, or 0 for none."""
+    return max(32, triton.next_power_of_2(bins)) if bins <= _MOST_LOCAL_BINS else 0
+
+
+def _zeros(x: Tensor, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
+    return x.new_zeros((len(x), *shape), dtype=dtype)
+
+
+def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    patterns = math.factorial(order)
+    counts = _zeros(x, patterns)
+    _launch(
+        histograms.ordinal,
+        len(x),
+        x,
+        counts,
+        x.shape[1],
+        delay,
+        patterns,
+        ORDER=order,
+        LOCAL=_local_bins(patterns),
+        BLOCK=256,
+    )
+    return counts
+
+
+def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    patterns = math.factorial(order)
+    sums = _zeros(x, patterns, dtype=x.dtype)
+    local = triton.next_power_of_2(patterns) if patterns <= _MOST_MASKED_PATTERNS else 0
+    _launch(
+        histograms.weighted_ordinal,
+        len(x),
+        x,
+        sums,
+        x.shape[1],
+        delay,
+        patterns,
+        ORDER=order,
+        LOCAL=local,
+        BLOCK=128,
+    )
+    return sums
+
+
+def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
+    counts = _zeros(x, bins)
+    _launch(
+        histograms.amplitude,
+        len(x),
+        x,
+        low,
+        slack,
+        scale,
+        counts,
+        x.shape[1],
+        bins,
+        LOCAL=_local_bins(bins),
+        BLOCK=256,
+    )
+    return counts
+
+
+def _pair_tile(x: Tensor) -> dict[str, int]:
+    """One warp whose threads own four templates each, so that a load serves four pairs."""
+    others = _INTERPRETED_OTHERS if triton.knobs.runtime.interpret else 32 // x.element_size()
+    return {"OWN": _OWN, "OTHERS": others, "warps": 1}
+
+
+def template_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
+) -> Tensor:
+    counts, tiles = _zeros(x, longest - shortest + 1, x.shape[1]), triton.cdiv(x.shape[1], _OWN)
+    arguments = x, tolerance, counts, x.shape[1], delay, tiles
+    _launch(
+        pairs.template_matches,
+        len(x) * tiles,
+        *arguments,
+        SHORTEST=shortest,
+        LONGEST=longest,
+        **_pair_tile(x),
+    )
+    return counts
+
+
+def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
+    tiles = triton.cdiv(x.shape[1] - (order - 1) * delay, _OWN)
+    least = x.new_empty((len(x), tiles))
+    _launch(
+        pairs.least_distance, len(x) * tiles, x, least, x.shape[1], delay, tiles, ORDER=order, **_pair_tile(x)
+    )
+    return least.amin(1)
+
+
+def distance_histogram(
+    x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int
+) -> Tensor:
+    counts, tiles = _zeros(x, bins, dtype=torch.int64), triton.cdiv(x.shape[1] - (order - 1) * delay, _OWN)
+    arguments = x, offset, counts, x.shape[1], delay, tiles, bins
+    _launch(
+        pairs.distance_histogram,
+        len(x) * tiles,
+        *arguments,
+        ORDER=order,
+        LOCAL=_local_bins(bins),
+        **_pair_tile(x),
+    )
+    return counts
+
+
+def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
+    rows, time = symbols.shape
+    words, phrases, per_word = symbols, _zeros(symbols), 1
+    if symbols.dtype == torch.bool:
+        words, per_word, tiles = _zeros(symbols, time), lempel_ziv.BITS_PER_WORD, triton.cdiv(time, 256)
+        _launch(
+            lempel_ziv.pack_bits,
+            rows * tiles,
+            symbols.view(torch.uint8),
+            words,
+            time,
+            tiles,
+            PER_WORD=per_word,
+            BLOCK=256,
+        )
+    # One warp a row: the parse is serial, and a warp's reductions need no barrier.
+    _launch(lempel_ziv.count_phrases, rows, words, phrases, time, PER_WORD=per_word, BLOCK=512, warps=1)
+    return phrases
