@@ -8,7 +8,7 @@ hydra:
   run:
     dir: .
   sweep:
-    dir: ${out}/_sweep
-    subdir: .
+    dir: ${out}
+    subdir: ${hydra.job.num}
   job:
     chdir: false

@@ -33,7 +33,7 @@ def feature(name, backend, device):
 
 
 def test_every_public_feature_is_registered():
-    assert set(functional.__all__) - {"wavelet_bands", "coarse_grain"} == set(FEATURES)
+    assert set(functional.__all__) - {"wavelet_bands", "coarse_grain", "estimate_delay"} == set(FEATURES)
 
 
 @every_feature

@@ -10,6 +10,9 @@ from seizgpu import __version__
 
 VERBS = {
     "featurize": "write the entropy features of recordings to Parquet",
+    "rank": "rank features by how well each alone tells seizures apart",
+    "train": "cross-validate a model, then fit it on everything",
+    "reproduce": "run a published method and print its figures beside ours",
     "demo": "run the whole path on a simulated database",
 }
 _USAGE = """\

@@ -12,10 +12,12 @@ from typing import Any
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from seizgpu.cli._overrides import is_sweep, prepare
+from seizgpu.cli._sweep import rank_jobs
 
 _CONFIGS = "seizgpu.conf"
 # The arguments of the running command, for the message about a misspelt key.
@@ -33,9 +35,11 @@ def describe_keys(name: str) -> str:
     text = (resources.files(_CONFIGS) / f"{name}.yaml").read_text(encoding="utf-8")
     parts = []
     for entry in OmegaConf.create(text).get("defaults", []):  # type: ignore[arg-type, union-attr]
-        if isinstance(entry, str):
+        if isinstance(entry, str) and "@" in entry:
+            parts.append(f"  {entry.partition('@')[2]}.KEY  # see --cfg job")
+        elif isinstance(entry, str):
             parts += [describe_keys(entry)] if entry not in ("_self_", "_hydra") else []
-        else:
+        elif not next(iter(entry)).startswith("override"):
             ((group, default),) = entry.items()
             parts.append(
                 f"  {group}={default}  # or {', '.join(sorted(set(group_options(group)) - {default}))}"
@@ -52,7 +56,12 @@ def describe_keys(name: str) -> str:
 def _run_job(verb: str, config: DictConfig) -> Any:
     if missing := sorted(OmegaConf.missing_keys(config)):
         raise ValueError(f"Set {' and '.join(missing)}. `seizgpu {verb} --help` explains the keys.")
-    return importlib.import_module(f"seizgpu.cli.{verb}").run(OmegaConf.to_container(config, resolve=True))
+    settings: Any = OmegaConf.to_container(config, resolve=True)
+    run = HydraConfig.get()
+    settings["overrides"] = list(run.overrides.task)
+    if run.mode == RunMode.MULTIRUN and verb != "featurize":
+        settings["out"] = run.runtime.output_dir
+    return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
 
 
 def launch(verb: str, arguments: list[str]) -> None:
@@ -81,6 +90,7 @@ def launch(verb: str, arguments: list[str]) -> None:
     try:
         hydra.main(f"pkg://{_CONFIGS}", verb, version_base="1.3")(task)()
     finally:
+        rank_jobs()
         sys.argv = original
         if full_error is None:
             del os.environ["HYDRA_FULL_ERROR"]

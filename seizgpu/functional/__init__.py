@@ -5,6 +5,7 @@ flat row gives entropy 0, and no row affects another.
 """
 
 from seizgpu.functional._amplitude import line_length, log_variance
+from seizgpu.functional._delay import estimate_delay
 from seizgpu.functional._histogram import renyi_entropy, shannon_entropy
 from seizgpu.functional._lempel_ziv import lempel_ziv_complexity
 from seizgpu.functional._ordinal import (
@@ -20,6 +21,7 @@ __all__ = [
     "approximate_entropy",
     "coarse_grain",
     "distribution_entropy",
+    "estimate_delay",
     "lempel_ziv_complexity",
     "line_length",
     "log_variance",

@@ -1,0 +1,28 @@
+defaults:
+  - _windows
+  - model: svm
+  - _hydra
+  - _self_
+
+out: runs/train  # in a sweep, each job gets a numbered folder in here
+cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
+data:
+  classes: null  # for Bonn, groups of sets such as [ZO,NF,S]; seizure or not if left out
+pool: null  # over channels, some of [mean,sd,min,max,median], or concat; [mean,min,max] if left out
+example: window  # or recording, whose windows' values in turn are one vector
+scale: true  # standardise features on each training fold
+selection:
+  method: null  # variance or mrmr
+  keep: null  # half if left out
+split:
+  method: auto  # holdout, repeated_holdout, kfold, leave_one_patient_out or none
+  group: auto  # patient or recording; auto is the patient where known
+  folds: null  # for kfold; 10 if left out
+  test_size: 0.25  # for holdout
+  repeats: 20  # for repeated_holdout
+objective: auc  # the metric that ranks a sweep and that a job returns
+
+hydra:
+  callbacks:
+    sweep:
+      _target_: seizgpu.cli._sweep.WatchSweep

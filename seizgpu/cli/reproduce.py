@@ -1,0 +1,82 @@
+"""``seizgpu reproduce``."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from seizgpu._checks import check_option
+from seizgpu._devices import resolve_device
+from seizgpu._papers import BONN_PAPERS, SCALP_PAPERS
+from seizgpu._papers._study import Bonn, Study
+from seizgpu.cli import _settings
+from seizgpu.cli._features import with_bonn_by_default
+from seizgpu.data import Database, Recording
+from seizgpu.evaluation._output import Report, cell_text, write_csv
+
+
+def _with_seizures(database: Database, channels: list[str], failed: dict[str, str]) -> Iterator[Recording]:
+    for source in database:
+        try:
+            # Labels first: a record that is not used need not have the paper's channels.
+            if source._seizures != [] and source.open().seizures:
+                yield source.open(replace(database.options, channels=channels))
+        except ValueError as error:
+            failed[source.name] = str(error)
+
+
+def _shown(results: pd.DataFrame) -> pd.DataFrame:
+    def with_sd(value: float, sd: float) -> str:
+        return cell_text(value) + (f" ± {cell_text(sd)}" if sd == sd else "")
+
+    published, measured = (
+        list(map(with_sd, results[value], results[sd]))
+        for value, sd in (("published", "published_sd"), ("measured", "sd"))
+    )
+    return pd.DataFrame(
+        {"item": results["item"], "published": published, "measured": measured, "SD over": results["sd_over"]}
+    )
+
+
+def run(settings: _settings.Settings) -> None:
+    out, chosen = _settings.path_of(settings, "out"), settings["paper"]
+    papers = chosen if isinstance(chosen, list) else [chosen]
+    for paper in papers if chosen != "all" else []:
+        check_option("paper", paper, [*BONN_PAPERS, *SCALP_PAPERS] + ["all"] * (paper is chosen))
+    if settings["data"]["path"] is None and set(papers) & set(SCALP_PAPERS):
+        raise ValueError(
+            "ali2021 needs CHB-MIT, from https://physionet.org/content/chbmit/. Set data.path to its folder."
+        )
+    device, database = resolve_device(settings["device"]), _settings.database(with_bonn_by_default(settings))
+    if chosen == "all":
+        papers = list(BONN_PAPERS if any(source._bonn_set for source in database) else SCALP_PAPERS)
+    bonn = Bonn.read(database) if set(papers) & set(BONN_PAPERS) else None
+
+    report, tables, failed = Report("Published methods, reproduced"), [], dict[str, str]()
+    report.text(
+        "Each method is run as its paper states it. No seed, split or setting was chosen to meet a figure."
+    )
+    for paper in papers:
+        study = Study(
+            paper, settings["experiment"][paper], report, settings["seed"], device, settings["backend"]
+        )
+        report.heading(f"{paper}: {study.settings['title']}")
+        report.text(study.settings["remarks"])
+        if bonn is not None and paper in BONN_PAPERS:
+            BONN_PAPERS[paper](study, bonn)
+        else:
+            recordings = list(_with_seizures(database, study.settings["channels"], failed))
+            if not recordings:
+                _settings.raise_failures(failed, len(failed))
+            _settings.show_notes({recording.name: recording.notes for recording in recordings})
+            SCALP_PAPERS[paper](
+                study, tqdm(recordings, desc=paper, disable=not settings["progress"], delay=2)
+            )
+        tables.append(study.results())
+        report.table(_shown(tables[-1]))
+        print(f"\n{paper}\n{_shown(tables[-1]).to_string(index=False)}", flush=True)
+        write_csv(out / "results.csv", pd.concat(tables))
+        report.save(out / "report.html")
+    print(f"Table: {out / 'results.csv'}\nReport: {out / 'report.html'}")
+    _settings.raise_failures(failed, len(database))

@@ -1,0 +1,81 @@
+"""``seizgpu train``."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from seizgpu._checks import check_option
+from seizgpu._devices import resolve_device
+from seizgpu.cli import _settings
+from seizgpu.cli._features import find_features
+from seizgpu.data import load_examples
+from seizgpu.evaluation import Split
+from seizgpu.evaluation._metrics import METRICS
+from seizgpu.evaluation._output import cell_text
+from seizgpu.evaluation._training import train
+from seizgpu.models import FeaturePipeline
+from seizgpu.models._predictor import MODELS
+
+
+def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
+    options = dict(settings["model"])
+    name = options.pop("name")
+    check_option("model", name, MODELS)
+    parameters = inspect.signature(MODELS[name]).parameters
+    for key in options:
+        check_option(f"{name} key", key, parameters)
+    return name, options | ({"seed": settings["seed"]} if "seed" in parameters else {})
+
+
+def _pipeline_maker(settings: _settings.Settings) -> Callable[[], FeaturePipeline]:
+    (name, options), device = _model_options(settings), resolve_device(settings["device"])
+    steps = {
+        "scale": settings["scale"],
+        "selection": settings["selection"]["method"],
+        "keep": settings["selection"]["keep"],
+    }
+
+    def make() -> FeaturePipeline:
+        return FeaturePipeline(MODELS[name](**options).to(device), **steps)
+
+    make()  # A wrong option should not wait for the features.
+    return make
+
+
+def run(settings: _settings.Settings) -> float:
+    out, split = _settings.path_of(settings, "out"), Split(**settings["split"])
+    check_option("objective", settings["objective"], METRICS)
+    name, options = _model_options(settings)
+    make_model = _pipeline_maker(settings)
+    features = find_features(settings)
+    examples = load_examples(
+        features.store,
+        classes=settings["data"]["classes"],
+        pool=settings["pool"],
+        example=settings["example"],
+        recordings=features.recordings,
+    )
+    about = {
+        "model": name,
+        "settings": options,
+        "objective": settings["objective"],
+        "overrides": settings.get("overrides", []),
+    }
+    summary = train(
+        make_model,
+        examples.x,
+        examples,
+        split,
+        out,
+        seed=settings["seed"],
+        about=about,
+        source=features.source,
+        progress=settings["progress"],
+    )
+    print(
+        f"{name}, {summary['split']}: "
+        + ", ".join(f"{metric} {cell_text(summary[metric])}" for metric in METRICS)
+    )
+    print(f"Model: {out / 'model.ckpt'}\nReport: {out / 'report.html'}")
+    features.raise_failures()
+    return summary[settings["objective"]]

@@ -1,0 +1,113 @@
+"""What is kept between runs: features by data and settings, and the Bonn download."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from filelock import FileLock
+
+from seizgpu import __version__
+from seizgpu._files import PathLike, as_json
+from seizgpu.data._database import Database
+from seizgpu.data._featurize import Outcome, featurize, store_settings
+from seizgpu.data._windows import Windowing
+from seizgpu.nn import FeatureExtractor
+from seizgpu.nn._engine import Engine
+
+BONN_URL = "https://www.ukbonn.de/site/assets/files/"
+BONN_FILES = {
+    "21874/z.zip": "dd7dd53b84fdbdfde16915c608b8333e926112944861aab933f1b76cedb8ad05",
+    "21872/o.zip": "82b806f39aa04bf010640154dc1bbd548fc8defc2f267653070aaf09129e72da",
+    "21871/n.zip": "98ab85976b5cc8e0b77cc4d4f76a98c6457ea58184751f6f4141a8c30ff5a2c1",
+    "21870/f.zip": "f6cc5a5ce9bcb1f16a00cbfde7bb501cd7fe3874b549118182501aa3d509d578",
+    "21875/s.zip": "befda5a0f352e3bd222b2a8dafa715eb4dc6337ac2bf7a050de62a467615fc3a",
+}
+
+
+def cache_folder(chosen: PathLike | None = None) -> Path:
+    """The folder given, else ``$SEIZGPU_CACHE``, else the system's cache folder for seizgpu."""
+    import pooch
+
+    return Path(chosen or os.environ.get("SEIZGPU_CACHE") or pooch.os_cache("seizgpu")).expanduser()
+
+
+def cached_features(
+    database: Database,
+    extractor: FeatureExtractor,
+    windowing: Windowing,
+    *,
+    cache: PathLike | None,
+    device: str,
+    dtype: str,
+    progress: bool,
+) -> tuple[Path, Outcome]:
+    """Bring the cache's store for this data and these settings up to date."""
+    settings = store_settings(database, extractor, windowing, Engine(extractor, device, dtype))
+    identity = as_json(
+        [
+            __version__,
+            ascii(database.path.resolve()),
+            database.options.annotations,
+            database.options.subject,
+            settings,
+        ]
+    )
+    store = cache_folder(cache) / "features" / hashlib.sha256(identity.encode()).hexdigest()[:24]
+    store.mkdir(parents=True, exist_ok=True)
+    # The jobs of a sweep start together; one computes and the others wait for it.
+    with FileLock(store / "_computing.lock"):
+        return store, featurize(
+            database,
+            store,
+            extractor=extractor,
+            windowing=windowing,
+            device=device,
+            dtype=dtype,
+            progress=progress,
+        )
+
+
+def fetch_bonn(cache: PathLike | None = None, *, url: str | None = None) -> Path:
+    """Download the Bonn data set, unless it is cached, and check its hashes.
+
+    The data is by Andrzejak et al. (2001), Phys. Rev. E 64, 061907, for research and education.
+
+    Parameters
+    ----------
+    cache : path-like, optional
+        The default is ``$SEIZGPU_CACHE``, or the system's cache folder.
+    url : str, optional
+        A mirror. The default is ``$SEIZGPU_BONN_URL``, or the University Hospital Bonn's site.
+
+    Returns
+    -------
+    Path
+        A folder with the five archives, which `Database` reads as it is.
+    """
+    import pooch
+
+    folder = cache_folder(cache) / "bonn"
+    prefix = (url or os.environ.get("SEIZGPU_BONN_URL") or BONN_URL).rstrip("/")
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("WARNING")
+    try:
+        for name, digest in BONN_FILES.items():
+            pooch.retrieve(
+                f"{prefix}/{name}",
+                digest,
+                Path(name).name,
+                folder,
+                downloader=pooch.HTTPDownloader(timeout=30),
+            )
+    except (OSError, ValueError) as error:
+        if getattr(error, "filename", None):
+            raise
+        cause = "its hash is not the expected one" if "hash" in str(error) else type(error).__name__
+        raise ValueError(
+            f"Could not download the Bonn data's {Path(name).name} ({cause}). Get {', '.join(f'{BONN_URL}{path}' for path in BONN_FILES)} "
+            "and set data.path to their folder, or to your own EEG."
+        ) from None
+    finally:
+        logger.setLevel(level)
+    return folder

@@ -1,0 +1,87 @@
+"""Fitting a fresh model on each fold."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seizgpu.evaluation._metrics import classification_metrics
+from seizgpu.evaluation._splits import Fold
+
+
+@dataclass
+class HeldOut:
+    """Predictions for held-out examples, fold after fold.
+
+    Attributes
+    ----------
+    example, fold, y : ndarray of int, shape (prediction,)
+        Each prediction's example, its fold and the true class.
+    probabilities : ndarray, shape (prediction, class)
+    """
+
+    example: np.ndarray
+    fold: np.ndarray
+    y: np.ndarray
+    probabilities: np.ndarray
+
+    def metrics(self, *, positive: int = 1) -> dict[str, float]:
+        """`classification_metrics`, pooled over the folds."""
+        return classification_metrics(self.y, self.probabilities, positive=positive)
+
+    def metrics_by(self, keys: np.ndarray, *, positive: int = 1) -> dict[Any, dict[str, float]]:
+        """The metrics for each distinct value of `keys`, such as ``self.fold``."""
+        return {
+            key: classification_metrics(
+                self.y[keys == key], self.probabilities[keys == key], positive=positive
+            )
+            for key in np.unique(keys).tolist()
+        }
+
+
+def cross_validate(
+    make_model: Callable[[], Any],
+    x: Any,
+    y: np.ndarray,
+    folds: Iterable[Fold],
+    *,
+    groups: np.ndarray | None = None,
+) -> HeldOut:
+    """Fit a new model on each fold's training part and predict its test part.
+
+    Parameters
+    ----------
+    make_model : callable
+        Returns an unfitted model. Wrap a classifier in `FeaturePipeline` for scaling and selection, so
+        that they too see the training part alone.
+    x : ndarray, shape (example, feature), or WindowSet
+    y : ndarray of int, shape (example,)
+    folds : iterable of (train, test)
+        From `Split.make`.
+    groups : ndarray, shape (example,), optional
+        From `Split.groups`. They are passed to ``fit``, and a fold that splits one is refused.
+
+    Returns
+    -------
+    HeldOut
+    """
+    y, parts = np.asarray(y), []
+    units = np.arange(len(y)) if groups is None else np.asarray(groups)
+    for number, (train, test) in enumerate(folds):
+        if np.isin(units[test], units[train]).any():
+            raise ValueError(
+                f"Fold {number} has an example or a group on both sides. Make the folds with Split."
+            )
+        model = make_model().fit(x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1)
+        parts.append(
+            (
+                test,
+                np.full(len(test), number),
+                y[test],
+                model.predict_proba(x[test]).cpu().numpy().astype(np.float64),
+            )
+        )
+    if not parts:
+        raise ValueError("There are no folds to evaluate.")
+    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,24 @@
+"""Classifiers as Lightning modules, feature selection, and checkpoints."""
+
+from seizgpu.models._base import Classifier
+from seizgpu.models._lda import LDA
+from seizgpu.models._mlp import MLP
+from seizgpu.models._neighbours import KNN, PNN
+from seizgpu.models._pipeline import FeaturePipeline
+from seizgpu.models._predictor import Predictor, load_checkpoint
+from seizgpu.models._selection import select_by_variance, select_mrmr
+from seizgpu.models._svm import SVM
+
+__all__ = [
+    "KNN",
+    "LDA",
+    "MLP",
+    "PNN",
+    "SVM",
+    "Classifier",
+    "FeaturePipeline",
+    "Predictor",
+    "load_checkpoint",
+    "select_by_variance",
+    "select_mrmr",
+]
