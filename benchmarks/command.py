@@ -19,6 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import PEERS, processor, real_signals
+from seizgpu.functional._registry import DEFAULT_FEATURES
 
 SFREQ, WINDOW = 256, 1280
 # Reports the command's own peak memory; a direct child's would start from this process's.
@@ -70,8 +71,8 @@ def peer_windows(task: tuple[Path, int]) -> None:
         * 1e6
     )
     with threadpool_limits(1):
-        for _, peer in PEERS.values():
-            peer(x)
+        for name in PEERS.keys() & set(DEFAULT_FEATURES):
+            PEERS[name][1](x)
     np.abs(np.diff(x)).sum(1), np.log(x.var(1))
 
 

@@ -85,6 +85,7 @@ PEERS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "shannon_entropy": ("numpy.histogram", _per_row(_shannon)),
     "renyi_entropy": ("numpy.histogram", _per_row(lambda row: -np.log2(np.square(_shares(row)).sum()) / 5)),
     "spectral_entropy": ("antropy, batched", lambda x: antropy.spectral_entropy(x, 256, normalize=True)),
+    "fuzzy_entropy": ("EntropyHub", _per_row(lambda row: EntropyHub.FuzzEn(row / row.std())[0][-1])),
     "lempel_ziv_complexity": (
         "antropy",
         _per_row(lambda row: antropy.lziv_complexity(row > np.median(row), normalize=True)),

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 MAX_PATTERN_ORDER = 8
+MAX_SOFT_PATTERN_ORDER = 6
 MAX_TEMPLATE_ORDER = 32
 MAX_BINS = 2**20
 MAX_WAVELET_LEVEL = 20

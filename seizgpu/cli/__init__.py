@@ -12,6 +12,8 @@ VERBS = {
     "featurize": "write the entropy features of recordings to Parquet",
     "rank": "rank features by how well each alone tells seizures apart",
     "train": "cross-validate a model, then fit it on everything",
+    "detect": "find seizures in continuous recordings with a trained model",
+    "score": "score detections against reference annotations, by SzCORE's rules",
     "reproduce": "run a published method and print its figures beside ours",
     "demo": "run the whole path on a simulated database",
 }

@@ -63,7 +63,7 @@ def find_features(settings: _settings.Settings) -> Features:
     path = _settings.path_of(settings["data"], "path")
     if (path / MANIFEST).is_file():
         _refuse_other_settings(settings, path)
-        return Features(path, path.absolute().name)
+        return Features(path, settings.get("label") or path.absolute().name)
     database = _settings.database(settings)
     store, outcome = cached_features(
         database,

@@ -1,11 +1,38 @@
 """``seizgpu demo``."""
 
-from seizgpu.cli import _settings
-from seizgpu.data import featurize, simulate_database
+from typing import Any
+
+import hydra
+from omegaconf import OmegaConf
+
+from seizgpu._devices import resolve_device
+from seizgpu.cli import _settings, detect, featurize, score, train
+from seizgpu.data import simulate_database
 
 
 def run(settings: _settings.Settings) -> None:
-    out = _settings.path_of(settings, "out")
-    database = simulate_database(out / "simulated", seed=settings["seed"])
-    outcome = featurize(database, out / "features", device=settings["device"])
-    print(f"{outcome.rows:,} rows of features from simulated EEG are in {out / 'features'}.")
+    out, seed = _settings.path_of(settings, "out"), settings["seed"]
+    resolve_device(settings["device"])
+
+    def defaults(verb: str, data: Any = None, **changes: Any) -> _settings.Settings:
+        composed: Any = OmegaConf.to_container(hydra.compose(verb))
+        if data is not None:
+            composed["data"]["path"] = str(data)
+        paths = {key: str(value) for key, value in changes.items()}
+        return {**composed, **paths, "device": settings["device"], "seed": seed, "label": "Simulated EEG"}
+
+    print(
+        "This demo runs on simulated EEG. Its scores say nothing about patients.\n\n1. Featurise four simulated patients"
+    )
+    known = simulate_database(out / "simulated-training", seed=seed)
+    featurize.run(defaults("featurize", known, out=out / "features"))
+    print("\n2. Train, leaving out one patient at a time")
+    train.run(defaults("train", out / "features", out=out / "train"))
+    print("\n3. Detect in two new simulated patients")
+    unseen = simulate_database(
+        out / "simulated-test", patients=2, recordings=1, duration=900, seed=seed, first_patient=5
+    )
+    detect.run(defaults("detect", unseen, checkpoint=out / "train", out=out / "detect"))
+    print("\n4. Score the detections")
+    score.run(defaults("score", reference=unseen, hypothesis=out / "detect", out=out / "score"))
+    print(f"\nOpen the report: {(out / 'detect' / 'report.html').resolve()}")

@@ -8,12 +8,12 @@ from seizgpu._checks import check_option
 from seizgpu._devices import resolve_device
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
-from seizgpu.data import load_examples
+from seizgpu.data import WindowSet, load_examples
 from seizgpu.evaluation import Split
 from seizgpu.evaluation._metrics import METRICS
 from seizgpu.evaluation._output import cell_text
 from seizgpu.evaluation._training import train
-from seizgpu.models import FeaturePipeline
+from seizgpu.models import FeaturePipeline, Hybrid
 from seizgpu.models._predictor import MODELS
 
 
@@ -27,34 +27,42 @@ def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
     return name, options | ({"seed": settings["seed"]} if "seed" in parameters else {})
 
 
-def _pipeline_maker(settings: _settings.Settings) -> Callable[[], FeaturePipeline]:
-    (name, options), device = _model_options(settings), resolve_device(settings["device"])
-    steps = {
-        "scale": settings["scale"],
-        "selection": settings["selection"]["method"],
-        "keep": settings["selection"]["keep"],
-    }
-
-    def make() -> FeaturePipeline:
-        return FeaturePipeline(MODELS[name](**options).to(device), **steps)
-
-    make()  # A wrong option should not wait for the features.
-    return make
+def _model_maker(settings: _settings.Settings, name: str, options: dict[str, Any]) -> Callable[[], Any]:
+    device, selection = resolve_device(settings["device"]), settings["selection"]
+    if name == "hybrid":
+        if selection["method"] or settings["pool"] or not settings["scale"]:
+            raise ValueError(
+                "The hybrid scales and pools for itself, and selects nothing. Leave out selection, pool and scale."
+            )
+        return lambda: Hybrid(**options).to(device)
+    steps = {"scale": settings["scale"], "selection": selection["method"], "keep": selection["keep"]}
+    return lambda: FeaturePipeline(MODELS[name](**options).to(device), **steps)
 
 
 def run(settings: _settings.Settings) -> float:
     out, split = _settings.path_of(settings, "out"), Split(**settings["split"])
     check_option("objective", settings["objective"], METRICS)
     name, options = _model_options(settings)
-    make_model = _pipeline_maker(settings)
+    make_model = _model_maker(settings, name, options)
+    make_model()  # A wrong option should not wait for the features.
     features = find_features(settings)
+    pool = ["mean"] if name == "hybrid" else settings["pool"]
     examples = load_examples(
         features.store,
         classes=settings["data"]["classes"],
-        pool=settings["pool"],
+        pool=pool,
         example=settings["example"],
         recordings=features.recordings,
     )
+    x: Any = examples.x
+    if name == "hybrid":
+        if features.database is None:
+            raise ValueError(
+                "The hybrid needs the signals, which a feature store lacks. Set data.path to the recordings."
+            )
+        x = WindowSet.from_database(
+            features.database, features.store, examples, progress=settings["progress"]
+        )
     about = {
         "model": name,
         "settings": options,
@@ -63,7 +71,7 @@ def run(settings: _settings.Settings) -> float:
     }
     summary = train(
         make_model,
-        examples.x,
+        x,
         examples,
         split,
         out,

@@ -10,6 +10,7 @@ from seizgpu.data._noise import add_artifact, add_noise
 from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data._simulate import simulate_database
 from seizgpu.data._store import read_store
+from seizgpu.data._window_set import WindowSet
 from seizgpu.data._windows import Windowing
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Outcome",
     "ReadOptions",
     "Recording",
+    "WindowSet",
     "Windowing",
     "add_artifact",
     "add_noise",

@@ -16,7 +16,7 @@ SFREQ = 173.61
 SETS = "ZONFS"
 _SET_OF_LETTER = dict(zip("ABCDE" + SETS, SETS + SETS, strict=True))
 _SET_OF_UCI_CLASS = {"1": "S", "2": "F", "3": "N", "4": "O", "5": "Z"}
-_UCI_ID = re.compile(r"X(\d+)\.(.+)", re.IGNORECASE)
+_UCI_ID = re.compile(r"X(\d+)\.(\w[\w.]*)", re.IGNORECASE)
 _UCI_PIECES, _UCI_SAMPLES = 23, 178
 
 

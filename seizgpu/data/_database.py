@@ -46,6 +46,10 @@ _NEVER_SIGNALS = re.compile(
 _MAX_NESTING = 3
 
 
+class NoRecordingError(ValueError):
+    """The path exists but holds no signals."""
+
+
 def _suffix(path: Path) -> str:
     return ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
@@ -99,7 +103,7 @@ class Database(Sequence[Source]):
         else:
             self._add_file(self.path, place, named=True)
         if not self._found:
-            raise ValueError(
+            raise NoRecordingError(
                 f"No recording in {path}. Set data.path to EDF or another EEG format, arrays, or tables of samples."
             )
         self._label()
@@ -201,7 +205,9 @@ class Database(Sequence[Source]):
                 return None
             if place.labels.is_annotation(path):
                 if named:
-                    raise ValueError(f"{path} holds annotations, not signals. Give it as data.annotations.")
+                    raise NoRecordingError(
+                        f"{path} holds annotations, not signals. Give it as data.annotations."
+                    )
                 return None
             head = _text.read_text(path, SNIFFED_BYTES)
             if _bonn.is_uci_table(head):

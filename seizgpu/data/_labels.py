@@ -35,6 +35,13 @@ def events_stem(name: str) -> str:
     return re.sub(r"_i?eeg$", "", name, flags=re.IGNORECASE)
 
 
+def sidecar_stem(path: Path) -> str:
+    """The stem of the recording that an annotation file is named after."""
+    return next(
+        (path.name[: -len(suffix)] for suffix in _SIDECARS if path.name.lower().endswith(suffix)), path.stem
+    )
+
+
 def _names_file(entry: str, path: Path) -> bool:
     """Whether a list's entry, with or without folders and extension, is this file."""
     parts = PurePosixPath(entry.replace("\\", "/").casefold()).parts

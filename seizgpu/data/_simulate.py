@@ -65,6 +65,7 @@ def simulate_database(
     duration: int = 240,
     channels: int = 8,
     seed: int = 0,
+    first_patient: int = 1,
 ) -> Path:
     """Write a simulated database with annotated seizures, as EDF at 256 Hz in the BIDS layout.
 
@@ -81,6 +82,8 @@ def simulate_database(
         Bipolar channels, 1 to 18.
     seed : int
         The same seed gives the same files.
+    first_patient : int
+        The first patient's number, so that a second database can hold other patients.
 
     Returns
     -------
@@ -91,7 +94,7 @@ def simulate_database(
 
     for name, value, least, most in (
         ("patients", patients, 1, 10_000), ("recordings", recordings, 1, 10_000), ("duration", duration, 30, 86_400),
-        ("channels", channels, 1, len(DOUBLE_BANANA)), ("seed", seed, 0, None),
+        ("channels", channels, 1, len(DOUBLE_BANANA)), ("seed", seed, 0, None), ("first_patient", first_patient, 1, None),
     ):  # fmt: skip
         check_int(name, value, least, most)
     root = Path(path).expanduser()
@@ -99,9 +102,9 @@ def simulate_database(
         root / "dataset_description.json",
         {"Name": "Simulated EEG, not from patients", "BIDSVersion": "1.8.0"},
     )
-    subjects = [f"sub-sim{patient + 1:02d}" for patient in range(patients)]
+    subjects = {f"sub-sim{number:02d}": number for number in range(first_patient, first_patient + patients)}
     write_text(root / "participants.tsv", "\n".join(["participant_id", *subjects]) + "\n")
-    for patient, subject in enumerate(subjects):
+    for subject, patient in subjects.items():
         for run in range(1, recordings + 1):
             generators = np.random.default_rng([seed, patient]), np.random.default_rng([seed, patient, run])
             x, spans = _recording(

@@ -47,6 +47,7 @@ def cross_validate(
     folds: Iterable[Fold],
     *,
     groups: np.ndarray | None = None,
+    **fit_options: Any,
 ) -> HeldOut:
     """Fit a new model on each fold's training part and predict its test part.
 
@@ -61,6 +62,8 @@ def cross_validate(
         From `Split.make`.
     groups : ndarray, shape (example,), optional
         From `Split.groups`. They are passed to ``fit``, and a fold that splits one is refused.
+    **fit_options
+        Passed to ``fit``.
 
     Returns
     -------
@@ -73,7 +76,9 @@ def cross_validate(
             raise ValueError(
                 f"Fold {number} has an example or a group on both sides. Make the folds with Split."
             )
-        model = make_model().fit(x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1)
+        model = make_model().fit(
+            x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1, **fit_options
+        )
         parts.append(
             (
                 test,

@@ -37,7 +37,7 @@ th,td{padding:.2rem .7rem;border-bottom:1px solid #e3e7eb;text-align:left;overfl
 
 
 def cell_text(value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if isinstance(value, float):
         return (
@@ -61,6 +61,9 @@ class Report:
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def extend(self, other: "Report") -> None:
+        self._parts += other._parts
 
     def table(self, frame: pd.DataFrame) -> None:
         styles = [' class="n"' * pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]

@@ -1,5 +1,6 @@
 """A training run from examples to the files that describe it."""
 
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from seizgpu._files import write_json
-from seizgpu.data import Examples
+from seizgpu.data import Examples, WindowSet
 from seizgpu.evaluation._cross_validation import HeldOut, cross_validate
 from seizgpu.evaluation._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.evaluation._output import write_parquet
@@ -84,9 +85,10 @@ def train(
     folds = split.make(examples.y, examples.index, seed=seed)
     positive = inputs.seizure_classes[0] if inputs.seizure_classes else len(inputs.classes) - 1
     out.mkdir(parents=True, exist_ok=True)
+    resumable: dict[str, Any] = {"resume": out / "_resume"} if isinstance(x, WindowSet) else {}
     bar = tqdm(folds, desc="folds", disable=not progress, delay=2)
-    held = cross_validate(make_model, x, examples.y, bar, groups=groups) if folds else None
-    model = make_model().fit(x, examples.y, groups=groups, n_classes=len(inputs.classes))
+    held = cross_validate(make_model, x, examples.y, bar, groups=groups, **resumable) if folds else None
+    model = make_model().fit(x, examples.y, groups=groups, n_classes=len(inputs.classes), **resumable)
 
     summary = {
         **_scores(held, examples, positive),
@@ -102,4 +104,6 @@ def train(
         write_parquet(out / "predictions.parquet", _predictions(held, examples, positive))
     training_report(out / "report.html", examples, held, summary, positive, source)
     write_json(out / "metrics.json", summary)
+    if resumable:
+        shutil.rmtree(resumable["resume"])
     return summary

@@ -13,6 +13,7 @@ from seizgpu.functional._ordinal import (
     permutation_entropy_lags,
     weighted_permutation_entropy,
 )
+from seizgpu.functional._soft import fuzzy_entropy, soft_permutation_entropy
 from seizgpu.functional._spectral import spectral_entropy
 from seizgpu.functional._templates import approximate_entropy, distribution_entropy, sample_entropy
 from seizgpu.functional._transforms import coarse_grain, wavelet_bands
@@ -22,6 +23,7 @@ __all__ = [
     "coarse_grain",
     "distribution_entropy",
     "estimate_delay",
+    "fuzzy_entropy",
     "lempel_ziv_complexity",
     "line_length",
     "log_variance",
@@ -30,6 +32,7 @@ __all__ = [
     "renyi_entropy",
     "sample_entropy",
     "shannon_entropy",
+    "soft_permutation_entropy",
     "spectral_entropy",
     "wavelet_bands",
     "weighted_permutation_entropy",

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from seizgpu._checks import check_option
-from seizgpu.functional import _amplitude, _histogram, _lempel_ziv, _ordinal, _spectral, _templates
+from seizgpu.functional import _amplitude, _histogram, _lempel_ziv, _ordinal, _soft, _spectral, _templates
 from seizgpu.functional._feature import Feature
 
 
 class Entry(NamedTuple):
     function: Callable[..., Any]
-    kind: Callable[..., Feature]
+    kind: type[Feature]
 
 
 _DEFAULT = [
@@ -29,6 +29,8 @@ _DEFAULT = [
 ]
 _OTHERS = [
     Entry(_ordinal.permutation_entropy_lags, _ordinal.PermutationEntropyLags),
+    Entry(_soft.fuzzy_entropy, _soft.FuzzyEntropy),
+    Entry(_soft.soft_permutation_entropy, _soft.SoftPermutationEntropy),
 ]
 FEATURES = {entry.function.__name__: entry for entry in _DEFAULT + _OTHERS}
 DEFAULT_FEATURES = tuple(entry.function.__name__ for entry in _DEFAULT)

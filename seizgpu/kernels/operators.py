@@ -88,3 +88,29 @@ def power_entropy(spectra: Tensor, *_: Any) -> Tensor:
 @_primitive("Tensor symbols")
 def lempel_ziv_phrases(symbols: Tensor, *_: Any) -> Tensor:
     return _counts(symbols)
+
+
+@_primitive("Tensor templates, float power")
+def log_similarity(templates: Tensor, *_: Any) -> Tensor:
+    return _counts(templates, dtype=templates.dtype)
+
+
+@_primitive("Tensor templates, Tensor result, float power")
+def log_similarity_gradient(templates: Tensor, *_: Any) -> Tensor:
+    return templates.new_empty(templates.shape)
+
+
+def _keep_for_backward(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+    ctx.save_for_backward(inputs[0], output)
+    ctx.options = inputs[1:]
+
+
+@torch.autograd.function.once_differentiable
+def _similarity_backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
+    # The pairs are walked again rather than kept.
+    return gradient[:, None, None] * ops.log_similarity_gradient(*ctx.saved_tensors, *ctx.options), None, None
+
+
+torch.library.register_autograd(
+    "seizgpu::log_similarity", _similarity_backward, setup_context=_keep_for_backward, lib=_library
+)

@@ -8,7 +8,7 @@ other backends use as a shortcut.
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import torch
 from torch import Tensor
@@ -144,6 +144,40 @@ def distance_histogram(
         index = position.nan_to_num_(bins).long().flatten(1)
         counts[part].add_(_histogram(index, bins + 1)[:, :bins])
     return counts
+
+
+def _pair_blocks(templates: Tensor) -> Iterator[tuple[slice, slice, Tensor, Tensor, Tensor]]:
+    """Yield the rows, some templates, their ``(rows, sample, own, all)`` gaps to all, the distances, and where own is other."""
+    rows, length, count = templates.shape
+    step = min(count, max(1, pair_budget(templates.device) // (length * count)))
+    height = max(1, pair_budget(templates.device) // (length * count * step))
+    places = torch.arange(count, device=templates.device)
+    for top, first in product(range(0, rows, height), range(0, count, step)):
+        part, own = slice(top, top + height), slice(first, first + step)
+        gaps = templates[part, :, own, None] - templates[part, :, None, :]
+        yield part, own, gaps, gaps.abs().amax(1), places[own, None] == places
+
+
+def log_similarity(templates: Tensor, power: float) -> Tensor:
+    """Log of the sum of ``exp(-distance**power)`` over the unordered pairs of ``(rows, sample, template)``."""
+    result = templates.new_full((len(templates),), -math.inf)
+    for part, _, _, distances, same in _pair_blocks(templates):
+        block = distances.pow_(power).neg_().masked_fill_(same, -math.inf).logsumexp((1, 2))
+        result[part].copy_(result[part].logaddexp(block))
+    return result - math.log(2)
+
+
+def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> Tensor:
+    """The gradient of `log_similarity`, which gave `result`. Of tied samples the first sets a distance."""
+    gradient = torch.zeros_like(templates)
+    for part, own, gaps, distances, same in _pair_blocks(templates):
+        shares = (-distances.pow(power) - result[part, None, None]).masked_fill_(same, -math.inf).exp_()
+        pulls = shares.mul_(distances.pow(power - 1)).mul_(-power)
+        for k, gap in enumerate(gaps.unbind(1)):
+            taken = pulls * (gap.abs() == distances)
+            pulls = pulls - taken
+            gradient[part, k, own].add_(taken.mul_(gap.sign()).sum(-1))
+    return gradient
 
 
 def power_entropy(spectra: Tensor, time: int) -> Tensor:

@@ -1,6 +1,7 @@
 """Classifiers as Lightning modules, feature selection, and checkpoints."""
 
 from seizgpu.models._base import Classifier
+from seizgpu.models._hybrid import Hybrid
 from seizgpu.models._lda import LDA
 from seizgpu.models._mlp import MLP
 from seizgpu.models._neighbours import KNN, PNN
@@ -17,6 +18,7 @@ __all__ = [
     "SVM",
     "Classifier",
     "FeaturePipeline",
+    "Hybrid",
     "Predictor",
     "load_checkpoint",
     "select_by_variance",

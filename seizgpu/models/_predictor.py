@@ -12,8 +12,9 @@ import torch
 from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike, atomic
-from seizgpu.data._examples import InputSpec
+from seizgpu.data import InputSpec, WindowSet
 from seizgpu.functional._registry import plain
+from seizgpu.models._hybrid import Hybrid
 from seizgpu.models._lda import LDA
 from seizgpu.models._mlp import MLP
 from seizgpu.models._neighbours import KNN, PNN
@@ -23,7 +24,7 @@ from seizgpu.nn import FeatureExtractor
 from seizgpu.nn._engine import Engine
 
 FORMAT_VERSION = 1
-MODELS: dict[str, Any] = {"lda": LDA, "pnn": PNN, "knn": KNN, "svm": SVM, "mlp": MLP}
+MODELS: dict[str, Any] = {"lda": LDA, "pnn": PNN, "knn": KNN, "svm": SVM, "mlp": MLP, "hybrid": Hybrid}
 
 
 class Predictor:
@@ -56,7 +57,12 @@ class Predictor:
         probabilities = np.full((len(windows), len(self.inputs.classes)), np.nan)
         pooled = self.inputs.pooled(features.reshape(-1, *features.shape[2:])).reshape(len(windows), -1)
         usable = np.isfinite(pooled).all(1)
-        probabilities[usable] = self.model.predict_proba(pooled[usable]).cpu().numpy()
+        x = (
+            WindowSet._in_memory(windows, features[:, 0], self.inputs)
+            if isinstance(self.model, Hybrid)
+            else pooled
+        )
+        probabilities[usable] = self.model.predict_proba(x[usable]).cpu().numpy()
         return probabilities
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:

@@ -1,5 +1,19 @@
 """Entropy features as ``torch.nn`` modules."""
 
 from seizgpu.nn._extractor import FeatureExtractor
+from seizgpu.nn._layers import (
+    FilterBank,
+    FuzzyEntropy,
+    LearnableEntropy,
+    SoftPermutationEntropy,
+    SpectralEntropy,
+)
 
-__all__ = ["FeatureExtractor"]
+__all__ = [
+    "FeatureExtractor",
+    "FilterBank",
+    "FuzzyEntropy",
+    "LearnableEntropy",
+    "SoftPermutationEntropy",
+    "SpectralEntropy",
+]

@@ -5,7 +5,16 @@ import math
 import torch
 from torch import Tensor
 
-from seizgpu.kernels.numba_backend import distances, histograms, lempel_ziv, matches, sorting, spectrum
+from seizgpu.kernels import torch_backend
+from seizgpu.kernels.numba_backend import (
+    distances,
+    histograms,
+    lempel_ziv,
+    matches,
+    similarity,
+    sorting,
+    spectrum,
+)
 from seizgpu.kernels.numba_backend.threads import over_rows
 
 
@@ -77,3 +86,19 @@ def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
     if symbols.dtype == torch.bool:
         symbols = symbols.view(torch.uint8)
     return over_rows(lempel_ziv.phrases, [symbols], _zeros(symbols), cost=6 * symbols.shape[1])
+
+
+def log_similarity(templates: Tensor, power: float) -> Tensor:
+    if power != 2:
+        return torch_backend.log_similarity(templates, power)
+    out = templates.new_empty(templates.shape[0])
+    return over_rows(similarity.log_similarity, [templates], out, cost=templates.shape[2] ** 2)
+
+
+def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> Tensor:
+    if power != 2:
+        return torch_backend.log_similarity_gradient(templates, result, power)
+    out = torch.empty_like(templates)
+    return over_rows(
+        similarity.log_similarity_gradient, [templates, result], out, cost=2 * templates.shape[2] ** 2
+    )

@@ -12,6 +12,9 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 Array = np.ndarray
+# Adding a small integer to this number's bits adds it to its value.
+UNIT_STEP = 1.5 * 2**52
+UNIT_STEP_BITS = int(np.float64(UNIT_STEP).view(np.int64))
 # Numba types this as a cast; to a type checker it stands for any integer.
 unsigned: Any = np.uint64
 kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")

@@ -8,9 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from seizgpu.kernels.numba_backend.intrinsics import Array, kernel
 
 
 class Vector(types.Type):
@@ -165,3 +168,15 @@ def _define_operator(symbol: Any, name: str) -> None:
 
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define_operator(getattr(operator, _name), _name)
+
+
+@kernel
+def sum_of(values: Array) -> float:
+    """Sum of contiguous float64 values, in an order that depends on their number alone."""
+    sums, whole = splat(np.float64(0), 16), len(values) // 16 * 16
+    for i in range(0, whole, 16):
+        sums = sums + load(values, i, 16)
+    result = total(sums)
+    for i in range(whole, len(values)):
+        result += values[i]
+    return result

@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, fused_kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import load, splat, total
+from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, UNIT_STEP_BITS, Array, fused_kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import sum_of
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
-_LANES = 16
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-# Adding a small integer to this number's bits adds it to its value.
-_UNIT_STEP = 1.5 * 2**52
-_UNIT_STEP_BITS = int(np.float64(_UNIT_STEP).view(np.int64))
 
 
 @fused_kernel
@@ -22,7 +18,7 @@ def _times_own_log2(values: Array, out: Array) -> None:
         bits = np.float64(values[i]).view(np.int64)
         biased = np.int64(unsigned(bits - _ROOT_HALF + (1024 << 52)) >> unsigned(52))
         mantissa = np.int64(bits - ((biased - 1024) << 52)).view(np.float64)
-        exponent = np.int64(biased + _UNIT_STEP_BITS).view(np.float64) - (_UNIT_STEP + 1024)
+        exponent = np.int64(biased + UNIT_STEP_BITS).view(np.float64) - (UNIT_STEP + 1024)
         # ln m = 2 artanh(s), with |s| below 0.172.
         s = (mantissa - 1) / (mantissa + 1)
         s2 = s * s
@@ -36,8 +32,7 @@ def _times_own_log2(values: Array, out: Array) -> None:
 @fused_kernel
 def power_entropy(spectra: Array, out: Array, time: int) -> None:
     count = spectra.shape[1] // 2 - 1
-    padded = (count + _LANES - 1) // _LANES * _LANES
-    power, terms = np.zeros(padded), np.empty(padded)
+    power, terms = np.empty(count), np.empty(count)
     for index in range(len(spectra)):
         parts = spectra[index, 2:]
         low, high, _ = row_extremes(parts)
@@ -48,7 +43,5 @@ def power_entropy(spectra: Array, out: Array, time: int) -> None:
         if time % 2 == 0:
             power[count - 1] /= 2
         _times_own_log2(power, terms)
-        powers = sums = splat(np.float64(0), _LANES)
-        for i in range(0, padded, _LANES):
-            powers, sums = powers + load(power, i, _LANES), sums + load(terms, i, _LANES)
-        out[index] = abs(math.log2(total(powers)) - total(sums) / total(powers))
+        whole = sum_of(power)
+        out[index] = abs(math.log2(whole) - sum_of(terms) / whole)

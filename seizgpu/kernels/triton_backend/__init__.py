@@ -12,11 +12,25 @@ import torch
 import triton
 from torch import Tensor
 
-from seizgpu.kernels.torch_backend import count_entropy, extremes, power_entropy, sort_order
+from seizgpu.kernels.torch_backend import (
+    count_entropy,
+    extremes,
+    log_similarity,
+    log_similarity_gradient,
+    power_entropy,
+    sort_order,
+)
 from seizgpu.kernels.triton_backend import histograms, lempel_ziv, pairs
 
-# Reductions and the sort are already single fused operations in torch.
-__all__ = ["count_entropy", "extremes", "power_entropy", "sort_order"]
+# These count nothing, and run as torch defines them.
+__all__ = [
+    "count_entropy",
+    "extremes",
+    "log_similarity",
+    "log_similarity_gradient",
+    "power_entropy",
+    "sort_order",
+]
 
 # Up to this many bins a block keeps its own histogram; beyond, it adds to the row's in global memory.
 _MOST_LOCAL_BINS = 1024

@@ -1,0 +1,16 @@
+defaults:
+  - _reading
+  - _hydra
+  - _self_
+
+checkpoint: ???  # a model.ckpt from train
+out: runs/detect
+channels: null  # the model's if left out; all for every EEG channel, or a list
+hop: null  # seconds between windows; the model's window if left out
+smoothing: 15  # seconds in the moving average of probabilities
+threshold: 0.5
+merge: 10  # events closer than this many seconds are joined
+min_duration: 0  # shorter events are dropped
+report:
+  recordings: 24  # how many recordings are plotted
+  detections: 10  # how many detections of each get a plot of the EEG

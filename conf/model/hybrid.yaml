@@ -1,0 +1,25 @@
+defaults:
+  - override /features@_global_.features: bands
+  - _self_
+
+name: hybrid
+fixed_features: true  # the three branches
+learned_entropies: true
+encoder: true
+encoder_weight: 4.0  # the encoder's vote, where each other branch has 1
+width: 32
+filters: 6
+epochs: 10
+steps_per_epoch: 250  # raise this for a large database
+batch_size: 32  # single-channel crops
+learning_rate: 0.01
+weight_decay: 0.05
+dropout: 0.1
+crop: 1024  # augmentation: samples and channels of a window that training sees
+train_channels: 2
+gain_jitter: 0.1
+feature_noise: 0.6
+validation: 0.0  # share of the training groups held out for early stopping
+patience: 3
+class_weight: balanced  # null, or a weight for each class
+devices: 1  # GPUs or CPU processes, under DDP

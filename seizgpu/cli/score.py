@@ -1,0 +1,23 @@
+"""``seizgpu score``."""
+
+import pandas as pd
+
+from seizgpu._files import write_json
+from seizgpu.cli import _settings
+from seizgpu.evaluation import score_events
+from seizgpu.evaluation._output import cell_text
+from seizgpu.evaluation._pairing import pair_up
+
+_SHOWN = ("sensitivity", "precision", "f1", "false_alarms_per_day", "latency")
+
+
+def run(settings: _settings.Settings) -> None:
+    out, reference, hypothesis = (
+        _settings.path_of(settings, key) for key in ("out", "reference", "hypothesis")
+    )
+    scores = score_events(pair_up(reference, hypothesis, _settings.read_options(settings)))
+    write_json(out / "scores.json", scores)
+    rows = {name: patient["event"] for name, patient in scores["patients"].items()}
+    rows |= {"mean, by event": scores["event"], "mean, by sample": scores["sample"]}
+    print(pd.DataFrame.from_dict(rows, orient="index")[list(_SHOWN)].map(cell_text).to_string())
+    print(f"Scores: {out / 'scores.json'}")

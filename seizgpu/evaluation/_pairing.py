@@ -1,0 +1,140 @@
+"""Matching detection files to reference annotations."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from seizgpu.data import Database, ReadOptions
+from seizgpu.data._annotations import parse_annotation_file
+from seizgpu.data._database import NoRecordingError
+from seizgpu.data._examples import patient_of
+from seizgpu.data._labels import TEXT_SUFFIXES, LabelFinder, events_stem, sidecar_stem, stem
+from seizgpu.data._recording import Interval
+from seizgpu.data._sources import find_subject
+from seizgpu.evaluation._scoring import Comparison
+
+
+@dataclass
+class _Events:
+    seizures: list[Interval]
+    duration: float | None
+    path: Path
+
+
+def _annotation_files(root: Path, options: ReadOptions, without: Path | None = None) -> dict[str, _Events]:
+    """The events in and under `root`, by the relative name of their recording."""
+    top, found = root if root.is_dir() else root.parent, {}
+    finder = LabelFinder(top, ReadOptions())
+    for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
+        hidden = any(part.startswith(".") or part == "derivatives" for part in path.relative_to(top).parts)
+        if (
+            hidden
+            or path.suffix.lower() not in TEXT_SUFFIXES
+            or (without and path.resolve().is_relative_to(without))
+        ):
+            continue
+        if path == root or finder.is_annotation(path):
+            parsed = parse_annotation_file(path, options.seizure_labels, options.decimal)
+            for note in parsed.notes:
+                warnings.warn(f"{path.name}: {note}", stacklevel=2)
+            for name, entry in parsed.seizures.items():
+                if isinstance(entry, ValueError):
+                    raise entry
+                own = PurePosixPath(sidecar_stem(path) if name is None else name)
+                own = own.with_name(events_stem(own.name if name is None else stem(own)))
+                if entry is not None:
+                    found[(path.parent.relative_to(top) / own).as_posix()] = _Events(
+                        entry, parsed.duration, path
+                    )
+    return found
+
+
+def _references(root: Path, options: ReadOptions, hypothesis: Path) -> dict[str, _Events]:
+    """The annotated recordings under `root`; where there are no signals, the annotations alone."""
+    inside = (
+        hypothesis.resolve()
+        if hypothesis.resolve() != root.resolve() and hypothesis.resolve().is_relative_to(root.resolve())
+        else None
+    )
+    try:
+        database = Database(root, options)
+    except NoRecordingError:
+        return _annotation_files(root, options, inside)
+    found = {}
+    for source in database:
+        try:
+            recording = source.open()
+        except ValueError as error:
+            raise ValueError(f"{source.location}: {error}") from error
+        if recording.seizures is not None:
+            found[events_stem(source.name)] = _Events(
+                recording.seizures, recording.duration, Path(source.location)
+            )
+    return found
+
+
+def _counterpart(name: str, references: dict[str, _Events]) -> str | None:
+    """The reference of this name, or the only one whose path ends as this one does."""
+    if name in references:
+        return name
+    alike = [
+        other for other in references if f"/{other}".endswith(f"/{name}") or f"/{name}".endswith(f"/{other}")
+    ]
+    if len(alike) > 1:
+        raise ValueError(
+            f"The detections for {name} could belong to {' or '.join(alike[:3])}. Keep the reference's folders in hypothesis."
+        )
+    return alike[0] if alike else None
+
+
+def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Comparison]:
+    """One comparison for each reference recording. As in SzCORE, one without detections has detected nothing."""
+    for key, path in (("reference", reference), ("hypothesis", hypothesis)):
+        if not path.exists():
+            raise FileNotFoundError(f"{path} does not exist. Set {key} to a file or folder of events.")
+    references, detections = (
+        _references(reference, options, hypothesis),
+        _annotation_files(hypothesis, options),
+    )
+    for path, events in ((reference, references), (hypothesis, detections)):
+        if not events:
+            raise ValueError(f"{path} holds no annotations of seizures, such as _events.tsv files.")
+    if reference.is_file() and hypothesis.is_file() and len(references) == len(detections) == 1:
+        matched = dict(zip(references, detections.values(), strict=True))
+    else:
+        partners = {name: _counterpart(name, references) for name in detections}
+        matched = {partner: detections[name] for name, partner in partners.items() if partner}
+        if len(matched) < sum(map(bool, partners.values())):
+            raise ValueError(
+                f"{hypothesis} holds several sets of detections for one recording. Set hypothesis to one of them."
+            )
+    if not matched:
+        raise ValueError(
+            f"No file in {hypothesis} matches a reference, such as {next(iter(references))}. They must have the same relative path."
+        )
+    if missing := sorted(set(references) - set(matched)):
+        warnings.warn(
+            f"{len(missing)} reference recording(s), such as {missing[0]}, have no hypothesis and count as no detections.",
+            stacklevel=2,
+        )
+    if len(matched) < len(detections):
+        warnings.warn(
+            f"{len(detections) - len(matched)} hypothesis file(s) have no reference and are not scored.",
+            stacklevel=2,
+        )
+
+    comparisons = []
+    for name, truth in references.items():
+        guess = matched.get(name, _Events([], None, hypothesis))
+        duration = truth.duration or guess.duration
+        if duration is None:
+            raise ValueError(
+                f"The length of {name} is unknown. Put its signal beside its annotation, or add a recordingDuration column."
+            )
+        if abs((guess.duration or duration) - duration) > 1:
+            raise ValueError(
+                f"{guess.path} is for {guess.duration:g} s, but its reference lasts {duration:g} s. Check that they are one recording."
+            )
+        subject = find_subject(name, truth.path, options.subject)
+        comparisons.append(Comparison(patient_of(subject) or name, truth.seizures, guess.seizures, duration))
+    return comparisons

@@ -1,0 +1,115 @@
+"""SzCORE's event and sample scores, through timescoring."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring, SampleScoring
+
+from seizgpu.data._events import merge_intervals
+from seizgpu.data._recording import Interval
+from seizgpu.evaluation._metrics import mean_and_sd
+
+_DAY = 86400
+_SZCORE = EventScoring.Parameters()
+
+
+class Comparison(NamedTuple):
+    """One recording's true and detected seizures.
+
+    Attributes
+    ----------
+    patient : str
+    reference, hypothesis : sequence of (onset, end)
+        Seconds, in any order.
+    duration : float
+        Seconds in the recording.
+    """
+
+    patient: str
+    reference: Sequence[Interval]
+    hypothesis: Sequence[Interval]
+    duration: float
+
+
+def _annotation(events: Sequence[Interval], duration: float) -> Annotation:
+    """A mask of whole seconds, as SzCORE's evaluator makes. It also sorts and joins, which timescoring needs."""
+    mask = np.zeros(max(int(duration), 1), bool)
+    for onset, end in events:
+        mask[max(int(onset), 0) : max(int(end), 0)] = True
+    return Annotation(mask, 1)
+
+
+def _latencies(reference: Annotation, hypothesis: Annotation) -> list[float]:
+    """For each seizure that is found, seconds from its onset to the first detection within its allowance."""
+    latencies = []
+    for onset, end in merge_intervals(reference.events, _SZCORE.minDurationBetweenEvents):
+        earliest, latest = onset - _SZCORE.toleranceStart, end + _SZCORE.toleranceEnd
+        found = [
+            max(start, earliest) for start, stop in hypothesis.events if start < latest and stop > earliest
+        ]
+        latencies += [float(min(found) - onset)] if found else []
+    return latencies
+
+
+def _rates(scorings: list[Any], seconds: float) -> dict[str, float]:
+    found, false, true = (
+        int(sum(getattr(scoring, name) for scoring in scorings)) for name in ("tp", "fp", "refTrue")
+    )
+    return {
+        "sensitivity": found / true if true else np.nan,
+        "precision": found / (found + false) if found + false else np.nan,
+        "f1": 2 * found / (true + found + false) if true + false else np.nan,
+        "false_alarms_per_day": false * _DAY / seconds,
+        "found": found,
+        "false_alarms": false,
+        "in_reference": true,
+    }
+
+
+def _patient_scores(recordings: list[Comparison]) -> dict[str, Any]:
+    pairs = [
+        (_annotation(each.reference, each.duration), _annotation(each.hypothesis, each.duration))
+        for each in recordings
+    ]
+    seconds = sum(len(reference.mask) for reference, _ in pairs)
+    latency = mean_and_sd([value for pair in pairs for value in _latencies(*pair)])[0]
+    return {
+        "recordings": len(recordings),
+        "hours": seconds / 3600,
+        "event": {**_rates([EventScoring(*pair) for pair in pairs], seconds), "latency": latency},
+        "sample": _rates([SampleScoring(*pair) for pair in pairs], seconds),
+    }
+
+
+def score_events(recordings: Iterable[Comparison]) -> dict[str, Any]:
+    """Score detections by SzCORE's rules: counts are summed for each patient, and scores averaged over patients.
+
+    Parameters
+    ----------
+    recordings : iterable of Comparison
+
+    Returns
+    -------
+    dict
+        ``event`` and ``sample``, each with ``sensitivity``, ``precision``, ``f1`` and
+        ``false_alarms_per_day`` and their SDs (``f1_sd``); ``event`` has ``latency`` in seconds too.
+        ``patients`` holds each patient's scores and counts. An undefined score is NaN and is not averaged.
+    """
+    by_patient = defaultdict(list)
+    for recording in recordings:
+        by_patient[recording.patient].append(recording)
+    if not by_patient:
+        raise ValueError("There is no recording to score.")
+    patients = {name: _patient_scores(own) for name, own in sorted(by_patient.items())}
+    averages: dict[str, dict[str, float]] = {"event": {}, "sample": {}}
+    for kind, scores in averages.items():
+        for name in ["sensitivity", "precision", "f1", "false_alarms_per_day"] + ["latency"] * (
+            kind == "event"
+        ):
+            scores[name], scores[f"{name}_sd"] = mean_and_sd(
+                [patient[kind][name] for patient in patients.values()]
+            )
+    return {**averages, "patients": patients}

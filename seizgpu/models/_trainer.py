@@ -1,0 +1,102 @@
+"""Running Lightning's Trainer quietly, with early stopping, DDP and resuming."""
+
+import hashlib
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import LightningModule, Trainer
+from lightning.pytorch.callbacks import Callback, EarlyStopping, ModelCheckpoint
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning.pytorch.strategies import DDPStrategy
+
+from seizgpu._files import PathLike, atomic
+
+
+def _save(state: Any, path: Path) -> None:
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        torch.save(state, file)
+
+
+class _AtomicCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        _save(checkpoint, Path(path))
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.WARNING)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _trainer(model: LightningModule, folder: Path, validating: bool) -> Trainer:
+    settings, device = model.hparams, model.device
+    shared: dict[str, Any] = {
+        "dirpath": folder,
+        "enable_version_counter": False,
+        "save_on_train_epoch_end": True,
+    }
+    callbacks: list[Callback] = [ModelCheckpoint(filename="latest", **shared)]
+    if validating:
+        callbacks = [
+            EarlyStopping("validation_loss", patience=settings["patience"], check_on_train_epoch_end=True),
+            ModelCheckpoint(filename="best", monitor="validation_loss", **shared),
+            *callbacks,
+        ]
+    several = settings["devices"] > 1
+    if device.type == "cuda" and settings["devices"] > torch.cuda.device_count():
+        raise ValueError(
+            f"model.devices is {settings['devices']}, but torch finds {torch.cuda.device_count()} CUDA device(s)."
+        )
+    return Trainer(
+        accelerator=device.type,
+        devices=[device.index or 0] if device.type == "cuda" and not several else settings["devices"],
+        strategy=DDPStrategy(start_method="spawn") if several else "auto",
+        # One job is one node's work, also when Slurm launched it.
+        plugins=[LightningEnvironment(), _AtomicCheckpoints()],
+        max_epochs=settings["epochs"],
+        callbacks=callbacks,
+        default_root_dir=folder,
+        logger=False,
+        enable_progress_bar=False,
+        enable_model_summary=False,
+        num_sanity_val_steps=0,
+        use_distributed_sampler=False,
+    )
+
+
+def run_trainer(
+    model: LightningModule, training: Any, validation: Any, resume: PathLike | None, identity: bytes
+) -> None:
+    """Fit `model` in place. `identity` tells this fit's saved state from any other's under `resume`."""
+    device = model.device
+    with tempfile.TemporaryDirectory() as scratch, _quiet_lightning(), torch.random.fork_rng(devices=[]):
+        folder = Path(resume or scratch) / hashlib.sha256(identity).hexdigest()[:16]
+        latest, best, finished = (folder / f"{name}.ckpt" for name in ("latest", "best", "finished"))
+        if not finished.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            trainer = _trainer(model, folder, validation is not None)
+            trainer.fit(
+                model, training, validation, ckpt_path=latest if latest.exists() else None, weights_only=True
+            )
+            _save(
+                torch.load(best, weights_only=True)["state_dict"] if best.exists() else model.state_dict(),
+                finished,
+            )
+        model.load_state_dict(torch.load(finished, map_location="cpu", weights_only=True))
+    model.to(device)
