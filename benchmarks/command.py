@@ -119,7 +119,8 @@ def main() -> None:
                 )
             seconds, peak = run_command(Path(scratch, str(files)), arguments.device)
             print(
-                f"| {files} files of 1 min | {seconds:.1f} | {peak:.0f} | {peers * files / 60 / seconds:.0f}x |",
+                f"| {files} files of 1 min | {seconds:.1f} | {peak:.0f} | "
+                f"{peers * files / 60 / seconds:.0f}x |",
                 flush=True,
             )
 

@@ -81,7 +81,8 @@ def compile_launch(launch: Launch, architecture: int) -> Usage:
 
 def main() -> None:
     print(
-        f"Triton {triton.__version__}: registers / shared bytes / spilled bytes, default set at 1280 samples\n"
+        f"Triton {triton.__version__}: registers / shared bytes / spilled bytes, "
+        "default set at 1280 samples\n"
     )
     print("| Kernel | Type | " + " | ".join(f"sm_{architecture}" for architecture in ARCHITECTURES) + " |")
     print("|---|---|" + "--:|" * len(ARCHITECTURES))
@@ -93,7 +94,8 @@ def main() -> None:
                     for architecture in ARCHITECTURES
                 ]
                 print(
-                    f"| {launch.kernel.__name__} | {_POINTEES[launch.arguments[0].dtype]} | {' | '.join(cells)} |"
+                    f"| {launch.kernel.__name__} | {_POINTEES[launch.arguments[0].dtype]} | "
+                    f"{' | '.join(cells)} |"
                 )
 
 

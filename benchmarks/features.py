@@ -50,7 +50,8 @@ def compare(x: np.ndarray, names: list[str], budget: float) -> None:
         theirs = microseconds(peer, x, budget)
         difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
         print(
-            f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | {plain:.1f} | {difference:.0e} |"
+            f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | "
+            f"{plain:.1f} | {difference:.0e} |"
         )
 
 
@@ -65,7 +66,8 @@ def default_set(x: np.ndarray, budget: float) -> None:
             times.append(best_seconds(lambda: extractor(batch), 3 * budget) / len(batch) * 1e6)
     torch.set_num_threads(1)
     print(
-        f"\nDefault set: {times[0]:.0f} µs on one thread, {times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x)."
+        f"\nDefault set: {times[0]:.0f} µs on one thread, "
+        f"{times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x)."
     )
 
 
@@ -86,7 +88,8 @@ def main() -> None:
             compare(x, arguments.features, arguments.budget)
         default_set(x, arguments.budget)
         print(
-            f"Peak memory so far, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
+            "Peak memory so far, peers included: "
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
         )
 
 

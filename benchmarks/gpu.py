@@ -42,7 +42,8 @@ def main() -> None:
     x = torch.tensor(host, dtype=torch.float32, device=device)
 
     print(
-        f"{name}, {'real' if arguments.folder else 'simulated'} float32 windows of 1280 samples, windows a second\n"
+        f"{name}, {'real' if arguments.folder else 'simulated'} float32 windows of 1280 samples, "
+        "windows a second\n"
     )
     print(f"| Feature | torch | {fused} | Speed-up |\n|---|--:|--:|--:|")
     for feature in PEERS:

@@ -15,6 +15,15 @@ if os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["OMP_NUM_THREADS"] = "1"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keep the user's cache out of it, and let no test download."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SEIZGPU_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SEIZGPU_BONN_URL", "none://")
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("SEIZGPU_TEST_DATA")

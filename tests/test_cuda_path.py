@@ -47,6 +47,8 @@ def primitive_calls(x):
         "distance_histogram": (x, None, row * 0, 2, 1, 9),
         "power_entropy": (x, x.shape[1] - 2),
         "lempel_ziv_phrases": (x > 0,),
+        "log_similarity": (x.reshape(len(x), 2, -1), 2.0),
+        "log_similarity_gradient": (x.reshape(len(x), 2, -1), row, 2.0),
     }
 
 

@@ -45,9 +45,10 @@ class TestAgainstOracles:
             order=order,
             delay=delay,
         )
-        weighted = lambda x: ordpy.weighted_permutation_entropy(
-            x, dx=order, taux=delay, base=2, normalized=False
-        )  # noqa: E731
+
+        def weighted(x):
+            return ordpy.weighted_permutation_entropy(x, dx=order, taux=delay, base=2, normalized=False)
+
         check(F.weighted_permutation_entropy, weighted, order=order, delay=delay, normalize=False)
 
     def test_lags(self, check):

@@ -33,7 +33,8 @@ class Bonn:
                 records.setdefault(source._bonn_set, []).append(recording.get_data()[0])
         if not records:
             raise ValueError(
-                f"{database.path} holds no Bonn record. Set data.path to the Bonn data, or leave it out to download it."
+                f"{database.path} holds no Bonn record. "
+                "Set data.path to the Bonn data, or leave it out to download it."
             )
         time = min(len(record) for members in records.values() for record in members)
         return cls(

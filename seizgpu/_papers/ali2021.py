@@ -50,7 +50,8 @@ def run(study: Study, recordings: Iterable[Recording]) -> None:
             study.add(f"AUC, {name}, {settings['patient_channel']}, {row.group}", row.auc)
 
     study.report.text(
-        f"{len(tables)} recording(s) of {features['subject'].nunique()} subject(s); the paper used all of CHB-MIT."
+        f"{len(tables)} recording(s) of {features['subject'].nunique()} subject(s); "
+        "the paper used all of CHB-MIT."
     )
     with study.report.figure("Mean and SD of each entropy by channel", 3.6) as figure:
         for axes, name in zip(figure.subplots(1, 4), columns, strict=False):

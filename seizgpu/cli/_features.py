@@ -53,7 +53,8 @@ def _refuse_other_settings(settings: _settings.Settings, store: Path) -> None:
     for key, value in json.loads(as_json(asked)).items():
         if value and value != {**stored, **stored["data"]}.get(key):
             raise ValueError(
-                f"{store} is a feature store, made with another {key}. Leave that key out, or set data.path to the recordings."
+                f"{store} is a feature store, made with another {key}. "
+                "Leave that key out, or set data.path to the recordings."
             )
 
 

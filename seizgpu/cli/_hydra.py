@@ -140,7 +140,10 @@ def explain(error: BaseException, verb: str) -> str | None:
     if isinstance(error, OmegaConfBaseException):
         return str(error).splitlines()[0]
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"No space left to write {error.filename or 'the output'}. Free some and run the same command; finished files are kept."
+        return (
+            f"No space left to write {error.filename or 'the output'}. "
+            "Free some and run the same command; finished files are kept."
+        )
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.strerror}: {error.filename}"
     return text or "Out of memory." if isinstance(error, ValueError | OSError | MemoryError) else None

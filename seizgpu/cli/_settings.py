@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from seizgpu._checks import check_option
+from seizgpu.cli._hydra import group_options
 from seizgpu.data import Database, ReadOptions, Windowing
+from seizgpu.functional._registry import FEATURES
 from seizgpu.nn import FeatureExtractor
 
 Settings = dict[str, Any]
@@ -45,6 +47,8 @@ def windowing(settings: Settings) -> Windowing:
 def extractor(settings: Settings) -> FeatureExtractor:
     arguments = dict(settings["features"])
     names, options = arguments.pop("names"), arguments.pop("options") or {}
+    if len(names) == 1 and names[0] not in FEATURES and names[0] not in options:
+        check_option("feature, or group of features", names[0], [*group_options("features"), *FEATURES])
     for name in options:
         check_option("entry in features.options", name, names)
     return FeatureExtractor(

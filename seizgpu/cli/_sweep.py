@@ -16,7 +16,7 @@ def _results(folder: Path) -> dict[Path, int]:
 
 
 class WatchSweep(Callback):
-    """Learns the sweep's folder. Hydra calls no hook at the end if a job failed, so `rank_jobs` is separate."""
+    """Learns the sweep's folder. Hydra calls no closing hook if a job failed, so `rank_jobs` is apart."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(config.hydra.sweep.dir)

@@ -22,7 +22,8 @@ def run(settings: _settings.Settings) -> None:
         return {**composed, **paths, "device": settings["device"], "seed": seed, "label": "Simulated EEG"}
 
     print(
-        "This demo runs on simulated EEG. Its scores say nothing about patients.\n\n1. Featurise four simulated patients"
+        "This demo runs on simulated EEG. Its scores say nothing about patients.\n"
+        "\n1. Featurise four simulated patients"
     )
     known = simulate_database(out / "simulated-training", seed=seed)
     featurize.run(defaults("featurize", known, out=out / "features"))

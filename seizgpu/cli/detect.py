@@ -51,7 +51,8 @@ def run(settings: _settings.Settings) -> None:
     options = options_for(predictor.inputs, settings["channels"], database.options)
     files = _event_files(database, out)
 
-    sections, tables, rows, failed, notes = Report(""), [], [], {}, {}
+    rows: list[tuple[str, float, int, int | None]] = []
+    sections, tables, failed, notes = Report(""), [], {}, {}
     for source in tqdm(database, desc="detect", unit="recording", disable=not settings["progress"], delay=2):
         plotted = len(rows) < limits["recordings"]
         try:
@@ -90,7 +91,8 @@ def run(settings: _settings.Settings) -> None:
         write_parquet(out / "probabilities.parquet", pd.concat(tables))
         report = Report("Seizure detections")
         report.text(
-            f"{settings.get('label') or database.path.name}: windows of {result.window:.4g} s, smoothed over {rule.smoothing:g} s, "
+            f"{settings.get('label') or database.path.name}: windows of {result.window:.4g} s, "
+            f"smoothed over {rule.smoothing:g} s, "
             f"threshold {rule.threshold:g}. False alarm rates on real long recordings have not been measured."
         )
         summary = pd.DataFrame(rows, columns=["recording", "minutes", "detections", "reference seizures"])
@@ -102,6 +104,7 @@ def run(settings: _settings.Settings) -> None:
         report.extend(sections)
         report.save(out / "report.html")
         print(
-            f"{summary['detections'].sum()} detection(s) in {len(rows)} recording(s).\nReport: {out / 'report.html'}"
+            f"{summary['detections'].sum()} detection(s) in {len(rows)} recording(s).\n"
+            f"Report: {out / 'report.html'}"
         )
     _settings.raise_failures(failed, len(database))

@@ -24,6 +24,7 @@ def run(settings: _settings.Settings) -> None:
     _settings.show_notes(outcome.notes)
     if done:
         print(
-            f"{outcome.rows:,} rows from {done} recording(s) in {out}: {len(outcome.computed)} computed, {len(outcome.kept)} up to date."
+            f"{outcome.rows:,} rows from {done} recording(s) in {out}: "
+            f"{len(outcome.computed)} computed, {len(outcome.kept)} up to date."
         )
     _settings.raise_failures(outcome.failed, done + len(outcome.failed))

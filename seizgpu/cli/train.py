@@ -32,7 +32,8 @@ def _model_maker(settings: _settings.Settings, name: str, options: dict[str, Any
     if name == "hybrid":
         if selection["method"] or settings["pool"] or not settings["scale"]:
             raise ValueError(
-                "The hybrid scales and pools for itself, and selects nothing. Leave out selection, pool and scale."
+                "The hybrid scales and pools for itself, and selects nothing. "
+                "Leave out selection, pool and scale."
             )
         return lambda: Hybrid(**options).to(device)
     steps = {"scale": settings["scale"], "selection": selection["method"], "keep": selection["keep"]}

@@ -68,7 +68,8 @@ def _block_seizures(block: str) -> list[Interval]:
     stated = [int(re.sub(r"\D", "", count) or -1) for count in _field(block, "number of seizures in file")]
     if len(starts) != len(ends) or stated not in ([len(starts)], []) or not (starts or stated):
         raise ValueError(
-            f"It states {stated[0] if stated else 'no count of'} seizures, with {len(starts)} starts and {len(ends)} ends."
+            f"It states {stated[0] if stated else 'no count of'} seizures, "
+            f"with {len(starts)} starts and {len(ends)} ends."
         )
     if began := _field(block, "registration start time"):
         onsets = [(_clock(start) - _clock(began[0])) % _DAY for start in starts]
@@ -139,7 +140,8 @@ def _read_table(text: str, labels: Sequence[str] | None, decimal: str | None) ->
     for line, cells in body:
         if any(cells[len(header) :]):
             raise ValueError(
-                f"Line {line} has more cells than the header. With decimal commas, separate cells by semicolons."
+                f"Line {line} has more cells than the header. "
+                "With decimal commas, separate cells by semicolons."
             )
     timed = [column[0] for column in (onset, duration, end) if column] + [total] * (total is not None)
     mark = _text.decimal_mark(
@@ -172,11 +174,12 @@ def _read_table(text: str, labels: Sequence[str] | None, decimal: str | None) ->
 
     found = AnnotationFile({})
     # SzCORE's eventType has a fixed vocabulary. Elsewhere an unknown word might be the user's for a seizure.
-    understood = labels or any(events.values()) or all(map(is_background, others))
-    understood = understood or (kind is not None and names[kind] == "eventtype" and others & {"bckg", "impd"})
-    if not understood:
+    understood = bool(labels) or any(events.values()) or all(map(is_background, others))
+    szcore = kind is not None and names[kind] == "eventtype" and others & {"bckg", "impd"}
+    if not (understood or szcore):
         found.notes.append(
-            f"None of the events ({', '.join(sorted(others)[:5])}) names a seizure or background, so there are no labels. "
+            f"None of the events ({', '.join(sorted(others)[:5])}) names a seizure or background, "
+            "so there are no labels. "
             "Set data.seizure_labels if one means a seizure."
         )
     for name, listed in events.items():

@@ -82,7 +82,8 @@ def _from_variables(variables: dict[str, Any], options: ReadOptions) -> Recordin
     signals = [name for name in numeric if name.lower() not in ("t", "time", "times", *_NAME_KEYS)]
     if options.key not in numeric and (options.key is not None or len(signals) != 1):
         raise ValueError(
-            f"Set data.key to the variable that holds the signal; the arrays are: {', '.join(numeric) or 'none'}."
+            "Set data.key to the variable that holds the signal; "
+            f"the arrays are: {', '.join(numeric) or 'none'}."
         )
     array = time_last(numeric[options.key or signals[0]], options.time_axis)
     sfreq = next(

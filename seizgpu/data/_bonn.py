@@ -72,7 +72,8 @@ def read_uci_table(path: Path, options: ReadOptions) -> dict[str, np.ndarray]:
         identity, label = _UCI_ID.fullmatch(cells[0]), cells[_UCI_SAMPLES + 1 : _UCI_SAMPLES + 2]
         if not identity or not label or label[0] not in _SET_OF_UCI_CLASS:
             raise ValueError(
-                f"Line {line} is not an id such as X21.V1.791, 178 samples and a class from 1 to 5. Use the original table."
+                f"Line {line} is not an id such as X21.V1.791, 178 samples and a class from 1 to 5. "
+                "Use the original table."
             )
         try:
             samples = np.array(cells[1 : _UCI_SAMPLES + 1], dtype=np.int64).astype(np.float64)

@@ -105,7 +105,8 @@ def fetch_bonn(cache: PathLike | None = None, *, url: str | None = None) -> Path
             raise
         cause = "its hash is not the expected one" if "hash" in str(error) else type(error).__name__
         raise ValueError(
-            f"Could not download the Bonn data's {Path(name).name} ({cause}). Get {', '.join(f'{BONN_URL}{path}' for path in BONN_FILES)} "
+            f"Could not download the Bonn data's {Path(name).name} ({cause}). "
+            f"Get {', '.join(f'{BONN_URL}{path}' for path in BONN_FILES)} "
             "and set data.path to their folder, or to your own EEG."
         ) from None
     finally:

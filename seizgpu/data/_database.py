@@ -104,7 +104,8 @@ class Database(Sequence[Source]):
             self._add_file(self.path, place, named=True)
         if not self._found:
             raise NoRecordingError(
-                f"No recording in {path}. Set data.path to EDF or another EEG format, arrays, or tables of samples."
+                f"No recording in {path}. "
+                "Set data.path to EDF or another EEG format, arrays, or tables of samples."
             )
         self._label()
         self._sources = self._with_unique_names()

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import mne
@@ -113,7 +114,7 @@ def _count_records(path: Path, header: _Header, options: ReadOptions, notes: lis
 def _read_timeline(
     path: Path, header: _Header, records: int
 ) -> tuple[list[float], list[tuple[float, float, str]]]:
-    """Each record's onset, and the annotations. MNE would drop those that gaps push past the samples' length."""
+    """Each record's onset, and the annotations. MNE drops those that gaps push past the last sample."""
     offsets = np.cumsum([0, *header.samples]) * header.sample_bytes
     signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATION_LABELS]
     onsets, events = [], []
@@ -146,7 +147,7 @@ def _segments(header: _Header, onsets: list[float], records: int, samples: int) 
     if (gaps < -half_sample).any():
         raise ValueError("Its records (EDF+D) overlap or run backwards in time.")
     edges = [0, *(np.flatnonzero(gaps > half_sample) + 1).tolist(), records]
-    return [Segment(a * samples, b * samples, onsets[a]) for a, b in zip(edges, edges[1:], strict=False)]
+    return [Segment(a * samples, b * samples, onsets[a]) for a, b in pairwise(edges)]
 
 
 def _plan(path: Path, header: _Header, options: ReadOptions, notes: list[str]) -> dict[str, Recipe]:
@@ -196,11 +197,13 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     if unknown and options.unit is None:
         stated = f"the unit {header.units[unknown[0]]!r}" if header.units[unknown[0]] else "a blank unit"
         notes.append(
-            f"{len(unknown)} channel(s) have {stated}; assumed microvolts (uV). Set data.unit if that is wrong."
+            f"{len(unknown)} channel(s) have {stated}; assumed microvolts (uV). "
+            "Set data.unit if that is wrong."
         )
     if uncalibrated := [header.labels[i] for i in needed if header.steps[i] == 0]:
         notes.append(
-            f"No calibration range for {', '.join(uncalibrated)}: amplitude features there are in arbitrary units."
+            f"No calibration range for {', '.join(uncalibrated)}: "
+            "amplitude features there are in arbitrary units."
         )
 
     # Choosing channels when opening keeps MNE from resampling to the rate of a faster one.

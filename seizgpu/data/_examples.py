@@ -85,7 +85,7 @@ class InputSpec:
         return values
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
-        """Map the store's ``(window, channel, feature)`` to ``(window, column)``, passing over dead channels."""
+        """Map ``(window, channel, feature)`` to ``(window, column)``, passing over dead channels."""
         values = self.prepared(values)
         if self.pool == ["concat"]:
             return values.reshape(len(values), -1)
@@ -142,7 +142,8 @@ def finished_entries(manifest: dict[str, Any], recordings: Iterable[str] | None)
     }
     if recordings is None and len(done) < len(names):
         warnings.warn(
-            f"{len(names) - len(done)} of the store's {len(names)} recordings failed or are unfinished, and are left out.",
+            f"{len(names) - len(done)} of the store's {len(names)} recordings failed or are unfinished, "
+            "and are left out.",
             stacklevel=3,
         )
     return {name: entry for name, entry in done.items() if entry["rows"]}
@@ -325,7 +326,8 @@ def load_examples(
     y = np.concatenate(labels).astype(np.int64)
     if missing := [name for number, name in enumerate(inputs.classes) if not (y == number).any()]:
         raise ValueError(
-            f"There is no example of the class {missing[0]!r}. Check the annotations, or add recordings that have it."
+            f"There is no example of the class {missing[0]!r}. "
+            "Check the annotations, or add recordings that have it."
         )
     return Examples(
         np.concatenate(vectors),

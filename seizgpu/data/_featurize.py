@@ -149,7 +149,8 @@ class _Run:
                 and entry.get("digest", source._content()) != source._content()
             ):
                 raise ValueError(
-                    f"{self.store.folder} holds {source.name} from {other}, which differs from {source.location}. "
+                    f"{self.store.folder} holds {source.name} from {other}, "
+                    f"which differs from {source.location}. "
                     "Set out to a new folder, or data.path to a folder that holds both."
                 )
 
@@ -171,7 +172,8 @@ class _Run:
                     continue
                 if kind == "windows":
                     assert values is not None
-                    table = _table(recording, *detail, values, self.store.feature_names)
+                    start, label = detail
+                    table = _table(recording, start, label, values, self.store.feature_names)
                     writer.write_table(table)
                     bar.update(source.size * len(table) // facts["rows"])
                     continue

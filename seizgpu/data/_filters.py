@@ -26,7 +26,8 @@ def _design(sfreq: float, bandpass: Sequence[float | None] | None, notches: Sequ
     for low, high in bands:
         if max(low or 0, high or 0) >= sfreq / 2:
             raise ValueError(
-                f"A filter edge must lie below half the sampling rate, {sfreq / 2:g} Hz. Check data.bandpass and data.notch."
+                f"A filter edge must lie below half the sampling rate, {sfreq / 2:g} Hz. "
+                "Check data.bandpass and data.notch."
             )
         # MNE reads a low edge above the high one as a band-stop.
         width = _NOTCH_HALF_WIDTH if low and high and low > high else "auto"
@@ -117,7 +118,8 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
     ratio = Fraction(sfreq / recording.sfreq).limit_denominator(100_000)
     if not 1 / 1000 <= ratio <= _MAX_UPSAMPLING:
         raise ValueError(
-            f"Cannot resample {recording.sfreq:g} Hz to {sfreq:g} Hz: the limits are 1/1000 and {_MAX_UPSAMPLING} times."
+            f"Cannot resample {recording.sfreq:g} Hz to {sfreq:g} Hz: "
+            f"the limits are 1/1000 and {_MAX_UPSAMPLING} times."
         )
     if ratio == 1:
         return recording

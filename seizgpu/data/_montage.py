@@ -9,14 +9,31 @@ import numpy as np
 # A channel as a signed sum of the file's channels, by index.
 Recipe = dict[int, int]
 
-DOUBLE_BANANA = (
-    "FP1-F7 F7-T7 T7-P7 P7-O1 FP1-F3 F3-C3 C3-P3 P3-O1 FP2-F4 F4-C4 C4-P4 P4-O2 "
-    "FP2-F8 F8-T8 T8-P8 P8-O2 FZ-CZ CZ-PZ"
-).split()
+DOUBLE_BANANA = [
+    "FP1-F7",
+    "F7-T7",
+    "T7-P7",
+    "P7-O1",
+    "FP1-F3",
+    "F3-C3",
+    "C3-P3",
+    "P3-O1",
+    "FP2-F4",
+    "F4-C4",
+    "C4-P4",
+    "P4-O2",
+    "FP2-F8",
+    "F8-T8",
+    "T8-P8",
+    "P8-O2",
+    "FZ-CZ",
+    "CZ-PZ",
+]
 _SAME_ELECTRODE = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _COMMON_REFERENCES = {"", "REF", "AVG", "AV", "AR", "CAR", "LE", "CS2", "A1", "A2", "M1", "M2", "G2"}
 _NOT_EEG = re.compile(
-    r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|(?<![A-Z])(EXG|VNS|LUE|RESP\w*|S[AP]O2|PLETH|PULSE|HR|TEMP\w*|CHIN|PHOTIC|"
+    r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|"
+    r"(?<![A-Z])(EXG|VNS|LUE|RESP\w*|S[AP]O2|PLETH|PULSE|HR|TEMP\w*|CHIN|PHOTIC|"
     r"STATUS|TRIG\w*|STI|STIM\w*|EVENTS?|MARK\w*|MK|IBI|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|ANNOTATIONS)(?![A-Z])|"
     r"(?<![A-Z])(LOC|ROC|DC ?\d+)(?![A-Z\d])"
 )
@@ -96,7 +113,8 @@ def plan_channels(
     found = {name: find_channel(name, labels) for name in wanted}
     if missing := [name for name, recipe in found.items() if recipe is None]:
         raise ValueError(
-            f"Missing channel {', '.join(missing)}; the recording has {', '.join(labels)}. Set channels=[...] to some of them."
+            f"Missing channel {', '.join(missing)}; the recording has {', '.join(labels)}. "
+            "Set channels=[...] to some of them."
         )
     return {name: recipe for name, recipe in found.items() if recipe}
 

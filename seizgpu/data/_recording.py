@@ -146,7 +146,7 @@ class ReadOptions:
         for frequency in np.atleast_1d(np.asarray(self.notch or [], dtype=object)):
             check_number("data.notch", frequency, least=2)
         if self.bandpass is not None:
-            if np.shape(self.bandpass) != (2,):
+            if np.asarray(self.bandpass, dtype=object).shape != (2,):
                 raise ValueError(f"data.bandpass must be [low,high] in Hz, got {self.bandpass!r}.")
             low, high = self.bandpass
             if low is not None:

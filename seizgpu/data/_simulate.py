@@ -93,9 +93,13 @@ def simulate_database(
     import edfio
 
     for name, value, least, most in (
-        ("patients", patients, 1, 10_000), ("recordings", recordings, 1, 10_000), ("duration", duration, 30, 86_400),
-        ("channels", channels, 1, len(DOUBLE_BANANA)), ("seed", seed, 0, None), ("first_patient", first_patient, 1, None),
-    ):  # fmt: skip
+        ("patients", patients, 1, 10_000),
+        ("recordings", recordings, 1, 10_000),
+        ("duration", duration, 30, 86_400),
+        ("channels", channels, 1, len(DOUBLE_BANANA)),
+        ("seed", seed, 0, None),
+        ("first_patient", first_patient, 1, None),
+    ):
         check_int(name, value, least, most)
     root = Path(path).expanduser()
     write_json(

@@ -42,7 +42,8 @@ def clip_seizures(recording: Recording) -> Recording:
         if end > duration + 1:
             verb = "starts" if onset >= duration else "ends"
             recording.notes.append(
-                f"The seizure from {onset:g} to {end:g} s {verb} after the recording ends, at {duration:g} s. Check its annotation."
+                f"The seizure from {onset:g} to {end:g} s {verb} after the recording ends, "
+                f"at {duration:g} s. Check its annotation."
             )
     inside = [
         (max(onset, 0.0), min(end, duration))

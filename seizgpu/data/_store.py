@@ -95,7 +95,8 @@ class StoreWriter:
     def _check_settings(self, settings: dict[str, Any]) -> None:
         if difference := next(_differences(settings, self._settings, "settings"), None):
             raise ValueError(
-                f"{self.folder} holds features made with other settings ({difference}). Set out to a new folder."
+                f"{self.folder} holds features made with other settings ({difference}). "
+                "Set out to a new folder."
             )
 
     def _check_leftovers(self) -> None:
@@ -104,7 +105,8 @@ class StoreWriter:
             if not path.name.startswith((".", "_")):
                 if not (metadata := _file_metadata(path)):
                     raise ValueError(
-                        f"{self.folder} holds {path.name} and is not a feature store. Set out to a new folder."
+                        f"{self.folder} holds {path.name} and is not a feature store. "
+                        "Set out to a new folder."
                     )
                 self._check_settings(metadata["settings"])
 
@@ -113,7 +115,7 @@ class StoreWriter:
         with FileLock(self.folder / "_manifest.lock"):
             if (self.folder / MANIFEST).exists():
                 manifest = read_manifest(self.folder)
-                # A run that wrote nothing, over a misspelt channel say, does not tie the folder to its settings.
+                # A run that wrote nothing (a misspelt channel) does not tie the folder to its settings.
                 if self._saved_at or any(self.folder.glob("*.parquet")):
                     self._check_settings(manifest["settings"])
                 if manifest["settings"] == self._settings:

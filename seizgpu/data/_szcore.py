@@ -11,7 +11,7 @@ _HEADER = ("onset", "duration", "eventType", "confidence", "channels", "dateTime
 
 
 def is_detection_file(path: Path) -> bool:
-    """Whether `write_events` could have written this for detections, which unlike annotations have a confidence."""
+    """Whether this could be from `write_events`: detections, unlike annotations, have a confidence."""
     header, *rows = (line.split("\t") for line in path.read_text("utf-8", "replace").splitlines() or [""])
     return tuple(header) == _HEADER and all(row[2:3] == ["bckg"] or row[3:4] != ["n/a"] for row in rows)
 

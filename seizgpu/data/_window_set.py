@@ -132,9 +132,17 @@ class WindowSet:
         if windows.ndim != 3 or not windows.size:
             raise ValueError(f"Windows must have the shape (window, channel, time), got {windows.shape}.")
         inputs = InputSpec(
-            sfreq=sfreq, window_samples=windows.shape[2], piece_starts=[0], channels=None, filters={}, features=extractor.settings,
-            feature_names=extractor.feature_names, pool=["mean"], classes=[], seizure_classes=[],
-        )  # fmt: skip
+            sfreq=sfreq,
+            window_samples=windows.shape[2],
+            piece_starts=[0],
+            channels=None,
+            filters={},
+            features=extractor.settings,
+            feature_names=extractor.feature_names,
+            pool=["mean"],
+            classes=[],
+            seizure_classes=[],
+        )
         identity = hashlib.sha256(windows.data).hexdigest() + repr(extractor.settings)
         return cls._in_memory(windows, Engine(extractor, device)(windows), inputs, identity)
 

@@ -75,7 +75,8 @@ class Windowing:
             length = round(min(float(self.window or DEFAULT_SECONDS) * recording.sfreq, 2**62))
         if not 2 <= length <= MAX_WINDOW_SAMPLES:
             raise ValueError(
-                f"A window must hold 2 to {MAX_WINDOW_SAMPLES} samples, but would hold {length}. Change window."
+                f"A window must hold 2 to {MAX_WINDOW_SAMPLES} samples, but would hold {length}. "
+                "Change window."
             )
         hop = length if self.hop is None else self.hop * recording.sfreq
         if hop < 0.999:

@@ -44,9 +44,8 @@ def _overview(report: Report, scan: Scan, threshold: float) -> None:
                 )
         # A NaN after each gap breaks the line there.
         middle = scan.start + scan.window / 2
-        gaps = (
-            np.flatnonzero(np.diff(middle) > 1.5 * np.median(np.diff(middle))) + 1 if len(middle) > 1 else []
-        )
+        steps = np.diff(middle)
+        gaps = np.flatnonzero(steps > 1.5 * (np.median(steps) if len(steps) else 0)) + 1
         above.plot(middle, scan.probability, ".", color="grey", markersize=2, label="window")
         above.plot(
             np.insert(middle, gaps, np.nan),

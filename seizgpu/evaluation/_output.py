@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import pandas as pd
@@ -24,15 +24,17 @@ _PLOT_STYLE: Any = {
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "legend.frameon": False,
 }
 _PAGE_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2128;background:#fff;max-width:66rem;margin:2rem auto;padding:0 1rem}
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2128;background:#fff;
+max-width:66rem;margin:2rem auto;padding:0 1rem}
 h2{margin-top:2rem;border-bottom:1px solid #d0d7de}img{max-width:100%;display:block}div{overflow-x:auto}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;margin:.5rem 0}
 th,td{padding:.2rem .7rem;border-bottom:1px solid #e3e7eb;text-align:left;overflow-wrap:anywhere}
-.n{text-align:right;white-space:nowrap}th.n{white-space:normal;overflow-wrap:normal}footer{margin-top:3rem;color:#59636e;font-size:13px}
+.n{text-align:right;white-space:nowrap}th.n{white-space:normal;overflow-wrap:normal}
+footer{margin-top:3rem;color:#59636e;font-size:13px}
 """
 
 
@@ -83,22 +85,22 @@ class Report:
 
     @contextmanager
     def figure(
-        self, description: str, height: float, *, layout: str | None = "constrained"
+        self, description: str, height: float, *, layout: Literal["constrained"] | None = "constrained"
     ) -> Iterator[Figure]:
         """Draw on a figure as wide as the page; it is added when the block ends."""
         with mpl.rc_context(_PLOT_STYLE):
             figure, image = Figure(figsize=(10.5, height), dpi=110, layout=layout), io.BytesIO()
             yield figure
             figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
-        self._parts.append(
-            f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
-        )
+        encoded = base64.b64encode(image.getvalue()).decode()
+        self._parts.append(f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">')
 
     def save(self, path: Path) -> None:
         body = "\n".join(self._parts)
         write_text(
             path,
-            f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
+            '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width">\n'
             f"<title>{self._title}</title><style>{_PAGE_STYLE}</style>\n<h1>{self._title}</h1>\n{body}\n"
             f"<footer>seizgpu {__version__}. Research software, not a medical device.</footer></html>\n",
         )

@@ -82,13 +82,14 @@ def _counterpart(name: str, references: dict[str, _Events]) -> str | None:
     ]
     if len(alike) > 1:
         raise ValueError(
-            f"The detections for {name} could belong to {' or '.join(alike[:3])}. Keep the reference's folders in hypothesis."
+            f"The detections for {name} could belong to {' or '.join(alike[:3])}. "
+            "Keep the reference's folders in hypothesis."
         )
     return alike[0] if alike else None
 
 
 def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Comparison]:
-    """One comparison for each reference recording. As in SzCORE, one without detections has detected nothing."""
+    """One comparison for each reference. As in SzCORE, a missing hypothesis has detected nothing."""
     for key, path in (("reference", reference), ("hypothesis", hypothesis)):
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist. Set {key} to a file or folder of events.")
@@ -106,15 +107,18 @@ def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Com
         matched = {partner: detections[name] for name, partner in partners.items() if partner}
         if len(matched) < sum(map(bool, partners.values())):
             raise ValueError(
-                f"{hypothesis} holds several sets of detections for one recording. Set hypothesis to one of them."
+                f"{hypothesis} holds several sets of detections for one recording. "
+                "Set hypothesis to one of them."
             )
     if not matched:
         raise ValueError(
-            f"No file in {hypothesis} matches a reference, such as {next(iter(references))}. They must have the same relative path."
+            f"No file in {hypothesis} matches a reference, such as {next(iter(references))}. "
+            "They must have the same relative path."
         )
     if missing := sorted(set(references) - set(matched)):
         warnings.warn(
-            f"{len(missing)} reference recording(s), such as {missing[0]}, have no hypothesis and count as no detections.",
+            f"{len(missing)} reference recording(s), such as {missing[0]}, "
+            "have no hypothesis and count as no detections.",
             stacklevel=2,
         )
     if len(matched) < len(detections):
@@ -129,11 +133,13 @@ def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Com
         duration = truth.duration or guess.duration
         if duration is None:
             raise ValueError(
-                f"The length of {name} is unknown. Put its signal beside its annotation, or add a recordingDuration column."
+                f"The length of {name} is unknown. "
+                "Put its signal beside its annotation, or add a recordingDuration column."
             )
         if abs((guess.duration or duration) - duration) > 1:
             raise ValueError(
-                f"{guess.path} is for {guess.duration:g} s, but its reference lasts {duration:g} s. Check that they are one recording."
+                f"{guess.path} is for {guess.duration:g} s, but its reference lasts {duration:g} s. "
+                "Check that they are one recording."
             )
         subject = find_subject(name, truth.path, options.subject)
         comparisons.append(Comparison(patient_of(subject) or name, truth.seizures, guess.seizures, duration))

@@ -42,7 +42,8 @@ def rank_features(features: pd.DataFrame) -> pd.DataFrame:
     labelled = features[features["label"].notna()]
     if labelled["label"].nunique() < 2:
         raise ValueError(
-            "Ranking needs annotated windows with and without seizures. Check the annotations, or set data.annotations."
+            "Ranking needs annotated windows with and without seizures. "
+            "Check the annotations, or set data.annotations."
         )
     seizure = labelled["label"].to_numpy(int) == 1
     groups: list[tuple[str, Any, Any]] = [("overall", "all", slice(None))]

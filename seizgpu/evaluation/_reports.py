@@ -53,8 +53,10 @@ def training_report(
         f"{count:,} {name}" for name, count in zip(inputs.classes, np.bincount(examples.y), strict=True)
     )
     report.text(
-        f"{source}: {len(examples.y):,} examples ({sizes}) from {examples.index['recording'].nunique()} recordings, "
-        f"each {inputs.window_samples / inputs.sfreq:.4g} s at {inputs.sfreq:g} Hz, with {len(inputs.feature_names)} features a channel."
+        f"{source}: "
+        f"{len(examples.y):,} examples ({sizes}) from {examples.index['recording'].nunique()} recordings, "
+        f"each {inputs.window_samples / inputs.sfreq:.4g} s at {inputs.sfreq:g} Hz, "
+        f"with {len(inputs.feature_names)} features a channel."
     )
     if held is None:
         report.text("The model was fitted on everything and not evaluated.")
@@ -62,7 +64,8 @@ def training_report(
         _held_out_sections(report, held, summary, positive)
     report.heading("Feature distributions")
     report.text(
-        "The features that part the classes best over all examples; line length is shown as its log. This choice is for display alone."
+        "The features that part the classes best over all examples; line length is shown as its log. "
+        "This choice is for display alone."
     )
     names = inputs.column_names()
     best = select_by_variance(examples.x, examples.y, min(_FEATURES_DRAWN, len(names)))
@@ -80,7 +83,8 @@ def ranking_report(path: Path, features: pd.DataFrame, ranking: pd.DataFrame, so
     report = Report("Feature ranking")
     overall = ranking[ranking["scope"] == "overall"]
     report.text(
-        f"{source}: {overall['n_seizure'].max():,} seizure and {overall['n_background'].max():,} background windows, each of one channel. "
+        f"{source}: {overall['n_seizure'].max():,} seizure and {overall['n_background'].max():,} "
+        "background windows, each of one channel. "
         "AUC is counted from 0.5 in the direction given. No model is trained."
     )
     report.heading("Overall")

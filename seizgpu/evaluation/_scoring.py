@@ -35,7 +35,7 @@ class Comparison(NamedTuple):
 
 
 def _annotation(events: Sequence[Interval], duration: float) -> Annotation:
-    """A mask of whole seconds, as SzCORE's evaluator makes. It also sorts and joins, which timescoring needs."""
+    """A mask of whole seconds, as in SzCORE's evaluator. It sorts and joins events, as timescoring needs."""
     mask = np.zeros(max(int(duration), 1), bool)
     for onset, end in events:
         mask[max(int(onset), 0) : max(int(end), 0)] = True
@@ -85,7 +85,7 @@ def _patient_scores(recordings: list[Comparison]) -> dict[str, Any]:
 
 
 def score_events(recordings: Iterable[Comparison]) -> dict[str, Any]:
-    """Score detections by SzCORE's rules: counts are summed for each patient, and scores averaged over patients.
+    """Score detections by SzCORE's rules: counts are summed by patient, and patients' scores averaged.
 
     Parameters
     ----------

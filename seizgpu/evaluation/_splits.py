@@ -67,7 +67,8 @@ class Split:
             "patient"
         ].isna().any():
             raise ValueError(
-                "Not every recording's patient is known. Set data.subject, or use split.method=kfold split.group=recording."
+                "Not every recording's patient is known. "
+                "Set data.subject, or use split.method=kfold split.group=recording."
             )
         patients = index["patient"] if self._by_patient(index) else [None] * len(index)
         names = [
@@ -89,7 +90,8 @@ class Split:
                 cures.append("split.group=recording, which tests on patients seen in training")
             cures.append("split.method=none to fit without evaluating")
             raise ValueError(
-                f"Too few groups to split: {count} {'patient' if by_patient else 'recording'}(s). Use {', or '.join(cures)}."
+                f"Too few groups to split: {count} {'patient' if by_patient else 'recording'}(s). "
+                f"Use {', or '.join(cures)}."
             )
         group = (
             "patient"
@@ -152,7 +154,8 @@ class Split:
             test = np.isin(groups, held)
             if len(np.unique(y[~test])) < 2:
                 raise ValueError(
-                    f"Holding out {index['recording'][test].iloc[0]} and its group leaves one class to train on. "
+                    f"Holding out {index['recording'][test].iloc[0]} and its "
+                    "group leaves one class to train on. "
                     "Add data, or use split.group=recording or split.method=none."
                 )
             folds.append((np.flatnonzero(~test), np.flatnonzero(test)))

@@ -26,7 +26,8 @@ def _describe(split: Split) -> str:
         "repeated_holdout": f"{split.repeats} holdouts of {split.test_size:.0%}",
     }
     if split.method in how:
-        return f"{how[split.method]} grouped by {'patient or recording' if split.group == 'auto' else split.group}"
+        group = "patient or recording" if split.group == "auto" else split.group
+        return f"{how[split.method]} grouped by {group}"
     return "no evaluation" if split.method == "none" else f"leaving out each of {split.folds} patients"
 
 

@@ -50,7 +50,7 @@ def as_signal(x: Any) -> Tensor:
     """Return `x` as a float32 or float64 tensor with a time axis."""
     if not isinstance(x, Tensor):
         if isinstance(x, np.ma.MaskedArray):
-            x = x.astype(np.result_type(x, np.float32)).filled(np.nan)
+            x = np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan)
         array = np.asarray(x)
         if array.dtype.kind not in "fiub":
             raise ValueError(f"The signal must hold real numbers, got dtype {array.dtype}.")
@@ -70,7 +70,8 @@ def as_signal(x: Any) -> Tensor:
 def check_length(what: str, shortest: int, time: int, source: str = "") -> None:
     if time < shortest:
         raise ValueError(
-            f"{what} needs at least {shortest} samples with these options, but {source or 'the signal'} has {time}."
+            f"{what} needs at least {shortest} samples with these options, "
+            f"but {source or 'the signal'} has {time}."
         )
 
 

@@ -35,7 +35,7 @@ class LempelZivComplexity(Feature):
             return rows.x > rows.x.gather(1, rows.by_value.narrow(1, (rows.time - 1) // 2, 1))
         if self.threshold == "mean":
             return rows.centred > (rows.slack * rows.gain)[:, None]
-        return rows.x > (rows.slack + self.threshold)[:, None]
+        return rows.x > (rows.slack + float(self.threshold))[:, None]
 
     def compute(self, rows: Rows) -> Tensor:
         phrases = ops.lempel_ziv_phrases(self._symbols(rows), rows.backend).to(rows.x.dtype)

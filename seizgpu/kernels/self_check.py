@@ -35,7 +35,7 @@ def _trial_inputs(name: str, inputs: list[Any]) -> list[Any]:
         return [x, ones * 0, ones * 1e-6, chosen[0] / x.amax(1), *chosen]
     if name == "distance_histogram":
         return [x * (chosen[1] / x.amax(1, keepdim=True)), None, ones * -1e-4, chosen[0], _DELAY, chosen[1]]
-    extra = {"template_matches": [None, ones], "least_distance": [None]}
+    extra: dict[str, list[Any]] = {"template_matches": [None, ones], "least_distance": [None]}
     return [x, *extra.get(name, []), *chosen, _DELAY]
 
 

@@ -147,7 +147,7 @@ def distance_histogram(
 
 
 def _pair_blocks(templates: Tensor) -> Iterator[tuple[slice, slice, Tensor, Tensor, Tensor]]:
-    """Yield the rows, some templates, their ``(rows, sample, own, all)`` gaps to all, the distances, and where own is other."""
+    """Yield rows, own templates, their ``(rows, sample, own, all)`` gaps, distances, and the diagonal."""
     rows, length, count = templates.shape
     step = min(count, max(1, pair_budget(templates.device) // (length * count)))
     height = max(1, pair_budget(templates.device) // (length * count * step))
@@ -159,7 +159,7 @@ def _pair_blocks(templates: Tensor) -> Iterator[tuple[slice, slice, Tensor, Tens
 
 
 def log_similarity(templates: Tensor, power: float) -> Tensor:
-    """Log of the sum of ``exp(-distance**power)`` over the unordered pairs of ``(rows, sample, template)``."""
+    """Log of the sum of ``exp(-distance**power)`` over unordered pairs of ``(rows, sample, template)``."""
     result = templates.new_full((len(templates),), -math.inf)
     for part, _, _, distances, same in _pair_blocks(templates):
         block = distances.pow_(power).neg_().masked_fill_(same, -math.inf).logsumexp((1, 2))

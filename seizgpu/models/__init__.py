@@ -9,6 +9,7 @@ from seizgpu.models._pipeline import FeaturePipeline
 from seizgpu.models._predictor import Predictor, load_checkpoint
 from seizgpu.models._selection import select_by_variance, select_mrmr
 from seizgpu.models._svm import SVM
+from seizgpu.models._transformer import EntropyTransformer
 
 __all__ = [
     "KNN",
@@ -17,6 +18,7 @@ __all__ = [
     "PNN",
     "SVM",
     "Classifier",
+    "EntropyTransformer",
     "FeaturePipeline",
     "Hybrid",
     "Predictor",

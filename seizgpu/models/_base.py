@@ -57,7 +57,8 @@ def check_class_weight(class_weight: ClassWeight) -> None:
     if class_weight is not None and class_weight != "balanced":
         if not isinstance(class_weight, list | tuple):
             raise ValueError(
-                f"class_weight must be null, balanced, or a list with a weight for each class, got {class_weight!r}."
+                "class_weight must be null, balanced, or a list with a weight for each class, "
+                f"got {class_weight!r}."
             )
         for weight in class_weight:
             check_number("class_weight", weight, above=0)

@@ -1,4 +1,4 @@
-"""The hybrid's three views of one channel. Each maps ``(rows, time)`` or ``(rows, feature)`` to an embedding."""
+"""The hybrid's three views of a channel. Each embeds ``(rows, time)`` or ``(rows, feature)``."""
 
 import torch
 from torch import Tensor, nn

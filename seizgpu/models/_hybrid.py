@@ -237,7 +237,8 @@ class Hybrid(LightningModule):
             )
         if x.inputs.window_samples < _FEWEST_SAMPLES:
             raise ValueError(
-                f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, got {x.inputs.window_samples}."
+                f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
+                f"got {x.inputs.window_samples}."
             )
         labels = as_labels(y, len(x), torch.device("cpu"))
         counts, y, settings = count_classes(labels, n_classes), labels.numpy(), self.hparams
@@ -246,7 +247,8 @@ class Hybrid(LightningModule):
         split = validation_split(y, groups, settings["validation"], settings["seed"])
         if split is None and settings["validation"]:
             raise ValueError(
-                "No group can be held out for validation with every class on both sides. Set model.validation=0."
+                "No group can be held out for validation with every class on both sides. "
+                "Set model.validation=0."
             )
         train, held = split or (np.arange(len(x)), None)
         rng = np.random.default_rng(settings["seed"])

@@ -81,7 +81,8 @@ class Predictor:
         windows = np.asarray(windows, dtype=np.float64)
         if windows.ndim != 3 or windows.shape[2] != self.inputs.window_samples or not windows.size:
             raise ValueError(
-                f"Windows must have the shape (batch, channel, {self.inputs.window_samples}), got {windows.shape}."
+                "Windows must have the shape (batch, channel, "
+                f"{self.inputs.window_samples}), got {windows.shape}."
             )
         return self._probabilities(windows, self._channel_features(windows))
 
@@ -136,7 +137,8 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
         ) from None
     if version != FORMAT_VERSION:
         raise ValueError(
-            f"{file} has checkpoint format {version}, and this release reads {FORMAT_VERSION}. Upgrade seizgpu."
+            f"{file} has checkpoint format {version}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade seizgpu."
         )
     model = MODELS[checkpoint["model"]](**checkpoint["hyper_parameters"])
     if checkpoint["pipeline"] is not None:

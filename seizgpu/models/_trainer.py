@@ -61,7 +61,8 @@ def _trainer(model: LightningModule, folder: Path, validating: bool) -> Trainer:
     several = settings["devices"] > 1
     if device.type == "cuda" and settings["devices"] > torch.cuda.device_count():
         raise ValueError(
-            f"model.devices is {settings['devices']}, but torch finds {torch.cuda.device_count()} CUDA device(s)."
+            f"model.devices is {settings['devices']}, "
+            f"but torch finds {torch.cuda.device_count()} CUDA device(s)."
         )
     return Trainer(
         accelerator=device.type,

@@ -171,13 +171,14 @@ class Engine:
             except torch.OutOfMemoryError:
                 if height == 1:
                     raise MemoryError(
-                        f"{self.device} has no memory for one window of {time} samples. Free it, or use device=cpu."
+                        f"{self.device} has no memory for one window of {time} samples. "
+                        "Free it, or use device=cpu."
                     ) from None
                 self.batch_samples = height // 2 * time
         return out
 
     def stream(self, items: Iterable[Tagged[Item]]) -> Iterator[Tagged[Item]]:
-        """Map each ``(tag, (..., time) array)`` to ``(tag, (..., feature) array)``, in order; None passes through."""
+        """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through."""
         running: Iterator[Tagged[Item]] = iter(())
         for group in self._groups(items):
             arrays = [array for _, array in group if array is not None]

@@ -28,19 +28,28 @@ class _EntropyLayer(nn.Module):
 
 
 class FuzzyEntropy(_EntropyLayer):
-    """`seizgpu.functional.fuzzy_entropy` as a layer from ``(..., time)`` to ``(...)``; it takes the same options."""
+    """`seizgpu.functional.fuzzy_entropy` as a layer, ``(..., time)`` to ``(...)``.
+
+    It takes the function's options.
+    """
 
     feature = "fuzzy_entropy"
 
 
 class SoftPermutationEntropy(_EntropyLayer):
-    """`seizgpu.functional.soft_permutation_entropy` as a layer from ``(..., time)`` to ``(...)``; it takes the same options."""
+    """`seizgpu.functional.soft_permutation_entropy` as a layer, ``(..., time)`` to ``(...)``.
+
+    It takes the function's options.
+    """
 
     feature = "soft_permutation_entropy"
 
 
 class SpectralEntropy(_EntropyLayer):
-    """`seizgpu.functional.spectral_entropy` as a layer from ``(..., time)`` to ``(...)``; it takes the same options."""
+    """`seizgpu.functional.spectral_entropy` as a layer, ``(..., time)`` to ``(...)``.
+
+    It takes the function's options.
+    """
 
     feature = "spectral_entropy"
 
@@ -103,7 +112,9 @@ class FilterBank(nn.Module):
 
 
 class LearnableEntropy(nn.Module):
-    """A `FilterBank` into differentiable entropies: ``(batch, channel, time)`` to ``(batch, channel, feature)``.
+    """A `FilterBank` into differentiable entropies.
+
+    Maps ``(batch, channel, time)`` to ``(batch, channel, feature)``.
 
     Parameters
     ----------

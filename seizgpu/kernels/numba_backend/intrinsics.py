@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba import extending
 
 Array = np.ndarray
 # Adding a small integer to this number's bits adds it to its value.
@@ -20,6 +20,8 @@ unsigned: Any = np.uint64
 kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
 # Lets LLVM fuse multiplies with adds. Not for counting, where every backend must round alike.
 fused_kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+# Callers leave out an intrinsic's first parameter, which a type checker cannot know.
+intrinsic: Any = extending.intrinsic
 inline: Any = numba.njit(inline="always", error_model="numpy")
 
 

@@ -6,10 +6,12 @@ later sample are the XOR of two prefix bitsets. A template's count is the popcou
 these over the few 256-template blocks that its run touches. The result is exact.
 """
 
+from typing import Any
+
 import numpy as np
 
 from seizgpu.kernels.numba_backend.intrinsics import Array, inline, kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import greater, load, popcounts, store, total
+from seizgpu.kernels.numba_backend.simd import greater, lesser, load, popcounts, store, total
 
 _WORDS = 4
 _BLOCK = 64 * _WORDS
@@ -37,7 +39,7 @@ def _merge_start(values: Array, time: int, tolerance: float, step: int) -> tuple
 
 
 @inline
-def _merge_step(values: Array, tolerance: float, bounds: Array, own: int, other: int) -> tuple[int, int]:
+def _merge_step(values: Array, tolerance: float, bounds: Array, own: int, other: int) -> tuple[Any, Any]:
     within = np.int64(values[unsigned(other)] - values[unsigned(own)] <= tolerance)
     swap = (own ^ other) & -within
     bounds[unsigned(2 * (own ^ swap) + 1 - within)] = other ^ swap
@@ -94,8 +96,8 @@ def _build_tables(owners: Array, first: int, tables: Array, fills: Array) -> Non
 def _start_runs(bounds: Array, first: int, alive: Array) -> None:
     """Each template's run, cut to the block from template `first`, as a bitset."""
     for q in range(len(bounds) // 2):
-        low = max(np.int64(bounds[unsigned(2 * q)]) - first, 0)
-        high = min(np.int64(bounds[unsigned(2 * q + 1)]) - first, _BLOCK)
+        low = greater(np.int64(bounds[unsigned(2 * q)]) - first, 0)
+        high = lesser(np.int64(bounds[unsigned(2 * q + 1)]) - first, _BLOCK)
         store(
             alive, q * _WORDS, load(_PREFIXES, high * _WORDS, _WORDS) ^ load(_PREFIXES, low * _WORDS, _WORDS)
         )

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel
+from seizgpu.kernels.numba_backend.intrinsics import Array, intrinsic, kernel
 
 
 class Vector(types.Type):

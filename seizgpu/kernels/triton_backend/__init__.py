@@ -41,7 +41,9 @@ _OWN = 128
 _INTERPRETED_OTHERS = 256
 
 
-def _launch(kernel: Any, programs: int, x: Tensor, *arguments: Any, warps: int = 4, **constants: Any) -> None:
+def _launch(
+    kernel: Any, programs: int, x: Tensor, /, *arguments: Any, warps: int = 4, **constants: Any
+) -> None:
     if programs:
         with torch.cuda.device(x.device) if x.is_cuda else nullcontext():
             # A fused multiply-add rounds differently from torch's two steps, which could move a count.
