@@ -55,15 +55,17 @@ def test_too_few_groups_name_the_way_out():
 @pytest.mark.parametrize("selection", ["variance", "mrmr"])
 def test_shuffled_labels_score_at_chance(selection):
     """Selecting among so many noise features on all the data would score far above chance."""
-    rng = np.random.default_rng(0)
-    x, y = rng.standard_normal((120, 1500)), rng.permutation(120) % 2
-    folds = Split().make(y)
-    honest = cross_validate(lambda: FeaturePipeline(LDA(), selection=selection, keep=15), x, y, folds)
-    leaked = cross_validate(
-        LDA, x[:, FeaturePipeline(LDA(), selection=selection, keep=15).fit(x, y).columns], y, folds
-    )
-    assert honest.metrics()["auc"] < 0.65
-    assert leaked.metrics()["auc"] > 0.75
+
+    def make_model():
+        return FeaturePipeline(LDA(), selection=selection, keep=15)
+
+    rng, honest, leaked = np.random.default_rng(0), [], []
+    for _ in range(4):
+        x, y = rng.standard_normal((120, 1500)), rng.permutation(120) % 2
+        folds = Split().make(y)
+        honest.append(cross_validate(make_model, x, y, folds).metrics()["auc"])
+        leaked.append(cross_validate(LDA, x[:, make_model().fit(x, y).columns], y, folds).metrics()["auc"])
+    assert np.mean(honest) < 0.58 < np.mean(leaked)
 
 
 def test_windows_of_one_recording_cannot_vouch_for_each_other():

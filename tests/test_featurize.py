@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import re
-import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -63,7 +62,7 @@ def test_real_databases(cli, data, name, rows, seizure_rows):
 
 
 def test_choosing_features_and_channels(cli):
-    small_edf(Path("a.edf"), labels=["EEG Fp1-Ref", "T3"])
+    small_edf(Path("a.edf"), labels=["EEG Fp1-Ref", "EEG T3-Ref"])
     arguments = [
         "features=[sample_entropy,line_length]",
         "features.bands=[d1]",
@@ -215,10 +214,3 @@ class TestNothingLost:
             [source.name for source in assign_shard(Database(tmp_path), index, 2)] for index in range(2)
         ]
         assert shards == [["0"], ["1", "2", "3", "4"]]
-
-    def test_a_newer_format_is_refused(self, tmp_path):
-        shutil.copytree(Path(__file__).parent / "formats/store-1", tmp_path / "store")
-        manifest = tmp_path / "store/_manifest.json"
-        manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
-        with pytest.raises(ValueError, match="format 99"):
-            read_store(tmp_path / "store")

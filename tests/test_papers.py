@@ -24,6 +24,8 @@ CHECKS = {
     "mirzaei": {
         "accuracy, Shannon, gamma, O-S, no mRMR": (96.5, 2),
         "accuracy, Shannon, gamma, F-S, no mRMR": (82.7, 3),
+        "accuracy, spectral, gamma, O-S, no mRMR": (82.2, 3),
+        "accuracy, spectral, gamma, F-S, no mRMR": (69.5, 3),
         "mean Shannon entropy, gamma, S": (0.708, 0.02),
     },
     "tawfik2016": {
@@ -72,7 +74,7 @@ def test_artifacts():
 
 
 def test_delay_of_a_sine():
-    periods = np.array([[20], [100]])
+    periods = np.array([[20], [92]])
     assert (
         estimate_delay(np.sin(2 * np.pi * np.arange(20_000) / periods + 1) + 5).tolist()
         == np.ceil(np.arccos(1 / np.e) * periods[:, 0] / 2 / np.pi).tolist()

@@ -1,8 +1,10 @@
 title: sub-band entropies, mRMR and KNN (Mirzaei, Ayatollahi and Motie Nasrabadi)
 remarks: >-
   Each Bonn set against S. The paper gives neither the number of bins nor k; 10 and 3 are our own choices.
-  Its spectral accuracies in the gamma band do not follow from the method as stated.
+  Its spectral accuracies in the gamma band do not follow from the method as stated, and they move by several
+  points with the design of the low-pass filter, which it does not give either.
 low_pass: 60
+transition: 2  # Hz; the paper treats all above 60 Hz as noise, so the filter is sharp
 wavelet: db4
 piece: 128
 bins: 10

@@ -19,7 +19,9 @@ def run(study: Study, bonn: Bonn) -> None:
     settings = study.settings
     signals = {}
     for name in _OTHERS + "S":
-        filtered = filter_signal(bonn[name], bonn.sfreq, high=settings["low_pass"])
+        filtered = filter_signal(
+            bonn[name], bonn.sfreq, high=settings["low_pass"], transition=settings["transition"]
+        )
         bands = wavelet_bands(
             filtered, wavelet=settings["wavelet"], level=len(_RHYTHMS) - 1, reconstruct=True
         )

@@ -1,6 +1,7 @@
 """From a database to a feature store."""
 
 import heapq
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -14,7 +15,7 @@ import pyarrow as pa
 from tqdm.auto import tqdm
 
 from seizgpu._checks import check_int
-from seizgpu._files import PathLike
+from seizgpu._files import PathLike, as_json
 from seizgpu.data._database import Database
 from seizgpu.data._recording import Recording
 from seizgpu.data._sources import Source, describe
@@ -206,7 +207,19 @@ def store_settings(
         for key, value in asdict(database.options).items()
         if key not in (*_LABEL_OPTIONS, "allow_truncated", "decimal")
     }
-    return {**asdict(windowing), "data": reading, "features": extractor.settings, "dtype": engine.dtype_name}
+    settings = {
+        **asdict(windowing),
+        "data": reading,
+        "features": extractor.settings,
+        "dtype": engine.dtype_name,
+    }
+    # window=5 and window=5.0 must give one store, and one entry in the cache.
+    return json.loads(as_json(settings), parse_float=_simplest_number)
+
+
+def _simplest_number(text: str) -> float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
 
 
 def featurize(

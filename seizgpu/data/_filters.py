@@ -11,13 +11,19 @@ from fractions import Fraction
 
 import numpy as np
 
+from seizgpu._checks import check_number
 from seizgpu.data._recording import ReadOptions, Recording, Segment
 
 _NOTCH_HALF_WIDTH = 0.5
 _MAX_UPSAMPLING = 64
 
 
-def _design(sfreq: float, bandpass: Sequence[float | None] | None, notches: Sequence[float]) -> np.ndarray:
+def _design(
+    sfreq: float,
+    bandpass: Sequence[float | None] | None,
+    notches: Sequence[float],
+    transition: float | None = None,
+) -> np.ndarray:
     import mne
 
     bands = [tuple(bandpass)] if bandpass and any(bandpass) else []
@@ -30,7 +36,7 @@ def _design(sfreq: float, bandpass: Sequence[float | None] | None, notches: Sequ
                 "Check data.bandpass and data.notch."
             )
         # MNE reads a low edge above the high one as a band-stop.
-        width = _NOTCH_HALF_WIDTH if low and high and low > high else "auto"
+        width = _NOTCH_HALF_WIDTH if low and high and low > high else transition or "auto"
         band = mne.filter.create_filter(
             None, sfreq, low, high, l_trans_bandwidth=width, h_trans_bandwidth=width, verbose="error"
         )
@@ -164,7 +170,12 @@ def preprocess(recording: Recording, options: ReadOptions) -> Recording:
 
 
 def filter_signal(
-    x: np.ndarray, sfreq: float, *, low: float | None = None, high: float | None = None
+    x: np.ndarray,
+    sfreq: float,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    transition: float | None = None,
 ) -> np.ndarray:
     """Zero-phase FIR low-pass, high-pass or band-pass filter, mirrored at the ends.
 
@@ -176,13 +187,18 @@ def filter_signal(
         Sampling rate in Hz.
     low, high : float, optional
         Edges of the pass band in Hz; leave one out for a low-pass or a high-pass.
+    transition : float, optional
+        Hz from an edge to the stop band. The default is MNE's, mostly a quarter of the edge.
 
     Returns
     -------
     ndarray, shape (..., time)
         In the unit of `x`.
     """
+    if transition is not None:
+        room = min(low or math.inf, sfreq / 2 - (high or 0))
+        check_number("transition (Hz)", transition, least=0.01, most=room if room > 0 else None)
     rows = np.asarray(x, dtype=np.float64).reshape(-1, np.shape(x)[-1])
-    taps = _design(sfreq, ReadOptions(sfreq=sfreq, bandpass=(low, high)).bandpass, [])
+    taps = _design(sfreq, ReadOptions(sfreq=sfreq, bandpass=(low, high)).bandpass, [], transition)
     padded = np.pad(rows, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")
     return _convolve(padded, taps).reshape(np.shape(x))

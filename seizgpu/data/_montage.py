@@ -10,25 +10,9 @@ import numpy as np
 Recipe = dict[int, int]
 
 DOUBLE_BANANA = [
-    "FP1-F7",
-    "F7-T7",
-    "T7-P7",
-    "P7-O1",
-    "FP1-F3",
-    "F3-C3",
-    "C3-P3",
-    "P3-O1",
-    "FP2-F4",
-    "F4-C4",
-    "C4-P4",
-    "P4-O2",
-    "FP2-F8",
-    "F8-T8",
-    "T8-P8",
-    "P8-O2",
-    "FZ-CZ",
-    "CZ-PZ",
-]
+    "FP1-F7", "F7-T7", "T7-P7", "P7-O1", "FP1-F3", "F3-C3", "C3-P3", "P3-O1",
+    "FP2-F4", "F4-C4", "C4-P4", "P4-O2", "FP2-F8", "F8-T8", "T8-P8", "P8-O2", "FZ-CZ", "CZ-PZ",
+]  # fmt: skip
 _SAME_ELECTRODE = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _COMMON_REFERENCES = {"", "REF", "AVG", "AV", "AR", "CAR", "LE", "CS2", "A1", "A2", "M1", "M2", "G2"}
 _NOT_EEG = re.compile(

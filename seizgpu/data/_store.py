@@ -103,12 +103,13 @@ class StoreWriter:
         """Without a manifest, accept only what pandas would read as part of this store."""
         for path in self.folder.iterdir():
             if not path.name.startswith((".", "_")):
-                if not (metadata := _file_metadata(path)):
+                if metadata := _file_metadata(path):
+                    self._check_settings(metadata["settings"])
+                elif not re.search(r"-[0-9a-f]{10}\.parquet$", path.name):  # Else ours, but damaged.
                     raise ValueError(
                         f"{self.folder} holds {path.name} and is not a feature store. "
                         "Set out to a new folder."
                     )
-                self._check_settings(metadata["settings"])
 
     def save(self) -> None:
         """Merge this writer's news into the manifest."""

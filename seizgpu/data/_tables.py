@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from packaging.version import Version
 
 from seizgpu.data import _text
 from seizgpu.data._arrays import from_array, time_last
@@ -16,6 +17,8 @@ from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording
 _NOT_SIGNALS = ("", "time", "times", "t", "timestamp", "seconds", "timems", "sample", "index", "unnamed0")
 _LABEL_COLUMNS = ("label", "seizure", "y", "class", "target")
 _HEAD_LINES = 400
+# Before 3.1, pandas rounds decimals correctly only when asked to; from then on, asking warns.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < Version("3.1") else {}
 
 
 def _is_samples(cells: list[str]) -> bool:
@@ -81,7 +84,7 @@ def read_numbers(path: Path, decimal: str | None) -> tuple[list[str] | None, np.
                 sep=separator,
                 header=None,
                 decimal=mark,
-                float_precision="round_trip",
+                **_EXACT_FLOATS,
             )
         if (
             frame.shape[1] == width

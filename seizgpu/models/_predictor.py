@@ -1,6 +1,5 @@
 """A trained model with all that it needs to predict from EEG, and its checkpoint."""
 
-import pickle
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -131,7 +130,9 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
     try:
         checkpoint = torch.load(file, map_location="cpu", weights_only=True)
         version = checkpoint["format_version"]
-    except (pickle.UnpicklingError, RuntimeError, EOFError, LookupError, TypeError, ValueError, OSError):
+    except PermissionError:
+        raise
+    except Exception:  # Unpickling other bytes can fail in almost any way.
         raise ValueError(
             f"{file} is not a seizgpu checkpoint, or is damaged. Use the model.ckpt that seizgpu train wrote."
         ) from None
