@@ -60,6 +60,8 @@ def test_no_annotation_is_no_label(tmp_path):
         ("onset,duration\n4,5,2,5\n", "Line 2 has more cells"),
         ("onset;duration\n1.732;40\n", "Line 2: '1.732'"),
         ("onset,duration\nsoon,2\n", "Line 2: 'soon'"),
+        ("onset,duration\n#DIV/0!,2\n", "Line 2: '#DIV/0!'"),
+        ("onset,duration\n1,2\nn/a,2\n", "Line 3 is a seizure without an onset"),
         ("4,2\n", "No header"),
     ],
 )
@@ -83,6 +85,14 @@ def test_annotations_kept_elsewhere(tmp_path):
         ].open()
         assert (recording.subject, recording.seizures) == ("p", [(15, 20)])
         assert "after the recording ends" in recording.notes[0]
+
+
+def test_events_of_no_stated_kind_get_a_warning(tmp_path):
+    small_edf(tmp_path / "a.edf")
+    (tmp_path / "a.csv").write_text("onset,duration,stimulus\n4,2,flash\n")
+    assert "every event counts as a seizure" in Database(tmp_path)[0].open().notes[0]
+    (tmp_path / "a.csv").write_text("onset,duration\n4,2\n")
+    assert Database(tmp_path)[0].open().notes == []
 
 
 def test_seizure_words():

@@ -159,6 +159,13 @@ def test_missing_and_mismatched_hypotheses(cli):
     assert "is for 300 s" in one_line_error(cli("score", "reference=ref", "hypothesis=hyp"))
 
 
+def test_demo(cli):
+    status, output, _ = cli("demo")
+    assert status == 0
+    assert "Simulated EEG" in Path(output.rsplit("Open the report: ", 1)[1].strip()).read_text()
+    assert json.loads(Path("runs/demo/score/scores.json").read_text())["event"]["f1"] > 0.8
+
+
 def test_a_left_out_chbmit_clip(cli, data):
     clips = data / "chbmit-clips/chb01"
     Path("rest").mkdir()

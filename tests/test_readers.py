@@ -231,6 +231,8 @@ class TestText:
             TABLE.replace("\n", "\r\n").encode("utf-16"),
             TABLE.encode("utf-16-le"),
             TABLE.encode("cp1252"),
+            TABLE.replace("\n0", "\n-,-,-\n0").encode(),
+            TABLE.replace("\n", ",seen\n").replace("seen", "Remarks", 1).encode(),
             TABLE.replace(",", ";").replace(".", ",").encode(),
             TABLE.replace(",", "\t").replace("time", "TIME").encode(),
             TABLE.replace(",", "  ").encode(),
@@ -248,6 +250,16 @@ class TestText:
         recording = read(tmp_path / "a.csv", sfreq=1)
         assert recording.channels == ["C3", "Cé4"]
         assert recording.get_data().tolist() == [[1.5, 2.25, -0.5, 7], [-2, 3, 4.5, 8]]
+
+    def test_a_row_of_units_and_a_spreadsheets_error(self, tmp_path):
+        (tmp_path / "a.csv").write_text("time,C3,C4\ns,mV,[uV]\n0,1.5,2\n1,2.5,3\n")
+        recording = read(tmp_path / "a.csv", sfreq=1)
+        assert (recording.channels, recording.get_data().tolist()) == (["C3", "C4"], [[1500, 2500], [2, 3]])
+        for row in ("#REF!,2", "#VALUE!,2", "####,2"):
+            for lines in (f"{row}\n1,2\n", f"1,2\n{row}\n"):
+                (tmp_path / "a.csv").write_text(f"C3,C4\n{lines}3,4\n5,6\n")
+                with pytest.raises(ValueError, match="is not a number"):
+                    read(tmp_path / "a.csv", sfreq=1)
 
     @pytest.mark.parametrize(
         ("text", "message"),

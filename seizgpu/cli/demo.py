@@ -23,15 +23,15 @@ def run(settings: _settings.Settings) -> None:
 
     print(
         "This demo runs on simulated EEG. Its scores say nothing about patients.\n"
-        "\n1. Featurise four simulated patients"
+        "\n1. Featurise twelve simulated patients"
     )
-    known = simulate_database(out / "simulated-training", seed=seed)
+    known = simulate_database(out / "simulated-training", patients=12, seed=seed)
     featurize.run(defaults("featurize", known, out=out / "features"))
     print("\n2. Train, leaving out one patient at a time")
     train.run(defaults("train", out / "features", out=out / "train"))
     print("\n3. Detect in two new simulated patients")
     unseen = simulate_database(
-        out / "simulated-test", patients=2, recordings=1, duration=900, seed=seed, first_patient=5
+        out / "simulated-test", patients=2, recordings=1, duration=900, seed=seed, first_patient=13
     )
     detect.run(defaults("detect", unseen, checkpoint=out / "train", out=out / "detect"))
     print("\n4. Score the detections")

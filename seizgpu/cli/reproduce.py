@@ -55,7 +55,8 @@ def run(settings: _settings.Settings) -> None:
 
     report, tables, failed = Report("Published methods, reproduced"), [], dict[str, str]()
     report.text(
-        "Each method is run as its paper states it. No seed, split or setting was chosen to meet a figure."
+        "Each method is run as its paper states it, and where the paper is silent our choice is given. "
+        "No seed or split was chosen for its score."
     )
     for paper in papers:
         study = Study(

@@ -168,6 +168,8 @@ def _read_table(text: str, labels: Sequence[str] | None, decimal: str | None) ->
             labels is None and description.lower() in ("1", "1.0", "true", "yes")
         ):
             start, length = seconds(row, onset), seconds(row, duration)
+            if not math.isfinite(start):
+                raise ValueError(f"Line {row.line} is a seizure without an onset.")
             listed.append((start, seconds(row, end) - start if math.isnan(length) else length, description))
         else:
             others.add(description)
@@ -181,6 +183,14 @@ def _read_table(text: str, labels: Sequence[str] | None, decimal: str | None) ->
             f"None of the events ({', '.join(sorted(others)[:5])}) names a seizure or background, "
             "so there are no labels. "
             "Set data.seizure_labels if one means a seizure."
+        )
+    if (
+        kind is None
+        and body
+        and len(set(names) - {""}) > len(timed) + (file is not None) - (total is not None)
+    ):
+        found.notes.append(
+            "No column is named eventType, trial_type or label, so every event counts as a seizure."
         )
     for name, listed in events.items():
         try:

@@ -70,7 +70,8 @@ def read_uci_table(path: Path, options: ReadOptions) -> dict[str, np.ndarray]:
     records: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
     for line, cells in rows[top + 1 :]:
         identity, label = _UCI_ID.fullmatch(cells[0]), cells[_UCI_SAMPLES + 1 : _UCI_SAMPLES + 2]
-        if not identity or not label or label[0] not in _SET_OF_UCI_CLASS:
+        bonn_set = _SET_OF_UCI_CLASS.get(re.sub(r"[.,]0+$", "", label[0])) if label else None
+        if not identity or not bonn_set:
             raise ValueError(
                 f"Line {line} is not an id such as X21.V1.791, 178 samples and a class from 1 to 5. "
                 "Use the original table."
@@ -79,7 +80,7 @@ def read_uci_table(path: Path, options: ReadOptions) -> dict[str, np.ndarray]:
             samples = np.array(cells[1 : _UCI_SAMPLES + 1], dtype=np.int64).astype(np.float64)
         except ValueError:
             samples = np.array([_text.parse_number(cell, mark, line) for cell in cells[1 : _UCI_SAMPLES + 1]])
-        records[f"{_SET_OF_UCI_CLASS[label[0]]}-{identity[2].upper()}"][int(identity[1])] = samples
+        records[f"{bonn_set}-{identity[2].upper()}"][int(identity[1])] = samples
     for name, pieces in records.items():
         if sorted(pieces) != list(range(1, _UCI_PIECES + 1)):
             raise ValueError(

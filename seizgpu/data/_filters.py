@@ -197,7 +197,7 @@ def filter_signal(
     """
     if transition is not None:
         room = min(low or math.inf, sfreq / 2 - (high or 0))
-        check_number("transition (Hz)", transition, least=0.01, most=room if room > 0 else None)
+        check_number("transition (Hz)", transition, least=0.01, most=room if room > 0 else math.inf)
     rows = np.asarray(x, dtype=np.float64).reshape(-1, np.shape(x)[-1])
     taps = _design(sfreq, ReadOptions(sfreq=sfreq, bandpass=(low, high)).bandpass, [], transition)
     padded = np.pad(rows, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")

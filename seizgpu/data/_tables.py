@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,19 @@ from seizgpu.data import _text
 from seizgpu.data._arrays import from_array, time_last
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording
 
-_NOT_SIGNALS = ("", "time", "times", "t", "timestamp", "seconds", "timems", "sample", "index", "unnamed0")
+_NOT_SIGNALS: tuple[str, ...] = (
+    "",
+    "time",
+    "times",
+    "t",
+    "timestamp",
+    "seconds",
+    "timems",
+    "sample",
+    "index",
+    "unnamed0",
+)
+_NOT_SIGNALS += ("remark", "remarks", "comment", "comments", "note", "notes", "annotation", "annotations")
 _LABEL_COLUMNS = ("label", "seizure", "y", "class", "target")
 _HEAD_LINES = 400
 # Before 3.1, pandas rounds decimals correctly only when asked to; from then on, asking warns.
@@ -24,7 +37,7 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < V
 def _is_samples(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in _text.MISSING - {"nan"}]
     return 2 * sum(map(_text.is_number, filled)) >= len(filled) > 0 and (
-        _text.is_number(filled[0]) or len(filled) > 2 or bool(re.match(r"\d", filled[0]))
+        _text.is_number(filled[0]) or len(filled) > 2 or bool(re.match(r"[\d#]", filled[0]))
     )
 
 
@@ -45,9 +58,17 @@ def _layout(text: str, decimal: str | None) -> tuple[str, list[str] | None, list
         raise ValueError("It holds no rows of numbers.")
     body = rows[first:]
     width = max(len(_trimmed(row.cells)) for row in body)
+    above = [row.cells for row in rows[:first] if any(re.search(r"\w", cell) for cell in row.cells)]
     # A row of units may stand between the names and the samples.
-    above = [row.cells for row in rows[:first] if not any(cell.lower() in MICROVOLTS for cell in row.cells)]
+    units = [cell.strip("()[]") for cell in above[-1]] if above else []
+    has_units = any(unit.lower() in MICROVOLTS for unit in units)
+    above = above[:-1] if has_units else above
     header = above[-1] if above and len(_trimmed(above[-1])) >= width else None
+    if has_units:
+        header = [
+            f"{name} ({unit})" if unit.lower() in MICROVOLTS else name
+            for name, unit in zip_longest(header or [f"ch{i + 1}" for i in range(width)], units, fillvalue="")
+        ]
     if header and delimiter == _text.WHITESPACE and len(header) > width:
         header = [" ".join(header)] if width == 1 else None
     split_decimals = all(re.fullmatch(r"[+-]?\d+(,\d+)?", ",".join(row.cells)) for row in body)

@@ -16,6 +16,8 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
+# A spreadsheet's errors begin with "#" too, and their rows must not vanish.
+_COMMENT = r"#(?!N/[AV]|DIV/0!|[A-Z]+[!?](?:[,;|\t\"]|$)|#+[,;|\t]\s*[-\d])|%|sep=.?$"
 MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a"}
 WHITESPACE = " "
 
@@ -51,7 +53,7 @@ def read_text(path: Path, limit: int = -1) -> str:
 
 def _is_content(line: str) -> bool:
     stripped = line.strip(' \t,;|"')
-    return bool(stripped) and not re.match(r"#(?!N/A)|%|sep=.?$", stripped, re.IGNORECASE)
+    return bool(stripped) and not re.match(_COMMENT, stripped, re.IGNORECASE)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

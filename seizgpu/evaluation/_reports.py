@@ -92,6 +92,10 @@ def ranking_report(path: Path, features: pd.DataFrame, ranking: pd.DataFrame, so
     report.table(overall[shown].rename(columns=lambda name: name.replace("_", " ")))
     report.heading("Distributions")
     columns = {name: features[name].to_numpy() for name in overall["feature"][:_FEATURES_DRAWN]}
+    columns = {
+        f"log(1 + {name})" if "line_length" in name else name: np.log1p(x) if "line_length" in name else x
+        for name, x in columns.items()
+    }
     _plots.distributions(
         report, columns, features["label"].fillna(-1).to_numpy(int), ["background", "seizure"]
     )
