@@ -4,6 +4,7 @@ import contextlib
 import sys
 import types
 import warnings
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -62,7 +63,7 @@ class Watch(TorchDispatchMode):
     def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
         namespace, name = operator.name().split("::")
         if namespace == "seizgpu":
-            with self, WithoutDeviceGuards():
+            with self, WithoutDeviceGuards() if args[0].is_cuda else nullcontext():
                 return (
                     _transforms._decompose(*args)
                     if name == "wavelet_bands"

@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -86,19 +87,20 @@ def test_derived_signals_do_not_depend_on_the_unit(options):
     torch.testing.assert_close(extractor(X * 0.39e-6 + 1e-4), extractor(X))
 
 
-def test_values_do_not_depend_on_batch_or_threads():
-    extractor, x, before = (
-        FeatureExtractor(bands=True),
-        torch.tensor(eeg_like(90, 700)),
-        torch.get_num_threads(),
-    )
-    whole = extractor(x)
+@pytest.mark.parametrize("rows", [90, 300], ids=["threads share a block", "a block for each thread"])
+def test_values_do_not_depend_on_batch_or_threads(rows):
+    extractor, x = FeatureExtractor(bands=True), torch.tensor(eeg_like(rows, 700))
+    whole, before = extractor(x), torch.get_num_threads()
     try:
         torch.set_num_threads(3)
-        assert torch.equal(extractor(x), whole)
+        with torch.inference_mode():
+            assert torch.equal(extractor(x.clone()), whole)
+        with ThreadPoolExecutor(1) as new_thread:
+            assert torch.get_num_threads() == new_thread.submit(torch.get_num_threads).result() == 3
+        assert F.log_variance(x.clone().requires_grad_()).requires_grad
     finally:
         torch.set_num_threads(before)
-    assert torch.equal(torch.cat([extractor(part) for part in x.split([1, 2, 87])]), whole)
+    assert torch.equal(torch.cat([extractor(part) for part in x.split([1, 2, rows - 3])]), whole)
 
 
 def test_settings_rebuild_it():
@@ -140,7 +142,7 @@ def featurise_with_one_thread(batch):
     ("start", "collate"), [("fork", featurise_with_one_thread), ("spawn", featurise_in_worker)]
 )
 def test_dataloader_workers(start, collate):
-    x, before = eeg_like(64, 600), torch.get_num_threads()
+    x, before = eeg_like(256, 600), torch.get_num_threads()
     torch.set_num_threads(2)
     try:
         expected = F.sample_entropy(x)

@@ -11,9 +11,13 @@ from torch import Tensor
 
 from seizgpu._checks import MAX_WINDOW_SAMPLES
 from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.functional._workers import workers_for
 from seizgpu.kernels import check_backend
 
 Signal = Tensor | np.ndarray
+
+# Elements in a block's largest temporary, and the fewest that repay handing a block to another thread.
+_CPU_BLOCK, _DEVICE_BLOCK, _LEAST_SHARE = 2**20, 2**26, 2**16
 
 
 class Feature:
@@ -75,6 +79,16 @@ def check_length(what: str, shortest: int, time: int, source: str = "") -> None:
         )
 
 
+def _in_blocks(compute: Callable[[Tensor], Tensor], x: Tensor, width: int) -> list[Tensor]:
+    rows, threads = x.shape[0], torch.get_num_threads()
+    if rows >= threads and rows * width >= _LEAST_SHARE * threads and (workers := workers_for(x)):
+        rounds = math.ceil(rows * width / (_CPU_BLOCK * threads))
+        parts = x.tensor_split(min(rows, rounds * threads))
+        return list(workers.map(lambda part: compute(part.contiguous()), parts))
+    height = max(threads, (_CPU_BLOCK * threads if x.device.type == "cpu" else _DEVICE_BLOCK) // width)
+    return [compute(x[top : top + height].contiguous()) for top in range(0, rows, height)]
+
+
 def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, width: int) -> Tensor:
     """Apply `compute` to blocks of rows, giving ``(..., outputs)``; `width` is its elements per row."""
     flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
@@ -88,11 +102,7 @@ def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, wi
         if torch.compiler.is_compiling():
             values = compute(flat.contiguous())
         else:
-            threads = torch.get_num_threads()
-            height = max(threads, (2**20 * threads if x.device.type == "cpu" else 2**26) // width)
-            blocks = [
-                compute(flat[top : top + height].contiguous()) for top in range(0, flat.shape[0], height)
-            ]
+            blocks = _in_blocks(compute, flat, width)
             values = torch.cat(blocks) if len(blocks) > 1 else blocks[0]
     return values.reshape(*x.shape[:-1], outputs)
 

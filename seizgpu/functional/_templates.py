@@ -46,7 +46,11 @@ class _MatchFeature(TemplateFeature):
     def radius(self, rows: Rows) -> Tensor:
         """The tolerance in the unit of ``rows.scaled``."""
         radius = self.r * rows.scaled_sd.detach() if self.tolerance is None else self.tolerance * rows.gain
-        return (radius + rows.slack * rows.gain).nan_to_num(0.0)
+        slack = rows.slack
+        if self.tolerance is None and self.r > 0 and rows.x.dtype == torch.float32:
+            # r·SD is seldom an amplitude step, so slack that grew with an offset would only add matches.
+            slack = slack * (rows.span / 2 / rows.magnitude)
+        return (radius + slack * rows.gain).nan_to_num(0.0)
 
     def matches(self, rows: Rows) -> tuple[Tensor, Tensor]:
         """Matches of each short template and of each long one, itself included."""

@@ -1,0 +1,82 @@
+"""The manual's commands, Python blocks and links, and the notebooks."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from seizgpu.data import simulate_database
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+# Keys that shorten a command that holds the first word.
+SHORTER = {
+    "model=hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "split.folds=2"],
+    "reproduce": [
+        "experiment.tawfik2016.repeats=1",
+        "experiment.tawfik2016.folds=2",
+        "experiment.mirzaei.repeats=2",
+    ],
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def on_this_machine(words):
+    """The command without the cluster and the GPUs, which other tests stand in for."""
+    words = [re.sub(r"^device=cuda.*", "device=cpu", word) for word in words]
+    kept = [word for word in words if not re.match(r"&|hydra.launcher|model\.devices", word)]
+    return kept + [key for word, keys in SHORTER.items() if word in words for key in keys]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "sh") or blocks(page, "python")],
+    ids=lambda page: page.stem,
+)
+def test_examples_run(page, cli, request):
+    simulate_database("eeg", patients=3, duration=90, channels=3)
+    for name, folder in (("bonn", "bonn"), ("chbmit", "chbmit-clips")):
+        if f"data.path={name}" in "".join(blocks(page, "sh")):
+            Path(name).symlink_to(request.getfixturevalue("data") / folder)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *words = shlex.split(line, comments=True) or [""]
+        if program == "make":
+            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text(), line
+        elif words[:1] == ["-m"] and words[1].startswith("benchmarks."):
+            source = (ROOT / f"{words[1].replace('.', '/')}.py").read_text()
+            assert all(f'"{word}"' in source for word in words if word.startswith("--")), line
+        elif program == "seizgpu":
+            if launcher := [word for word in words if re.match("hydra.launcher", word)]:
+                assert "SlurmLauncher" in cli(words[0], *launcher, "--cfg", "hydra")[1], line
+            status, _, error = cli(*on_this_machine(words))
+            assert status == 0, f"{line}\n{error}"
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebook_runs_and_is_stored_without_outputs(path, tmp_path, request):
+    notebook, environment = nbformat.read(path, 4), dict(os.environ)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    if "fetch_bonn" in path.read_text("utf-8"):
+        environment["BONN"] = str(request.getfixturevalue("data") / "bonn")
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute(env=environment)
+    assert "image/png" in nbformat.writes(notebook)
