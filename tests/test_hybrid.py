@@ -57,10 +57,20 @@ def test_channel_order_and_dead_channels_do_not_matter():
 
 def test_batches_are_balanced_and_features_follow_the_gain():
     rare, x = (np.arange(48) < 4).astype(int), windows()
-    batches = TrainingBatches(Hybrid(batch_size=2000, gain_jitter=1.0), x, rare, np.array([1 / 44, 1 / 4]))
+    model = Hybrid(batch_size=2000, gain_jitter=1.0, rereference=0)
+    batches = TrainingBatches(model, x, rare, np.array([1 / 44, 1 / 4]))
     signals, features, y = batches.batch(np.random.default_rng(0))
     assert y.float().mean() == pytest.approx(0.5, abs=0.06)
     torch.testing.assert_close(features[..., -1], signals.var(-1, correction=0).log(), atol=1e-4, rtol=0)
+
+
+def test_rereferencing_takes_a_share_of_the_other_channel():
+    x = np.repeat(eeg_like(1, 1, 256), 2, 1)
+    both = WindowSet.from_array(x, 128, extractor=FeatureExtractor())
+    batches = TrainingBatches(Hybrid(batch_size=2000, gain_jitter=0), both, np.zeros(1, int), np.ones(1))
+    left = batches.batch(np.random.default_rng(0))[0].std(-1, correction=0).numpy() / x.std()
+    assert np.isclose(left, 1).mean() == pytest.approx(0.5, abs=0.04)
+    assert left[left < 0.9999].mean() == pytest.approx(0.5, abs=0.04)
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ crop: 1024  # augmentation: samples and channels of a window that training sees
 train_channels: 2
 gain_jitter: 0.1
 feature_noise: 0.6
+rereference: 0.5  # the chance of subtracting part of another channel
 validation: 0.0  # share of the training groups held out for early stopping
 patience: 3
 class_weight: balanced  # null, or a weight for each class

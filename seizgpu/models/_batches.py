@@ -33,7 +33,7 @@ class ValidationBatches:
 
 
 class TrainingBatches:
-    """One epoch of random crops of a few random channels, at a random gain."""
+    """One epoch of random crops of a few random channels, at a random gain and reference."""
 
     def __init__(self, model: Any, windows: WindowSet, y: np.ndarray, weights: np.ndarray) -> None:
         self.model, self.windows, self.y = model, windows, y
@@ -73,6 +73,10 @@ class TrainingBatches:
             chosen = live[np.arange(channels) % len(live)] if len(live) else np.zeros(channels, int)
             signals[place], features[place] = row[chosen, start : start + crop], row[chosen, time:]
         log_gain = rng.normal(0, settings["gain_jitter"], (count, 1, 1)).astype(np.float32)
+        if channels > 1:
+            # Part of another channel is taken away, as another reference or montage would do.
+            chosen = rng.random((count, channels, 1)) < settings["rereference"]
+            signals -= np.roll(signals, 1, 1) * chosen * rng.random(chosen.shape, np.float32)
         return (
             torch.from_numpy(signals * np.exp(log_gain)),
             torch.from_numpy(features + log_gain * self.response),

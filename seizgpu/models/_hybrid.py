@@ -54,6 +54,8 @@ class Hybrid(LightningModule):
         Training sees this many samples of this many channels of a window.
     gain_jitter, feature_noise : float
         SD of a random log gain on the signal, and of noise on the standardised features.
+    rereference : float
+        The chance that training subtracts a random share of another channel from a channel.
     validation : float
         The share of the training groups that is held out for early stopping; 0 runs every epoch.
     patience : int
@@ -86,6 +88,7 @@ class Hybrid(LightningModule):
         train_channels: int = 2,
         gain_jitter: float = 0.1,
         feature_noise: float = 0.6,
+        rereference: float = 0.5,
         validation: float = 0.0,
         patience: int = 3,
         class_weight: ClassWeight = "balanced",
@@ -117,6 +120,7 @@ class Hybrid(LightningModule):
             check_number(name, self.hparams[name], above=0)
         for name in ("dropout", "validation"):
             check_number(name, self.hparams[name], least=0, below=1)
+        check_number("rereference", rereference, least=0, most=1)
         check_int("crop", crop, _FEWEST_SAMPLES)
         check_int("seed", seed, 0)
         check_class_weight(class_weight)
