@@ -22,7 +22,7 @@ Y = np.arange(48) % 2
 
 def windows(seed=0, channels=3):
     x = eeg_like(48, channels, 256, seed=seed)
-    x[Y == 1] += 80 * np.sin(np.arange(256) / 5)
+    x[Y == 1] += 80 * np.sin(np.arange(256) / 5 + 2 * np.arange(channels)[:, None])
     return WindowSet.from_array(x, 128, extractor=FeatureExtractor())
 
 

@@ -187,3 +187,11 @@ def test_wavelet_bands(wavelet, level):
 def test_coarse_grain():
     x = eeg_like(2, 100)
     np.testing.assert_allclose(F.coarse_grain(x, scale=3), x[:, :99].reshape(2, 33, 3).mean(-1))
+
+
+@pytest.mark.parametrize("time", [353, 4097])
+def test_spectral_entropy_at_lengths_with_a_large_prime_factor(time):
+    x = eeg_like(5, time)
+    expected = antropy.spectral_entropy(x, 1, normalize=True)
+    x[0, 9], x[1], expected[:2] = np.inf, 2, (np.nan, 0)
+    np.testing.assert_allclose(F.spectral_entropy(x), expected, atol=1e-12)

@@ -3,15 +3,32 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from seizgpu._checks import check_flag, check_int, check_option
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
+from seizgpu.functional._workers import is_plain_memory
 from seizgpu.kernels import ops
 
 _WELCH_SEGMENT = 256
+
+
+def _has_large_prime_factor(number: int) -> bool:
+    for prime in (2, 3, 5, 7, 11, 13):
+        while number % prime == 0:
+            number //= prime
+    return number > 1
+
+
+def _spectrum(rows: Rows) -> Tensor:
+    # At lengths such as Bonn's 4097 = 17 × 241, NumPy's FFT is about twice as fast as torch's.
+    if rows.backend != "torch" and is_plain_memory(rows.x) and _has_large_prime_factor(rows.time):
+        with np.errstate(invalid="ignore", over="ignore"):
+            return torch.from_numpy(np.fft.rfft(rows.x.numpy()))
+    return torch.fft.rfft(rows.x)
 
 
 def _one_sided_power(x: Tensor) -> Tensor:
@@ -44,7 +61,7 @@ class SpectralEntropy(Feature):
     def compute(self, rows: Rows) -> Tensor:
         if self.method == "fft" and not (rows.x.requires_grad and torch.is_grad_enabled()):
             # Leaving out bin 0 removes the mean.
-            spectra = torch.view_as_real(torch.fft.rfft(rows.x)).flatten(1)
+            spectra = torch.view_as_real(_spectrum(rows)).flatten(1)
             bits, bins = ops.power_entropy(spectra, rows.time, rows.backend), rows.time // 2 + 1
         else:
             bits, bins = self._differentiable_entropy(rows)

@@ -30,15 +30,19 @@ def pool(process: int, threads: int) -> ThreadPoolExecutor:
     return workers
 
 
-def workers_for(x: Tensor) -> ThreadPoolExecutor | None:
-    """The pool, unless `x` needs state that only this thread has, as in autograd and tracing."""
-    threads = torch.get_num_threads()
-    usable = (
-        threads > 1
+def is_plain_memory(x: Tensor) -> bool:
+    """Whether `x` is on the CPU and free of autograd and tracing, whose state is this thread's alone."""
+    return (
+        not torch.compiler.is_compiling()
         and type(x) is Tensor
         and x.device.type == "cpu"
-        and torch.backends.openmp.is_available()
         and not (x.requires_grad or torch.jit.is_tracing())
         and not (torch._C._len_torch_dispatch_stack() or torch._C._are_functorch_transforms_active())
     )
+
+
+def workers_for(x: Tensor) -> ThreadPoolExecutor | None:
+    """The pool, if `x` can be handed to other threads."""
+    threads = torch.get_num_threads()
+    usable = threads > 1 and torch.backends.openmp.is_available() and is_plain_memory(x)
     return pool(os.getpid(), threads) if usable else None
