@@ -14,6 +14,8 @@ from seizgpu.cli import main
 from seizgpu.data import Database, simulate_database
 from seizgpu.evaluation import Comparison, detect, score_events
 from seizgpu.evaluation._detection import EventRule
+from seizgpu.models import load_checkpoint
+from seizgpu.nn import FeatureExtractor
 from tests.helpers import one_line_error, small_edf
 
 
@@ -157,6 +159,14 @@ def test_missing_and_mismatched_hypotheses(cli):
     assert (status, scores()["event"]["sensitivity"], "count as no detections" in error) == (0, 0.5, True)
     Path("hyp/sub-1_run-2_events.tsv").write_text(header + "0\t300\tbckg\t300")
     assert "is for 300 s" in one_line_error(cli("score", "reference=ref", "hypothesis=hyp"))
+
+
+def test_an_infinite_option_survives_store_and_checkpoint(cli, simulated):
+    keys = ["features=[renyi_entropy]", "features.options.renyi_entropy.alpha=inf", "split.method=none"]
+    assert cli("train", f"data.path={simulated}", "model=lda", *keys)[0] == 0
+    extractor = FeatureExtractor(**load_checkpoint("runs/train").inputs.features)
+    commonest_share = 3 / 4
+    assert extractor(np.array([0.0, 0, 0, 1])).item() == pytest.approx(-np.log2(commonest_share) / 5)
 
 
 def test_demo(cli):

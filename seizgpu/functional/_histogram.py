@@ -69,7 +69,9 @@ class RenyiEntropy(ShannonEntropy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.alpha != math.inf:
+        if str(self.alpha) == "inf":  # A manifest is strict JSON, so it holds infinity as text.
+            self.alpha = math.inf
+        else:
             check_number("alpha", self.alpha, least=0)
 
     def compute(self, rows: Rows) -> Tensor:
