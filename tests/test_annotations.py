@@ -95,6 +95,13 @@ def test_events_of_no_stated_kind_get_a_warning(tmp_path):
     assert Database(tmp_path)[0].open().notes == []
 
 
+@pytest.mark.parametrize("kinds", [["impd"], ["bckg", "impd"]])
+def test_szcore_events_without_a_seizure_mean_no_seizure(tmp_path, kinds):
+    path = tmp_path / "a_events.tsv"
+    path.write_text("onset\tduration\teventType\n" + "".join(f"0\t5\t{kind}\n" for kind in kinds))
+    assert read_annotations(path) == {None: []}
+
+
 def test_seizure_words():
     assert all(map(is_seizure, ["sz", "sz_foc_ia_nm", "Seizure #2", "SeizureOnset", "fnsz", "ictal"]))
     assert not any(

@@ -176,9 +176,9 @@ def _read_table(text: str, labels: Sequence[str] | None, decimal: str | None) ->
 
     found = AnnotationFile({})
     # SzCORE's eventType has a fixed vocabulary. Elsewhere an unknown word might be the user's for a seizure.
-    understood = bool(labels) or any(events.values()) or all(map(is_background, others))
     szcore = kind is not None and names[kind] == "eventtype" and others & {"bckg", "impd"}
-    if not (understood or szcore):
+    understood = bool(szcore or labels) or any(events.values()) or all(map(is_background, others))
+    if not understood:
         found.notes.append(
             f"None of the events ({', '.join(sorted(others)[:5])}) names a seizure or background, "
             "so there are no labels. "
