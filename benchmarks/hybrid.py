@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--classes", nargs="+")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     arguments = parser.parse_args()
-    database, results, vote = Database(arguments.path), {}, Hybrid().hparams["encoder_weight"]
+    database, results, vote = Database(arguments.path), {}, Hybrid()._vote
     with tempfile.TemporaryDirectory() as store:
         featurize(database, store, extractor=FeatureExtractor(bands=True), progress=False)
         examples = load_examples(store, classes=arguments.classes)
@@ -46,8 +46,7 @@ def main() -> None:
             start = time.perf_counter()
             scores = held_out_scores(windows, y, Split().make(y, examples.index, seed=seed), seed)
             for names in (names for size in (3, 2, 1) for names in combinations(scores, size)):
-                votes = {name: vote if name == "encoder" else 1 for name in names}
-                mean = sum(votes[name] * scores[name] for name in names) / sum(votes.values())
+                mean = vote({name: scores[name] for name in names})
                 results.setdefault(names, []).append(classification_metrics(y, mean.softmax(-1).numpy()))
             print(
                 f"seed {seed}, {time.perf_counter() - start:.0f} s: {results[tuple(scores)][-1]}", flush=True

@@ -12,6 +12,7 @@ from seizgpu.data import Database
 from seizgpu.evaluation import HeldOut, Split, cross_validate
 from seizgpu.evaluation._metrics import mean_and_sd
 from seizgpu.evaluation._output import Report
+from seizgpu.functional._rows import widest_float
 
 
 @dataclass
@@ -72,9 +73,7 @@ class Study:
 
     def compute(self, function: Callable[..., Any], x: Any, **options: Any) -> Any:
         """A feature function's result as NumPy, computed on the study's device."""
-        signal = torch.as_tensor(
-            x, dtype=torch.float32 if self.device.type == "mps" else torch.float64, device=self.device
-        )
+        signal = torch.as_tensor(x, dtype=widest_float(self.device), device=self.device)
         values = function(signal, **options)
         return (
             np.stack([part.cpu().numpy() for part in values], -1)

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from seizgpu._files import PARTIAL, PathLike, as_json, atomic, write_json
+from seizgpu._files import PARTIAL, PathLike, atomic, write_json
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
@@ -83,7 +83,7 @@ class StoreWriter:
                 f"A feature cannot be named {clash.pop()!r}: the store has such a column already."
             )
         self.folder, self.feature_names = folder, feature_names
-        self._settings = json.loads(as_json(settings))
+        self._settings = settings
         self._changed: dict[str, dict[str, Any] | None] = {}
         self._saved_at = 0.0
         self.entries: dict[str, dict[str, Any]] = {}

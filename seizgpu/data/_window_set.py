@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
@@ -25,6 +26,11 @@ def _joined(windows: np.ndarray, features: np.ndarray, inputs: InputSpec) -> np.
         return np.concatenate(
             [windows - windows[..., :1], inputs.prepared(features)], axis=-1, dtype=np.float32
         )
+
+
+def _file_name(entry: dict[str, Any]) -> str:
+    """Where a manifest entry's windows are kept. An unfinished entry has no file or digest yet."""
+    return f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}.f32"
 
 
 @dataclass
@@ -170,13 +176,10 @@ class WindowSet:
         windowing = Windowing(window=manifest["settings"]["window"], hop=manifest["settings"]["hop"])
         file, names = examples.index["recording"].factorize()
         entries = [manifest["recordings"][name] for name in names]
-        paths = [folder / f"{Path(entry['file']).stem}-{entry['digest']}.f32" for entry in entries]
+        paths = [folder / _file_name(entry) for entry in entries]
         folder.mkdir(exist_ok=True)
         with FileLock(folder / ".lock"):
-            current = {
-                f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}.f32"
-                for entry in manifest["recordings"].values()
-            }
+            current = set(map(_file_name, manifest["recordings"].values()))
             for path in [*folder.glob("*.f32"), *folder.glob(f".*{PARTIAL}")]:
                 if path.name not in current:
                     path.unlink()

@@ -58,8 +58,8 @@ class Report:
     def __init__(self, title: str) -> None:
         self._title, self._parts = escape(title), list[str]()
 
-    def heading(self, text: str, level: int = 2) -> None:
-        self._parts.append(f"<h{level}>{escape(text)}</h{level}>")
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")

@@ -166,7 +166,10 @@ class Hybrid(LightningModule):
     def forward(self, signals: Tensor, features: Tensor) -> Tensor:
         """Map ``(batch, channel, time)`` microvolts and ``(batch, channel, feature)``, as `WindowSet.load`
         gives them, to ``(batch, class)`` log-probabilities up to a constant."""
-        scores = self.branch_scores(signals, features)
+        return self._vote(self.branch_scores(signals, features))
+
+    def _vote(self, scores: dict[str, Tensor]) -> Tensor:
+        """The weighted mean of some branches' scores."""
         votes = {name: self.hparams["encoder_weight"] if name == "encoder" else 1.0 for name in scores}
         return torch.stack([votes[name] * score for name, score in scores.items()]).sum(0) / sum(
             votes.values()

@@ -10,7 +10,7 @@ import torch
 
 from seizgpu import __version__
 from seizgpu._devices import resolve_device
-from seizgpu._files import PathLike, atomic
+from seizgpu._files import PathLike
 from seizgpu.data import InputSpec, WindowSet
 from seizgpu.functional._registry import plain
 from seizgpu.models._hybrid import Hybrid
@@ -19,6 +19,7 @@ from seizgpu.models._mlp import MLP
 from seizgpu.models._neighbours import KNN, PNN
 from seizgpu.models._pipeline import FeaturePipeline
 from seizgpu.models._svm import SVM
+from seizgpu.models._trainer import save_atomically
 from seizgpu.nn import FeatureExtractor
 from seizgpu.nn._engine import Engine
 
@@ -101,8 +102,7 @@ class Predictor:
             "inputs": plain(asdict(self.inputs)),
             "state_dict": {name: tensor.cpu() for name, tensor in self.model.state_dict().items()},
         }
-        with atomic(Path(path)) as temporary, temporary.open("wb") as file:
-            torch.save(checkpoint, file)
+        save_atomically(checkpoint, Path(path))
 
 
 def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto") -> Predictor:

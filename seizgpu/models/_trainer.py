@@ -19,14 +19,14 @@ from lightning.pytorch.strategies import DDPStrategy
 from seizgpu._files import PathLike, atomic
 
 
-def _save(state: Any, path: Path) -> None:
+def save_atomically(state: Any, path: Path) -> None:
     with atomic(path) as temporary, temporary.open("wb") as file:
         torch.save(state, file)
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        _save(checkpoint, Path(path))
+        save_atomically(checkpoint, Path(path))
 
 
 @contextmanager
@@ -95,7 +95,7 @@ def run_trainer(
             trainer.fit(
                 model, training, validation, ckpt_path=latest if latest.exists() else None, weights_only=True
             )
-            _save(
+            save_atomically(
                 torch.load(best, weights_only=True)["state_dict"] if best.exists() else model.state_dict(),
                 finished,
             )
