@@ -1,32 +1,47 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable
+RUNTIME := .venv/.runtime
+DEVELOPMENT := .venv/.development
 
-.PHONY: demo test lint test-gpu benchmark
+.PHONY: demo test lint resolve test-gpu benchmark
 
-$(INSTALLED): pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	touch $@
+$(BIN)/python:
+	@$(PYTHON) scripts/check_python.py
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
-demo: $(INSTALLED)
+$(RUNTIME): pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing seizgpu into .venv. With CUDA's libraries, torch is a download of about 3 GB."
+	$(INSTALL) .
+	@touch $@
+
+$(DEVELOPMENT): pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing seizgpu and the tools that test it into .venv."
+	$(INSTALL) ".[dev]"
+	@touch $@ $(RUNTIME)
+
+demo: $(RUNTIME)
 	$(BIN)/seizgpu demo
 
-test: $(INSTALLED)
+test: $(DEVELOPMENT)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# With a CUDA device, the same tests also run the torch and Triton backends on it.
-test-gpu: $(INSTALLED)
-	$(BIN)/python -c "import torch; assert torch.cuda.is_available(), 'torch finds no CUDA device'"
-	$(BIN)/pytest tests/test_contract.py tests/test_oracles.py tests/test_kernels.py tests/test_cuda_path.py
+# With a CUDA device, the same tests also run the kernels, the verbs and the models on it.
+test-gpu: $(DEVELOPMENT)
+	@$(BIN)/python -c "from seizgpu._devices import resolve_device; resolve_device('cuda')"
+	$(BIN)/pytest tests/test_contract.py tests/test_oracles.py tests/test_kernels.py tests/test_cuda_path.py tests/test_second_device.py
 	$(BIN)/python -m benchmarks.gpu $(if $(EEG),--folder "$(EEG)")
 
-lint: $(INSTALLED)
+lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# From package metadata alone: the pins and each extra, for every Python and platform.
+resolve: $(DEVELOPMENT)
+	$(BIN)/python scripts/check_resolution.py
+
 # EEG is a folder of EDF files, such as a CHB-MIT patient's.
-benchmark: $(INSTALLED)
+benchmark: $(DEVELOPMENT)
 	$(BIN)/python -m benchmarks.features "$(EEG)" --lengths 64 256 1280 4097 40000
 	$(BIN)/python -m benchmarks.command "$(EEG)"
