@@ -6,6 +6,9 @@ Usage: python -m benchmarks.cubins
 import re
 import subprocess
 import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -15,6 +18,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 
+from benchmarks import ptx
 from seizgpu.kernels import dispatch, triton_backend
 from seizgpu.nn import FeatureExtractor
 
@@ -59,18 +63,42 @@ def launches(extractor: FeatureExtractor, x: torch.Tensor) -> list[Launch]:
     return seen
 
 
-def compile_launch(launch: Launch, architecture: int) -> Usage:
+def _compiled(launch: Launch, architecture: int) -> Any:
     kinds = [f"*{_POINTEES[value.dtype]}" if torch.is_tensor(value) else "i32" for value in launch.arguments]
     signature = dict(zip(launch.kernel.arg_names, kinds, strict=False)) | dict.fromkeys(
         launch.constants, "constexpr"
     )
     # torch's allocations are aligned, and Triton specialises on that.
     aligned = {(i,): [["tt.divisibility", 16]] for i, kind in enumerate(kinds) if kind[0] == "*"}
-    compiled = triton.compile(
+    return triton.compile(
         ASTSource(launch.kernel, signature, launch.constants, aligned),
         target=GPUTarget("cuda", architecture, 32),
         options={"num_warps": launch.warps, "enable_fp_fusion": False},
     )
+
+
+@contextmanager
+def executing_ptx(
+    architecture: int, *, reverse: bool = False, edit: Callable[[str], str] = str
+) -> Iterator[Counter[str]]:
+    """Make the Triton backend run its compiled kernels on the CPU; gives each one's instruction count."""
+    executed: Counter[str] = Counter()
+
+    def run(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **constants: Any) -> None:
+        compiled = _compiled(Launch(kernel, programs, arguments, warps, constants), architecture)
+        executed[kernel.__name__] += ptx.execute(
+            edit(compiled.asm["ptx"]), programs, warps, compiled.metadata.shared, arguments, reverse=reverse
+        )
+
+    with (
+        mock.patch.object(triton_backend, "_launch", run),
+        mock.patch.object(dispatch, "_INTERPRETING", True),
+    ):
+        yield executed
+
+
+def compile_launch(launch: Launch, architecture: int) -> Usage:
+    compiled = _compiled(launch, architecture)
     with tempfile.TemporaryDirectory() as folder:
         cubin = Path(folder, "kernel.cubin")
         cubin.write_bytes(compiled.asm["cubin"])
