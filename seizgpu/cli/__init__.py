@@ -2,9 +2,7 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from seizgpu import __version__
 
@@ -29,10 +27,6 @@ verbs:
 example: seizgpu featurize data.path=my_eeg out=store"""
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run ``seizgpu VERB key=value ...`` and return its exit status."""
     verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
@@ -47,14 +41,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
 
     from seizgpu.cli import _hydra
+    from seizgpu.cli._console import console
 
     if "-h" in rest or "--help" in rest:
         print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
         print(_hydra.describe_keys(verb))
         return 0
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with console():
             _hydra.launch(verb, rest)
     except KeyboardInterrupt:
         print("error: Interrupted. Finished files are kept.", file=sys.stderr)

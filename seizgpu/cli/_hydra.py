@@ -16,6 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from seizgpu.cli._console import console
 from seizgpu.cli._overrides import is_sweep, prepare
 from seizgpu.cli._sweep import rank_jobs
 
@@ -61,7 +62,9 @@ def _run_job(verb: str, config: DictConfig) -> Any:
     settings["overrides"] = list(run.overrides.task)
     if run.mode == RunMode.MULTIRUN and verb != "featurize":
         settings["out"] = run.runtime.output_dir
-    return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
+    # A launcher may run the job in a process of its own.
+    with console():
+        return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
 
 
 def launch(verb: str, arguments: list[str]) -> None:

@@ -1,17 +1,20 @@
 """``seizgpu detect``."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from tqdm.auto import tqdm
 
 from seizgpu._checks import check_int
+from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.data import Database
 from seizgpu.data._labels import events_stem
-from seizgpu.data._sources import describe
+from seizgpu.data._sources import RecordingError
 from seizgpu.data._szcore import is_detection_file, write_events
 from seizgpu.evaluation._detection import EventRule, options_for, scan, with_channel_cure
 from seizgpu.evaluation._detection_report import add_recording
@@ -50,21 +53,34 @@ def run(settings: _settings.Settings) -> None:
     database = _settings.database(settings)
     options = options_for(predictor.inputs, settings["channels"], database.options)
     files = _event_files(database, out)
+    announce(str(predictor._engine))
 
     rows: list[tuple[str, float, int, int | None]] = []
     sections, tables, failed, notes = Report(""), [], {}, {}
+    # An earlier run's files are replaced only once this one has got through.
+    replacements: list[Callable[[], None]] = []
     for source in tqdm(database, desc="detect", unit="recording", disable=not settings["progress"], delay=2):
         plotted = len(rows) < limits["recordings"]
         try:
             result = scan(predictor, source.open(options), rule, with_entropy=plotted)
-        except Exception as error:  # One file's fault must not cost the others.
-            failed[source.name] = with_channel_cure(describe(error), predictor.inputs)
-            files[source.name].unlink(missing_ok=True)
+        except RecordingError as error:  # One file's fault must not cost the others.
+            failed[source.name] = with_channel_cure(str(error), predictor.inputs)
+            if files[source.name].exists():
+                failed[source.name] += " Its events file is that of an earlier run."
             continue
         recording, notes[source.name] = result.recording, result.recording.notes
-        write_events(
-            files[source.name], result.events, recording.duration, recording.start_time, result.confidences
+        write = partial(
+            write_events,
+            files[source.name],
+            result.events,
+            recording.duration,
+            recording.start_time,
+            result.confidences,
         )
+        if files[source.name].exists():
+            replacements.append(write)
+        else:
+            write()
         tables.append(
             pd.DataFrame(
                 {
@@ -88,6 +104,10 @@ def run(settings: _settings.Settings) -> None:
 
     _settings.show_notes(notes)
     if rows:
+        for replacement in replacements:
+            replacement()
+        if failed and (earlier := out / "probabilities.parquet").exists():
+            tables.append(pd.read_parquet(earlier, filters=[("recording", "in", list(failed))]))
         write_parquet(out / "probabilities.parquet", pd.concat(tables))
         report = Report("Seizure detections")
         report.text(

@@ -1,5 +1,6 @@
 """``seizgpu rank``."""
 
+from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.data import read_store
@@ -12,6 +13,7 @@ _SHOWN = 10
 
 def run(settings: _settings.Settings) -> None:
     out, found = _settings.path_of(settings, "out"), find_features(settings)
+    announce("the CPU, NumPy and float64, on stored features")
     features = read_store(found.store)
     if found.recordings is not None:
         features = features[features["recording"].isin(found.recordings)]

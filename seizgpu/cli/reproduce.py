@@ -7,13 +7,15 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from seizgpu._checks import check_option
-from seizgpu._devices import resolve_device
+from seizgpu._devices import device_name, resolve_device, widest_float
+from seizgpu._messages import announce
 from seizgpu._papers import BONN_PAPERS, SCALP_PAPERS
 from seizgpu._papers._study import Bonn, Study
 from seizgpu.cli import _settings
 from seizgpu.cli._features import with_bonn_by_default
 from seizgpu.data import Database, Recording
 from seizgpu.evaluation._output import Report, cell_text, write_csv
+from seizgpu.kernels import backend_for
 
 
 def _with_seizures(database: Database, channels: list[str], failed: dict[str, str]) -> Iterator[Recording]:
@@ -53,6 +55,11 @@ def run(settings: _settings.Settings) -> None:
         papers = list(BONN_PAPERS if any(source._bonn_set for source in database) else SCALP_PAPERS)
     bonn = Bonn.read(database) if set(papers) & set(BONN_PAPERS) else None
 
+    if bonn:
+        precision = str(widest_float(device)).removeprefix("torch.")
+        announce(
+            f"{device_name(device)}, the {backend_for(settings['backend'], device)} backend and {precision}"
+        )
     report, tables, failed = Report("Published methods, reproduced"), [], dict[str, str]()
     report.text(
         "Each method is run as its paper states it, and where the paper is silent our choice is given. "

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from seizgpu._files import write_json
+from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.evaluation import score_events
 from seizgpu.evaluation._output import cell_text
@@ -15,6 +16,7 @@ def run(settings: _settings.Settings) -> None:
     out, reference, hypothesis = (
         _settings.path_of(settings, key) for key in ("out", "reference", "hypothesis")
     )
+    announce("the CPU, NumPy and float64")
     scores = score_events(pair_up(reference, hypothesis, _settings.read_options(settings)))
     write_json(out / "scores.json", scores)
     rows = {name: patient["event"] for name, patient in scores["patients"].items()}

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from seizgpu._checks import check_option
-from seizgpu._devices import resolve_device
+from seizgpu._devices import device_name, resolve_device, widest_float
+from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.data import WindowSet, load_examples
@@ -47,6 +48,9 @@ def run(settings: _settings.Settings) -> float:
     make_model = _model_maker(settings, name, options)
     make_model()  # A wrong option should not wait for the features.
     features = find_features(settings)
+    device = resolve_device(settings["device"])
+    precision = "float32" if name in ("mlp", "hybrid") else str(widest_float(device)).removeprefix("torch.")
+    announce(f"{device_name(device)}, the torch backend and {precision}, on stored features")
     pool = ["mean"] if name == "hybrid" else settings["pool"]
     examples = load_examples(
         features.store,

@@ -16,10 +16,11 @@ from tqdm.auto import tqdm
 
 from seizgpu._checks import check_int
 from seizgpu._files import PathLike, as_json
+from seizgpu._messages import announce
 from seizgpu.data._database import Database
 from seizgpu.data._recording import Recording
 from seizgpu.data._sources import Source, describe
-from seizgpu.data._store import StoreWriter, file_name
+from seizgpu.data._store import StoreWriter, file_name, stored_dtype
 from seizgpu.data._windows import UNLABELLED, Windowing, Windows
 from seizgpu.nn import FeatureExtractor
 from seizgpu.nn._engine import Engine, read_ahead
@@ -251,7 +252,7 @@ def featurize(
     device : str
         "auto" (CUDA if present, else the CPU), "cpu", "cuda", "cuda:1" or "mps".
     dtype : {"auto", "float32", "float64"}
-        The working precision; "auto" is float64 on the CPU and float32 on a GPU.
+        The working precision; "auto" is the store's. A new one gets float64 on the CPU, float32 on a GPU.
     shard : (index, count)
         Do one of `count` parts of equal size. All parts can run at once.
     progress : bool
@@ -265,10 +266,11 @@ def featurize(
     check_int("shard.count", shard[1], 1, 100_000)
     check_int("shard.index", shard[0], 0, shard[1] - 1)
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
-    engine = Engine(extractor, device, dtype)
+    folder = Path(os.path.expanduser(out))
+    engine = Engine(extractor, device, stored_dtype(folder) or dtype if dtype == "auto" else dtype)
+    announce(str(engine))
     database = database if isinstance(database, Database) else Database(database)
     sources = assign_shard(database, *shard)
-    folder = Path(os.path.expanduser(out))
     store = StoreWriter(
         folder, store_settings(database, extractor, windowing, engine), extractor.feature_names
     )
@@ -328,9 +330,11 @@ def compute_features(
     batches: Iterator[tuple[Windows, np.ndarray | None]] = (
         (windows, windows.data) for windows in windowing.cut(recording)
     )
+    engine = Engine(extractor, device, dtype)
+    announce(str(engine))
     tables = [
         _table(recording, windows.start, windows.label, np.asarray(values), extractor.feature_names)
-        for windows, values in Engine(extractor, device, dtype).stream(batches)
+        for windows, values in engine.stream(batches)
     ]
     if not tables:
         raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")

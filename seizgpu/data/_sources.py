@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
@@ -16,6 +17,20 @@ _SUBJECTS = (
     r"(?<![a-z])(PN\d\d)",
     r"([a-z]{8}|\d{8})_s\d{3}_t\d{3}",
 )
+
+
+class RecordingError(ValueError):
+    """A fault of one recording, which need not stop the work on others."""
+
+
+@contextmanager
+def blaming_the_recording() -> Iterator[None]:
+    try:
+        yield
+    except (RecordingError, MemoryError):
+        raise
+    except Exception as error:  # Other projects' readers raise anything on a damaged file.
+        raise RecordingError(describe(error)) from error
 
 
 def find_subject(name: str, path: Path, pattern: str | None) -> str | None:
@@ -85,15 +100,13 @@ class Source:
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Open the recording with its database's options, or with others. Any fault is a ValueError."""
         options = options or self._options
-        try:
+        with blaming_the_recording():
             recording = self._reader(options)
             recording.name, recording.subject = self.name, self.subject
             if self._seizures is not None:
                 recording.seizures = self._seizures
             recording.notes += self._notes
             return preprocess(clip_seizures(recording), options)
-        except Exception as error:  # Other projects' readers raise anything on a damaged file.
-            raise ValueError(describe(error)) from error
 
     def _labels(self) -> bytes:
         return repr((self.subject, self._seizures)).encode()

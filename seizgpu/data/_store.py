@@ -63,6 +63,12 @@ def _file_metadata(path: Path) -> dict[str, Any]:
         return {}
 
 
+def stored_dtype(folder: Path) -> str | None:
+    """The precision of the features that a store holds already."""
+    files = map(_file_metadata, folder.glob("*.parquet"))
+    return next((metadata["settings"]["dtype"] for metadata in files if metadata), None)
+
+
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
         for name in old:

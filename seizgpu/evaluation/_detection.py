@@ -1,7 +1,7 @@
 """From a trained model and a continuous recording to a list of seizures."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +14,8 @@ from seizgpu._files import PathLike
 from seizgpu.data import InputSpec, ReadOptions, Recording, Windowing, read_recording
 from seizgpu.data._events import merge_intervals
 from seizgpu.data._recording import Interval
+from seizgpu.data._sources import RecordingError, blaming_the_recording
+from seizgpu.data._windows import Windows
 from seizgpu.models import Predictor, load_checkpoint
 from seizgpu.nn import FeatureExtractor
 from seizgpu.nn._engine import Engine, read_ahead
@@ -118,13 +120,18 @@ def scan(predictor: Predictor, recording: Recording, rule: EventRule, *, with_en
     window = inputs.window_samples / inputs.sfreq
     engine = Engine(FeatureExtractor(["sample_entropy"]), predictor.device)
     starts, probabilities, entropies = [], [], []
-    with closing(read_ahead(Windowing(window=window, hop=rule.hop).cut(recording), 2)) as batches:
+
+    def cut() -> Iterator[Windows]:
+        with blaming_the_recording():
+            yield from Windowing(window=window, hop=rule.hop).cut(recording)
+
+    with closing(read_ahead(cut(), 2)) as batches:
         for windows in batches:
             starts.append(windows.start)
             probabilities.append(predictor.predict_proba(windows.data)[:, inputs.seizure_classes].sum(1))
             entropies += [engine(windows.data)[..., 0]] if with_entropy else []
     if not starts:
-        raise ValueError(f"It has no stretch as long as the model's window, {window:.4g} s.")
+        raise RecordingError(f"It has no stretch as long as the model's window, {window:.4g} s.")
     start, probability = np.concatenate(starts), np.concatenate(probabilities)
     if silent := int(np.isnan(probability).sum()):
         recording.notes.append(f"{silent} window(s) are flat or hold NaN, and have no probability.")

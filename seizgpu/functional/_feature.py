@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_WINDOW_SAMPLES
-from seizgpu.functional._rows import Rows, widest_float
+from seizgpu._devices import widest_float
+from seizgpu.functional._rows import Rows
 from seizgpu.functional._workers import workers_for
 from seizgpu.kernels import check_backend
 

@@ -15,11 +15,6 @@ Value = TypeVar("Value")
 _EDGE_ULPS = {torch.float32: 2, torch.float64: 16}
 
 
-def widest_float(device: torch.device) -> torch.dtype:
-    """float64 where the device has it."""
-    return torch.float32 if device.type == "mps" else torch.float64
-
-
 class Rows:
     """Contiguous float ``(rows, time)`` samples. Each property is computed once, at first use.
 

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number
+from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
-from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.functional._rows import Rows
 from seizgpu.kernels import ops
 
 

@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_WAVELET_LEVEL, check_flag, check_int
+from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Signal, as_signal, check_length
-from seizgpu.functional._rows import Rows, widest_float
+from seizgpu.functional._rows import Rows
 
 _FILTER_BANKS = {name: pywt.Wavelet(name).filter_bank for name in pywt.wavelist(kind="discrete")}
 

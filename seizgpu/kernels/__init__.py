@@ -4,7 +4,22 @@ Each primitive takes contiguous ``(rows, time)`` input and a backend name. `torc
 them; the other backends give the same counts.
 """
 
-from seizgpu.kernels.dispatch import BACKENDS, check_backend, walks_sorted_rows
+from seizgpu.kernels.dispatch import (
+    BACKENDS,
+    TritonWarning,
+    backend_for,
+    check_backend,
+    triton_fault,
+    walks_sorted_rows,
+)
 from seizgpu.kernels.operators import ops
 
-__all__ = ["BACKENDS", "check_backend", "ops", "walks_sorted_rows"]
+__all__ = [
+    "BACKENDS",
+    "TritonWarning",
+    "backend_for",
+    "check_backend",
+    "ops",
+    "triton_fault",
+    "walks_sorted_rows",
+]

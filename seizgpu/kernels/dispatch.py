@@ -18,7 +18,12 @@ _INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
 
 # Whether Triton passed its check, by primitive, device, dtype and the options that select a kernel.
 _verdicts: dict[tuple[Any, ...], bool] = {}
+_faults: dict[torch.device, str] = {}
 _warned = False
+
+
+class TritonWarning(UserWarning):
+    """Triton is missing, does not compile or disagrees with torch."""
 
 
 def check_backend(backend: str, device: torch.device) -> None:
@@ -48,14 +53,25 @@ def load(backend: str) -> ModuleType:
 
 def _distrust(key: tuple[Any, ...], error: Exception) -> None:
     global _warned
-    _verdicts[key] = False
+    cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
+    _verdicts[key], _faults[key[1]] = False, f"Triton is not usable for {key[0]}: {cause}"
     if not _warned:
         _warned = True
-        cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
         warnings.warn(
-            f"Triton is not usable for {key[0]}: {cause} The slower torch backend takes its place.",
-            stacklevel=2,
+            f"{_faults[key[1]]} The slower torch backend takes its place.", TritonWarning, stacklevel=2
         )
+
+
+def triton_fault(device: torch.device) -> str | None:
+    """Why a primitive has fallen back from Triton to torch on this device, if one has."""
+    return _faults.get(device)
+
+
+def backend_for(backend: str, device: torch.device) -> str:
+    """The backend that "auto" stands for."""
+    if backend != "auto":
+        return backend
+    return {"cpu": "numba", "cuda": "triton"}.get(device.type, "torch")
 
 
 def run_checked(name: str, inputs: list[Any]) -> Any:
@@ -80,9 +96,6 @@ def run(name: str, *arguments: Any) -> Any:
     """Run a primitive on the backend that its last argument names."""
     *inputs, backend = arguments
     inputs = [value.detach().contiguous() if isinstance(value, Tensor) else value for value in inputs]
-    if backend == "auto":
-        device = inputs[0].device.type
-        if device == "cuda":
-            return run_checked(name, inputs)
-        backend = "numba" if device == "cpu" else "torch"
-    return getattr(load(backend), name)(*inputs)
+    if backend == "auto" and inputs[0].is_cuda:
+        return run_checked(name, inputs)
+    return getattr(load(backend_for(backend, inputs[0].device)), name)(*inputs)

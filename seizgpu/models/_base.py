@@ -1,6 +1,7 @@
 """The interface that every classifier shares."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from lightning import LightningModule
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number
-from seizgpu.functional._rows import widest_float
+from seizgpu._devices import widest_float
 
 ClassWeight = str | Sequence[float] | None
 Array = Tensor | np.ndarray
@@ -18,21 +19,59 @@ BLOCK_ELEMENTS = 2**22
 
 
 class FittedBuffers(nn.Module):
-    """A module whose buffers get their shapes from the data, and so from a checkpoint when loading."""
+    """A module whose buffers get their shapes from the data, and so from a checkpoint when loading.
+
+    Their floats are always the widest that their device has, wherever they were fitted.
+    """
+
+    @staticmethod
+    def _on(device: torch.device, buffer: Tensor) -> Tensor:
+        if not buffer.is_floating_point():
+            return buffer.to(device)
+        # In two steps, so that float64 never lies on a device without it.
+        return (
+            buffer.to(min(widest_float(device), buffer.dtype, key=lambda dtype: dtype.itemsize))
+            .to(device)
+            .to(widest_float(device))
+        )
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        own = dict(self.named_buffers(recurse=False))
+        self._buffers.update(dict.fromkeys(own))
+        try:
+            super()._apply(fn, recurse)
+            own = {
+                name: self._on(fn(buffer.new_empty(0, dtype=torch.int8)).device, buffer)
+                for name, buffer in own.items()
+            }
+        finally:
+            self._buffers.update(own)
+        return self
 
     def _load_from_state_dict(
         self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any
     ) -> None:
         for name, buffer in self.named_buffers(recurse=False):
             if prefix + name in state_dict:
-                setattr(self, name, torch.empty_like(state_dict[prefix + name], device=buffer.device))
+                state_dict[prefix + name] = self._on(buffer.device, state_dict[prefix + name])
+                setattr(self, name, torch.empty_like(state_dict[prefix + name]))
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+
+class Model(LightningModule):
+    """A Lightning module that knows its device, however it got there."""
+
+    @property
+    def device(self) -> torch.device:
+        # Lightning's own record goes stale when a plain module that holds this one is moved.
+        return next(chain(self.buffers(), self.parameters()), torch.empty(0)).device
 
 
 def as_table(x: Any, device: torch.device) -> Tensor:
     """`x` as finite ``(example, feature)`` floats on the device."""
-    table = (x if isinstance(x, Tensor) else torch.from_numpy(np.require(x, np.float64, ["C", "W"]))).to(
-        device, widest_float(device)
+    table = x if isinstance(x, Tensor) else torch.from_numpy(np.require(x, np.float64, ["C", "W"]))
+    table = FittedBuffers._on(
+        device, table if table.is_floating_point() else table.to(widest_float(table.device))
     )
     if table.ndim != 2 or table.shape[1] == 0:
         raise ValueError(f"Features must have the shape (example, feature), got {tuple(table.shape)}.")
@@ -82,7 +121,7 @@ def count_classes(labels: Tensor, n_classes: int | None) -> Tensor:
     return counts.to(widest_float(labels.device))
 
 
-class Classifier(FittedBuffers, LightningModule):
+class Classifier(FittedBuffers, Model):
     """Base of the classifiers: `fit`, `predict_proba` and `predict`, on the module's device.
 
     Classes are numbered from 0. ``forward`` gives log-probabilities up to a constant. A Lightning

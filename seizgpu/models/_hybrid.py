@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from lightning import LightningModule
 from torch import Tensor, nn
 
 from seizgpu._checks import check_flag, check_int, check_number
@@ -12,6 +11,7 @@ from seizgpu._files import PathLike
 from seizgpu.data import WindowSet
 from seizgpu.models._base import (
     ClassWeight,
+    Model,
     as_labels,
     check_class_weight,
     class_weights,
@@ -27,7 +27,7 @@ _FEWEST_SAMPLES = 96
 _LABEL_SMOOTHING = 0.02
 
 
-class Hybrid(LightningModule):
+class Hybrid(Model):
     """Fixed features, learnable entropies and a convolutional encoder, pooled over channels.
 
     Each branch embeds every channel alone, the embeddings are averaged over the live channels, and a

@@ -77,7 +77,7 @@ class MLP(Classifier):
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def _scores(self, x: Tensor) -> Tensor:
-        return self.layers(x.float())
+        return self.layers(x.to(next(self.layers.parameters()).dtype))
 
     @torch.enable_grad()
     def _fit(self, x: Tensor, y: Tensor, groups: np.ndarray | None) -> None:

@@ -11,17 +11,19 @@ from typing import Any
 
 import torch
 from lightning import LightningModule, Trainer
+from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.callbacks import Callback, EarlyStopping, ModelCheckpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.plugins.io import TorchCheckpointIO
-from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.strategies import DDPStrategy, SingleDeviceStrategy
+from lightning.pytorch.utilities import move_data_to_device
 
 from seizgpu._files import PathLike, atomic
 
 
 def save_atomically(state: Any, path: Path) -> None:
     with atomic(path) as temporary, temporary.open("wb") as file:
-        torch.save(state, file)
+        torch.save(move_data_to_device(state, "cpu"), file)
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
@@ -44,8 +46,32 @@ def _quiet_lightning() -> Iterator[None]:
             logger.setLevel(level)
 
 
+class _AnyAccelerator(CPUAccelerator):
+    """For a device that torch has a backend for and Lightning has none."""
+
+    def setup_device(self, device: torch.device) -> None:
+        pass
+
+
+def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
+    """The Trainer's arguments that put it on `device`, or on `processes` of its kind."""
+    if device.type == "cuda" and processes > torch.cuda.device_count():
+        raise ValueError(
+            f"model.devices is {processes}, but torch finds {torch.cuda.device_count()} CUDA device(s)."
+        )
+    if processes > 1:
+        return {
+            "accelerator": device.type,
+            "devices": processes,
+            "strategy": DDPStrategy(start_method="spawn"),
+        }
+    if device.type in ("cpu", "cuda", "mps"):
+        return {"accelerator": device.type, "devices": [device.index or 0] if device.type == "cuda" else 1}
+    return {"accelerator": _AnyAccelerator(), "devices": 1, "strategy": SingleDeviceStrategy(device)}
+
+
 def _trainer(model: LightningModule, folder: Path, validating: bool) -> Trainer:
-    settings, device = model.hparams, model.device
+    settings = model.hparams
     shared: dict[str, Any] = {
         "dirpath": folder,
         "enable_version_counter": False,
@@ -58,16 +84,8 @@ def _trainer(model: LightningModule, folder: Path, validating: bool) -> Trainer:
             ModelCheckpoint(filename="best", monitor="validation_loss", **shared),
             *callbacks,
         ]
-    several = settings["devices"] > 1
-    if device.type == "cuda" and settings["devices"] > torch.cuda.device_count():
-        raise ValueError(
-            f"model.devices is {settings['devices']}, "
-            f"but torch finds {torch.cuda.device_count()} CUDA device(s)."
-        )
     return Trainer(
-        accelerator=device.type,
-        devices=[device.index or 0] if device.type == "cuda" and not several else settings["devices"],
-        strategy=DDPStrategy(start_method="spawn") if several else "auto",
+        **_hardware(model.device, settings["devices"]),
         # One job is one node's work, also when Slurm launched it.
         plugins=[LightningEnvironment(), _AtomicCheckpoints()],
         max_epochs=settings["epochs"],
@@ -92,11 +110,18 @@ def run_trainer(
         if not finished.exists():
             folder.mkdir(parents=True, exist_ok=True)
             trainer = _trainer(model, folder, validation is not None)
+            # DDP pickles the model for its processes, each of which moves it to its own device.
             trainer.fit(
-                model, training, validation, ckpt_path=latest if latest.exists() else None, weights_only=True
+                model.cpu(),
+                training,
+                validation,
+                ckpt_path=latest if latest.exists() else None,
+                weights_only=True,
             )
             save_atomically(
-                torch.load(best, weights_only=True)["state_dict"] if best.exists() else model.state_dict(),
+                torch.load(best, map_location="cpu", weights_only=True)["state_dict"]
+                if best.exists()
+                else model.state_dict(),
                 finished,
             )
         model.load_state_dict(torch.load(finished, map_location="cpu", weights_only=True))

@@ -1,5 +1,6 @@
 """Entropy features as ``torch.nn`` modules."""
 
+from seizgpu.nn._engine import Engine
 from seizgpu.nn._extractor import FeatureExtractor
 from seizgpu.nn._layers import (
     FilterBank,
@@ -10,6 +11,7 @@ from seizgpu.nn._layers import (
 )
 
 __all__ = [
+    "Engine",
     "FeatureExtractor",
     "FilterBank",
     "FuzzyEntropy",

@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_option
-from seizgpu._devices import resolve_device
+from seizgpu._devices import device_name, resolve_device
 from seizgpu.kernels import check_backend
 from seizgpu.nn._extractor import FeatureExtractor
+from seizgpu.nn._placement import place
 
 Item = TypeVar("Item")
 Tagged = tuple[Item, np.ndarray | None]
@@ -112,6 +113,7 @@ class Engine:
         if self.device.type == "mps" and self.dtype_name == "float64":
             raise ValueError("device=mps has no float64. Use dtype=float32.")
         self._dtype: torch.dtype = getattr(torch, self.dtype_name)
+        self.device, self.backend = place(extractor, self.device, self._dtype)
         self._transfers = (_CudaTransfers if self.device.type == "cuda" else _Transfers)(self.device)
         self.batch_samples = self._transfers.batch_samples(self._dtype)
         # An electrode's offset would use up float32's digits. Only a numeric threshold depends on it.
@@ -119,6 +121,9 @@ class Engine:
         self._drops_offset = self._dtype == torch.float32 and all(
             isinstance(value, str) for value in thresholds
         )
+
+    def __str__(self) -> str:
+        return f"{device_name(self.device)}, the {self.backend} backend and {self.dtype_name}"
 
     def _groups(self, items: Iterable[Tagged[Item]]) -> Iterator[list[Tagged[Item]]]:
         """Gather consecutive arrays of one window length until they fill a batch."""
@@ -194,7 +199,12 @@ class Engine:
         yield from running
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(next(self.stream([(None, x)]))[1])
+        """Map ``(..., time)`` to ``(..., feature)``, staging one batch at a time."""
+        rows = x.reshape(-1, x.shape[-1])
+        height = max(1, self.batch_samples // x.shape[-1])
+        pieces = ((None, rows[top : top + height]) for top in range(0, max(len(rows), 1), height))
+        values = np.concatenate([np.asarray(piece) for _, piece in self.stream(pieces)])
+        return values.reshape(*x.shape[:-1], values.shape[-1])
 
 
 def _results(
