@@ -17,7 +17,7 @@ import pytest
 
 from seizgpu.cli import VERBS
 from seizgpu.data import Database, featurize, read_store, simulate_database
-from seizgpu.data._featurize import assign_shard
+from seizgpu.data.pipeline._featurize import assign_shard
 from seizgpu.functional._registry import DEFAULT_FEATURES
 from tests.helpers import COMMAND, one_line_error, small_edf
 

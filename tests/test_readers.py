@@ -18,7 +18,7 @@ from seizgpu.data import (
     filter_signal,
     read_recording,
 )
-from seizgpu.data._montage import find_channel, is_eeg
+from seizgpu.data.preprocessing._montage import find_channel, is_eeg
 from tests.helpers import eeg_like, quantised, small_edf, write_edf
 
 X = quantised(3, 128 * 12)

@@ -18,7 +18,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from seizgpu.data import Database, Windowing, _cache, featurize, fetch_bonn, load_examples
+from seizgpu.data import Database, Windowing, featurize, fetch_bonn, load_examples
+from seizgpu.data.datasets import _bonn
 from seizgpu.evaluation import Split, cross_validate
 from seizgpu.models import SVM, FeaturePipeline, load_checkpoint
 from seizgpu.nn import FeatureExtractor
@@ -221,7 +222,7 @@ class TestDownload:
         handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
         with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
             threading.Thread(target=server.serve_forever, daemon=True).start()
-            monkeypatch.setattr(_cache, "BONN_FILES", files)
+            monkeypatch.setattr(_bonn, "BONN_FILES", files)
             monkeypatch.setenv("SEIZGPU_BONN_URL", f"http://127.0.0.1:{server.server_port}")
             monkeypatch.setenv("no_proxy", "127.0.0.1")
             yield server

@@ -9,10 +9,10 @@ import pandas as pd
 import torch
 
 from seizgpu._devices import widest_float
+from seizgpu._metrics import mean_and_sd
 from seizgpu.data import Database
 from seizgpu.evaluation import HeldOut, Split, cross_validate
-from seizgpu.evaluation._metrics import mean_and_sd
-from seizgpu.evaluation._output import Report
+from seizgpu.evaluation.reports import Report
 
 
 @dataclass

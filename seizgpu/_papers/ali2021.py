@@ -6,7 +6,8 @@ import pandas as pd
 
 from seizgpu._papers._study import Study
 from seizgpu.data import Recording, Windowing, compute_features
-from seizgpu.evaluation import _plots, rank_features
+from seizgpu.evaluation import rank_features
+from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.nn import FeatureExtractor
 
 
@@ -67,9 +68,9 @@ def run(study: Study, recordings: Iterable[Recording]) -> None:
             axes.set_xticks(range(len(rows)), rows.index, rotation=90)
             axes.set_title(name)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    _plots.grouped_bars(
+    grouped_bars(
         study.report, "AUC", by_channel["auc"].unstack(0).loc[settings["channels"], list(columns)], bottom=0.5
     )
     if len(by_patient):
         table = by_patient.pivot(index="group", columns="feature", values="auc")[list(columns)]
-        _plots.grouped_bars(study.report, f"AUC on {settings['patient_channel']}", table, bottom=0.5)
+        grouped_bars(study.report, f"AUC on {settings['patient_channel']}", table, bottom=0.5)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from seizgpu._papers._study import Bonn, Study, against_seizures, fold_accuracies
 from seizgpu.data import filter_signal
-from seizgpu.evaluation import _plots
+from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.functional import shannon_entropy, spectral_entropy, wavelet_bands
 from seizgpu.models import KNN, FeaturePipeline
 
@@ -64,6 +64,4 @@ def run(study: Study, bonn: Bonn) -> None:
                 if band == _RHYTHMS[-1]:
                     unselected = fold_accuracies(study.holdouts(partial(make_model, False), x, y))
                     study.add(f"accuracy, {entropy}, {band}, {name}-S, no mRMR", unselected, "splits")
-        _plots.grouped_bars(
-            study.report, f"accuracy with {entropy} entropy (%)", pd.DataFrame(means), bottom=40
-        )
+        grouped_bars(study.report, f"accuracy with {entropy} entropy (%)", pd.DataFrame(means), bottom=40)

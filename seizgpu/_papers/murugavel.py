@@ -3,7 +3,7 @@
 import numpy as np
 
 from seizgpu._papers._study import Bonn, Study, against_seizures, fold_accuracies
-from seizgpu.evaluation import _plots
+from seizgpu.evaluation.reports import roc
 from seizgpu.models import PNN, FeaturePipeline
 from seizgpu.nn import FeatureExtractor
 
@@ -50,4 +50,4 @@ def run(study: Study, bonn: Bonn) -> None:
                 title=f"{bands[band]}, m = {orders[middle]}", xlabel="r (SD)", ylabel="ApEn, mean and SD"
             )
             axes.legend()
-        _plots.roc(curve, held.y, held.probabilities, {1: "S against Z"})
+        roc(curve, held.y, held.probabilities, {1: "S against Z"})

@@ -9,7 +9,8 @@ import pandas as pd
 
 from seizgpu._papers._study import Bonn, Study, against_seizures
 from seizgpu.data import add_artifact
-from seizgpu.evaluation import Split, _plots, cross_validate
+from seizgpu.evaluation import Split, cross_validate
+from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.functional import wavelet_bands, weighted_permutation_entropy
 from seizgpu.models import MLP, SVM, FeaturePipeline
 
@@ -99,7 +100,7 @@ def run(study: Study, bonn: Bonn) -> None:
             f"{model}, hop {hop}": {f"{name}-S": np.mean(by_hop[hop][name, model]) for name in _OTHERS}
             for model, hop in product(classifiers, by_hop)
         }
-        _plots.grouped_bars(study.report, f"accuracy, {condition} (%)", pd.DataFrame(means), bottom=50)
+        grouped_bars(study.report, f"accuracy, {condition} (%)", pd.DataFrame(means), bottom=50)
 
     bands = {
         name: wavelet_bands(x, wavelet=settings["wavelet"], level=settings["level"])
@@ -122,4 +123,4 @@ def run(study: Study, bonn: Bonn) -> None:
             for name in _OTHERS
         }
     )
-    _plots.grouped_bars(study.report, "accuracy of the linear SVM (%)", table, bottom=40)
+    grouped_bars(study.report, "accuracy of the linear SVM (%)", table, bottom=40)

@@ -5,7 +5,7 @@ from scipy.stats import ttest_ind
 
 from seizgpu._papers._study import Bonn, Study, against_seizures, fold_accuracies
 from seizgpu.data import add_noise
-from seizgpu.evaluation._output import COLOURS
+from seizgpu.evaluation.reports import COLOURS
 from seizgpu.functional import estimate_delay, permutation_entropy, permutation_entropy_lags
 from seizgpu.models import LDA
 

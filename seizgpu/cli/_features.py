@@ -9,8 +9,8 @@ from typing import Any
 from seizgpu._files import as_json
 from seizgpu.cli import _settings
 from seizgpu.data import Database, Outcome, fetch_bonn
-from seizgpu.data._cache import cached_features
-from seizgpu.data._store import MANIFEST, read_manifest
+from seizgpu.data.pipeline import cached_features
+from seizgpu.data.store import MANIFEST, read_manifest
 from seizgpu.nn import FeatureExtractor
 
 

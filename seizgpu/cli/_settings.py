@@ -10,7 +10,7 @@ from typing import Any
 from seizgpu._checks import check_option
 from seizgpu.cli._hydra import group_options
 from seizgpu.data import Database, ReadOptions, Windowing
-from seizgpu.functional._registry import FEATURES
+from seizgpu.functional import FEATURES
 from seizgpu.nn import FeatureExtractor
 
 Settings = dict[str, Any]

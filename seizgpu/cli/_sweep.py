@@ -37,8 +37,8 @@ def rank_jobs() -> None:
         return
     import pandas as pd
 
-    from seizgpu.evaluation._metrics import METRICS
-    from seizgpu.evaluation._output import write_csv
+    from seizgpu._metrics import METRICS
+    from seizgpu.evaluation.reports import write_csv
 
     choices = pd.DataFrame(
         [

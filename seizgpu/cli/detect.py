@@ -13,12 +13,10 @@ from seizgpu._checks import check_int
 from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.data import Database
-from seizgpu.data._labels import events_stem
-from seizgpu.data._sources import RecordingError
-from seizgpu.data._szcore import is_detection_file, write_events
-from seizgpu.evaluation._detection import EventRule, options_for, scan, with_channel_cure
-from seizgpu.evaluation._detection_report import add_recording
-from seizgpu.evaluation._output import Report, write_parquet
+from seizgpu.data.annotations import events_stem, is_detection_file, write_events
+from seizgpu.data.readers import RecordingError
+from seizgpu.evaluation import EventRule, options_for, scan, with_channel_cure
+from seizgpu.evaluation.reports import Report, add_recording, write_parquet
 from seizgpu.models import load_checkpoint
 
 

@@ -5,8 +5,7 @@ from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.data import read_store
 from seizgpu.evaluation import rank_features
-from seizgpu.evaluation._output import write_csv
-from seizgpu.evaluation._reports import ranking_report
+from seizgpu.evaluation.reports import ranking_report, write_csv
 
 _SHOWN = 10
 

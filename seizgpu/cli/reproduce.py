@@ -9,12 +9,11 @@ from tqdm.auto import tqdm
 from seizgpu._checks import check_option
 from seizgpu._devices import device_name, resolve_device, widest_float
 from seizgpu._messages import announce
-from seizgpu._papers import BONN_PAPERS, SCALP_PAPERS
-from seizgpu._papers._study import Bonn, Study
+from seizgpu._papers import BONN_PAPERS, SCALP_PAPERS, Bonn, Study
 from seizgpu.cli import _settings
 from seizgpu.cli._features import with_bonn_by_default
 from seizgpu.data import Database, Recording
-from seizgpu.evaluation._output import Report, cell_text, write_csv
+from seizgpu.evaluation.reports import Report, cell_text, write_csv
 from seizgpu.kernels import backend_for
 
 

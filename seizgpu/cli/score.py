@@ -5,9 +5,8 @@ import pandas as pd
 from seizgpu._files import write_json
 from seizgpu._messages import announce
 from seizgpu.cli import _settings
-from seizgpu.evaluation import score_events
-from seizgpu.evaluation._output import cell_text
-from seizgpu.evaluation._pairing import pair_up
+from seizgpu.evaluation import pair_up, score_events
+from seizgpu.evaluation.reports import cell_text
 
 _SHOWN = ("sensitivity", "precision", "f1", "false_alarms_per_day", "latency")
 

@@ -7,15 +7,13 @@ from typing import Any
 from seizgpu._checks import check_option
 from seizgpu._devices import device_name, resolve_device, widest_float
 from seizgpu._messages import announce
+from seizgpu._metrics import METRICS
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.data import WindowSet, load_examples
-from seizgpu.evaluation import Split
-from seizgpu.evaluation._metrics import METRICS
-from seizgpu.evaluation._output import cell_text
-from seizgpu.evaluation._training import train
-from seizgpu.models import FeaturePipeline, Hybrid
-from seizgpu.models._predictor import MODELS
+from seizgpu.evaluation import Split, train
+from seizgpu.evaluation.reports import cell_text
+from seizgpu.models import MODELS, FeaturePipeline, Hybrid
 
 
 def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:

@@ -1,18 +1,9 @@
 """From files to recordings, windows and the feature store."""
 
-from seizgpu.data._annotations import read_annotations
-from seizgpu.data._cache import fetch_bonn
-from seizgpu.data._database import Database, read_recording
-from seizgpu.data._examples import Examples, InputSpec, load_examples
-from seizgpu.data._featurize import Outcome, compute_features, featurize
-from seizgpu.data._filters import filter_signal
-from seizgpu.data._noise import add_artifact, add_noise
-from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data._simulate import simulate_database
-from seizgpu.data._store import read_store
-from seizgpu.data._window_set import WindowSet
-from seizgpu.data._windows import Windowing
+import lazy_loader
 
+# Each name in __init__.pyi is imported at first use.
+__getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
 __all__ = [
     "Database",
     "Examples",
@@ -20,6 +11,8 @@ __all__ = [
     "Outcome",
     "ReadOptions",
     "Recording",
+    "RecordingError",
+    "Source",
     "WindowSet",
     "Windowing",
     "add_artifact",
@@ -34,3 +27,7 @@ __all__ = [
     "read_store",
     "simulate_database",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,19 +1,24 @@
 """Splits, metrics, detection and event scoring."""
 
-from seizgpu.evaluation._cross_validation import HeldOut, cross_validate
-from seizgpu.evaluation._detection import detect
-from seizgpu.evaluation._metrics import classification_metrics
-from seizgpu.evaluation._ranking import rank_features
-from seizgpu.evaluation._scoring import Comparison, score_events
-from seizgpu.evaluation._splits import Split
+import lazy_loader
 
+# Each name in __init__.pyi is imported at first use.
+__getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
 __all__ = [
     "Comparison",
+    "EventRule",
     "HeldOut",
+    "Scan",
     "Split",
     "classification_metrics",
     "cross_validate",
     "detect",
     "rank_features",
+    "scan",
     "score_events",
+    "train",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu.evaluation._metrics import classification_metrics
+from seizgpu._metrics import classification_metrics
 from seizgpu.evaluation._splits import Fold
 
 

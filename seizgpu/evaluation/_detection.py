@@ -11,14 +11,12 @@ import numpy as np
 
 from seizgpu._checks import check_number
 from seizgpu._files import PathLike
-from seizgpu.data import InputSpec, ReadOptions, Recording, Windowing, read_recording
-from seizgpu.data._events import merge_intervals
-from seizgpu.data._recording import Interval
-from seizgpu.data._sources import RecordingError, blaming_the_recording
-from seizgpu.data._windows import Windows
+from seizgpu.data import InputSpec, Interval, ReadOptions, Recording, Windowing, read_recording
+from seizgpu.data.annotations import merge_intervals
+from seizgpu.data.preprocessing import Windows
+from seizgpu.data.readers import RecordingError, blaming_the_recording
 from seizgpu.models import Predictor, load_checkpoint
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine, read_ahead
+from seizgpu.nn import Engine, FeatureExtractor, read_ahead
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,13 +4,17 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from seizgpu.data import Database, ReadOptions
-from seizgpu.data._annotations import parse_annotation_file
-from seizgpu.data._database import NoRecordingError
-from seizgpu.data._examples import patient_of
-from seizgpu.data._labels import TEXT_SUFFIXES, LabelFinder, events_stem, sidecar_stem, stem
-from seizgpu.data._recording import Interval
-from seizgpu.data._sources import find_subject
+from seizgpu.data import Database, Interval, ReadOptions
+from seizgpu.data.annotations import (
+    TEXT_SUFFIXES,
+    LabelFinder,
+    events_stem,
+    parse_annotation_file,
+    sidecar_stem,
+    stem,
+)
+from seizgpu.data.pipeline import patient_of
+from seizgpu.data.readers import NoRecordingError, find_subject
 from seizgpu.evaluation._scoring import Comparison
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seizgpu.data._examples import patient_of
-from seizgpu.data._store import INDEX_COLUMNS
-from seizgpu.evaluation._metrics import auc, mean_and_sd
+from seizgpu._metrics import auc, mean_and_sd
+from seizgpu.data.pipeline import patient_of
+from seizgpu.data.store import INDEX_COLUMNS
 
 
 def _scores(values: np.ndarray, seizure: np.ndarray) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import numpy as np
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
-from seizgpu.data._events import merge_intervals
-from seizgpu.data._recording import Interval
-from seizgpu.evaluation._metrics import mean_and_sd
+from seizgpu._metrics import mean_and_sd
+from seizgpu.data import Interval
+from seizgpu.data.annotations import merge_intervals
 
 _DAY = 86400
 _SZCORE = EventScoring.Parameters()

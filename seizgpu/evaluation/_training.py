@@ -10,12 +10,11 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from seizgpu._files import write_json
+from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Examples, WindowSet
 from seizgpu.evaluation._cross_validation import HeldOut, cross_validate
-from seizgpu.evaluation._metrics import METRICS, confusion, mean_and_sd
-from seizgpu.evaluation._output import write_parquet
-from seizgpu.evaluation._reports import training_report
 from seizgpu.evaluation._splits import Split
+from seizgpu.evaluation.reports import training_report, write_parquet
 from seizgpu.models import Predictor
 
 

@@ -18,6 +18,25 @@ from seizgpu.functional._spectral import spectral_entropy
 from seizgpu.functional._templates import approximate_entropy, distribution_entropy, sample_entropy
 from seizgpu.functional._transforms import coarse_grain, wavelet_bands
 
+# isort: split
+# For seizgpu's other packages alone.
+from seizgpu.functional._amplitude import FLAT_LOG_VARIANCE as FLAT_LOG_VARIANCE
+from seizgpu.functional._feature import Signal as Signal
+from seizgpu.functional._feature import as_signal as as_signal
+from seizgpu.functional._feature import check_length as check_length
+from seizgpu.functional._feature import map_rows as map_rows
+from seizgpu.functional._registry import DEFAULT_FEATURES as DEFAULT_FEATURES
+from seizgpu.functional._registry import FEATURES as FEATURES
+from seizgpu.functional._registry import complete_options as complete_options
+from seizgpu.functional._registry import plain as plain
+from seizgpu.functional._rows import Rows as Rows
+from seizgpu.functional._transforms import band_lengths as band_lengths
+from seizgpu.functional._transforms import band_names as band_names
+from seizgpu.functional._transforms import check_wavelet as check_wavelet
+from seizgpu.functional._transforms import coarse_rows as coarse_rows
+from seizgpu.functional._transforms import filter_length as filter_length
+from seizgpu.functional._transforms import restore_ties as restore_ties
+
 __all__ = [
     "approximate_entropy",
     "coarse_grain",

@@ -1,16 +1,9 @@
 """Classifiers as Lightning modules, feature selection, and checkpoints."""
 
-from seizgpu.models._base import Classifier
-from seizgpu.models._hybrid import Hybrid
-from seizgpu.models._lda import LDA
-from seizgpu.models._mlp import MLP
-from seizgpu.models._neighbours import KNN, PNN
-from seizgpu.models._pipeline import FeaturePipeline
-from seizgpu.models._predictor import Predictor, load_checkpoint
-from seizgpu.models._selection import select_by_variance, select_mrmr
-from seizgpu.models._svm import SVM
-from seizgpu.models._transformer import EntropyTransformer
+import lazy_loader
 
+# Each name in __init__.pyi is imported at first use.
+__getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
 __all__ = [
     "KNN",
     "LDA",
@@ -26,3 +19,7 @@ __all__ = [
     "select_by_variance",
     "select_mrmr",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -12,7 +12,7 @@ from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike
 from seizgpu.data import InputSpec, WindowSet
-from seizgpu.functional._registry import plain
+from seizgpu.functional import plain
 from seizgpu.models._hybrid import Hybrid
 from seizgpu.models._lda import LDA
 from seizgpu.models._mlp import MLP
@@ -20,8 +20,7 @@ from seizgpu.models._neighbours import KNN, PNN
 from seizgpu.models._pipeline import FeaturePipeline
 from seizgpu.models._svm import SVM
 from seizgpu.models._trainer import save_atomically
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine
+from seizgpu.nn import Engine, FeatureExtractor
 
 FORMAT_VERSION = 1
 MODELS: dict[str, Any] = {"lda": LDA, "pnn": PNN, "knn": KNN, "svm": SVM, "mlp": MLP, "hybrid": Hybrid}

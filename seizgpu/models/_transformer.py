@@ -9,9 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from seizgpu.data import ReadOptions, read_recording
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine
-from seizgpu.nn._extractor import FeatureChoice
+from seizgpu.nn import Engine, FeatureChoice, FeatureExtractor
 
 
 class EntropyTransformer(TransformerMixin, BaseEstimator):

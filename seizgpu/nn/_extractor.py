@@ -7,15 +7,21 @@ import torch
 from torch import Tensor, nn
 
 from seizgpu._checks import check_flag, check_int, check_option
-from seizgpu.functional._feature import Signal, as_signal, check_length, map_rows
-from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES, complete_options, plain
-from seizgpu.functional._rows import Rows
-from seizgpu.functional._transforms import (
+from seizgpu.functional import (
+    DEFAULT_FEATURES,
+    FEATURES,
+    Rows,
+    Signal,
+    as_signal,
     band_lengths,
     band_names,
+    check_length,
     check_wavelet,
     coarse_rows,
+    complete_options,
     filter_length,
+    map_rows,
+    plain,
     restore_ties,
     wavelet_bands,
 )

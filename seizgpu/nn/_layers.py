@@ -7,8 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number, check_option
-from seizgpu.functional._feature import check_length
-from seizgpu.functional._registry import FEATURES
+from seizgpu.functional import FEATURES, check_length
 from seizgpu.nn._extractor import FeatureChoice, FeatureExtractor
 
 # Weights are stored this much larger than the taps, to suit the step sizes that networks are trained with.

@@ -7,9 +7,9 @@ import numpy as np
 
 from seizgpu._checks import check_int
 from seizgpu._files import PathLike, atomic, write_json, write_text
-from seizgpu.data._montage import DOUBLE_BANANA
 from seizgpu.data._recording import Interval
-from seizgpu.data._szcore import write_events
+from seizgpu.data.annotations import write_events
+from seizgpu.data.preprocessing import DOUBLE_BANANA
 
 _SFREQ = 256
 _RANGE = 1600.0

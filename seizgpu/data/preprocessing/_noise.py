@@ -3,7 +3,7 @@
 import numpy as np
 
 from seizgpu._checks import check_number, check_option
-from seizgpu.data._filters import filter_signal
+from seizgpu.data.preprocessing._filters import filter_signal
 
 Seed = int | np.random.Generator
 ARTIFACTS = ("blink", "muscle", "step", "trend")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from seizgpu.data import _text
-from seizgpu.data._arrays import from_array
 from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data._tables import read_numbers
+from seizgpu.data.readers._arrays import from_array
+from seizgpu.data.readers._tables import read_numbers
 
 SFREQ = 173.61
 SETS = "ZONFS"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from seizgpu.evaluation._output import COLOURS, Report
+from seizgpu.evaluation.reports._output import COLOURS, Report
 
 
 def short(name: object, most: int = 40) -> str:

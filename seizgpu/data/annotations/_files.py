@@ -9,8 +9,8 @@ from pathlib import Path
 
 from seizgpu._files import PathLike
 from seizgpu.data import _text
-from seizgpu.data._events import is_background, is_seizure, merge_intervals, seizure_spans
 from seizgpu.data._recording import Interval
+from seizgpu.data.annotations._events import is_background, is_seizure, merge_intervals, seizure_spans
 
 _ONSETS = (
     "onset",

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
-from seizgpu.data._filters import preprocess
 from seizgpu.data._recording import Interval, ReadOptions, Recording
+from seizgpu.data.preprocessing import preprocess
 
 # BIDS, CHB-MIT, Siena, TUSZ.
 _SUBJECTS = (

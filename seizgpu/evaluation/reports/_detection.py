@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 
 from seizgpu.data import Recording
 from seizgpu.evaluation._detection import Scan
-from seizgpu.evaluation._output import COLOURS, Report
-from seizgpu.evaluation._plots import short
+from seizgpu.evaluation.reports._output import COLOURS, Report
+from seizgpu.evaluation.reports._plots import short
 
 _SECONDS_BEFORE, _SECONDS_AFTER = 10, 20
 _MOST_LABELS = 40

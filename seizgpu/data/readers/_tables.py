@@ -12,8 +12,8 @@ import pandas as pd
 from packaging.version import Version
 
 from seizgpu.data import _text
-from seizgpu.data._arrays import from_array, time_last
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording
+from seizgpu.data.readers._arrays import from_array, time_last
 
 _NOT_SIGNALS: tuple[str, ...] = (
     "",

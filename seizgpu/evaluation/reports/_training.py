@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seizgpu._metrics import METRICS, confusion
 from seizgpu.data import Examples
-from seizgpu.evaluation import _plots
 from seizgpu.evaluation._cross_validation import HeldOut
-from seizgpu.evaluation._metrics import METRICS, confusion
-from seizgpu.evaluation._output import Report
+from seizgpu.evaluation.reports import _plots
+from seizgpu.evaluation.reports._output import Report
 from seizgpu.models import select_by_variance
 
 _FEATURES_DRAWN = 8

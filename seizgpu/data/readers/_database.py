@@ -15,16 +15,17 @@ import mne
 import numpy as np
 
 from seizgpu._files import PathLike
-from seizgpu.data import _bonn, _text
-from seizgpu.data._archives import is_archive, unpack
-from seizgpu.data._arrays import from_array, read_array, time_last
-from seizgpu.data._edf import read_edf
-from seizgpu.data._filters import preprocess
-from seizgpu.data._labels import SNIFFED_BYTES, TEXT_SUFFIXES, LabelFinder, stem
-from seizgpu.data._mne import from_epochs, from_raw, read_with_mne
+from seizgpu.data import _text
 from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data._sources import Source, clip_seizures, describe, find_subject
-from seizgpu.data._tables import is_signal_text, read_table
+from seizgpu.data.annotations import SNIFFED_BYTES, TEXT_SUFFIXES, LabelFinder, stem
+from seizgpu.data.preprocessing import preprocess
+from seizgpu.data.readers import _bonn
+from seizgpu.data.readers._archives import is_archive, unpack
+from seizgpu.data.readers._arrays import from_array, read_array, time_last
+from seizgpu.data.readers._edf import read_edf
+from seizgpu.data.readers._mne import from_epochs, from_raw, read_with_mne
+from seizgpu.data.readers._sources import Source, clip_seizures, describe, find_subject
+from seizgpu.data.readers._tables import is_signal_text, read_table
 
 Reader = Callable[[Path, ReadOptions], Recording]
 _READERS: dict[str, Reader] = {

@@ -1,18 +1,10 @@
-"""What is kept between runs: features by data and settings, and the Bonn download."""
+"""Downloading the Bonn data set."""
 
-import hashlib
 import os
 from pathlib import Path
 
-from filelock import FileLock
-
-from seizgpu import __version__
-from seizgpu._files import PathLike, as_json
-from seizgpu.data._database import Database
-from seizgpu.data._featurize import Outcome, featurize, store_settings
-from seizgpu.data._windows import Windowing
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine
+from seizgpu._files import PathLike
+from seizgpu.data.store import cache_folder
 
 BONN_URL = "https://www.ukbonn.de/site/assets/files/"
 BONN_FILES = {
@@ -22,49 +14,6 @@ BONN_FILES = {
     "21870/f.zip": "f6cc5a5ce9bcb1f16a00cbfde7bb501cd7fe3874b549118182501aa3d509d578",
     "21875/s.zip": "befda5a0f352e3bd222b2a8dafa715eb4dc6337ac2bf7a050de62a467615fc3a",
 }
-
-
-def cache_folder(chosen: PathLike | None = None) -> Path:
-    """The folder given, else ``$SEIZGPU_CACHE``, else the system's cache folder for seizgpu."""
-    import pooch
-
-    return Path(chosen or os.environ.get("SEIZGPU_CACHE") or pooch.os_cache("seizgpu")).expanduser()
-
-
-def cached_features(
-    database: Database,
-    extractor: FeatureExtractor,
-    windowing: Windowing,
-    *,
-    cache: PathLike | None,
-    device: str,
-    dtype: str,
-    progress: bool,
-) -> tuple[Path, Outcome]:
-    """Bring the cache's store for this data and these settings up to date."""
-    settings = store_settings(database, extractor, windowing, Engine(extractor, device, dtype))
-    identity = as_json(
-        [
-            __version__,
-            ascii(database.path.resolve()),
-            database.options.annotations,
-            database.options.subject,
-            settings,
-        ]
-    )
-    store = cache_folder(cache) / "features" / hashlib.sha256(identity.encode()).hexdigest()[:24]
-    store.mkdir(parents=True, exist_ok=True)
-    # The jobs of a sweep start together; one computes and the others wait for it.
-    with FileLock(store / "_computing.lock"):
-        return store, featurize(
-            database,
-            store,
-            extractor=extractor,
-            windowing=windowing,
-            device=device,
-            dtype=dtype,
-            progress=progress,
-        )
 
 
 def fetch_bonn(cache: PathLike | None = None, *, url: str | None = None) -> Path:

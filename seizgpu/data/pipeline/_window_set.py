@@ -12,12 +12,11 @@ from filelock import FileLock
 from tqdm.auto import tqdm
 
 from seizgpu._files import PARTIAL, atomic
-from seizgpu.data._database import Database
-from seizgpu.data._examples import Examples, InputSpec, read_recording_rows
-from seizgpu.data._store import read_manifest
-from seizgpu.data._windows import Windowing
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine
+from seizgpu.data.pipeline._examples import Examples, InputSpec, read_recording_rows
+from seizgpu.data.preprocessing import Windowing
+from seizgpu.data.readers import Database
+from seizgpu.data.store import read_manifest
+from seizgpu.nn import Engine, FeatureExtractor
 
 
 def _joined(windows: np.ndarray, features: np.ndarray, inputs: InputSpec) -> np.ndarray:

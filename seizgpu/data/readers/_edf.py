@@ -9,8 +9,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from seizgpu.data._events import embedded_seizures
-from seizgpu.data._montage import (
+from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
+from seizgpu.data._text import decode
+from seizgpu.data.annotations import embedded_seizures
+from seizgpu.data.preprocessing import (
     DOUBLE_BANANA,
     Recipe,
     apply_plan,
@@ -19,8 +21,6 @@ from seizgpu.data._montage import (
     plan_channels,
     unique_labels,
 )
-from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
-from seizgpu.data._text import decode
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 # Bytes in each per-signal field of the header, in order.

@@ -17,13 +17,11 @@ from tqdm.auto import tqdm
 from seizgpu._checks import check_int
 from seizgpu._files import PathLike, as_json
 from seizgpu._messages import announce
-from seizgpu.data._database import Database
 from seizgpu.data._recording import Recording
-from seizgpu.data._sources import Source, describe
-from seizgpu.data._store import StoreWriter, file_name, stored_dtype
-from seizgpu.data._windows import UNLABELLED, Windowing, Windows
-from seizgpu.nn import FeatureExtractor
-from seizgpu.nn._engine import Engine, read_ahead
+from seizgpu.data.preprocessing import UNLABELLED, Windowing, Windows
+from seizgpu.data.readers import Database, Source, describe
+from seizgpu.data.store import StoreWriter, file_name, stored_dtype
+from seizgpu.nn import Engine, FeatureExtractor, read_ahead
 
 # These say where labels come from. Their effect is in each recording's digest, so a store can be relabelled.
 _LABEL_OPTIONS = ("annotations", "subject")

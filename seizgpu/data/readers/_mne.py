@@ -6,9 +6,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from seizgpu.data._events import embedded_seizures
-from seizgpu.data._montage import Recipe, apply_plan, needed_channels, plan_channels
 from seizgpu.data._recording import ReadOptions, Recording, Segment
+from seizgpu.data.annotations import embedded_seizures
+from seizgpu.data.preprocessing import Recipe, apply_plan, needed_channels, plan_channels
 
 _BRAIN_SIGNALS = ("eeg", "seeg", "ecog", "dbs")
 _MICROVOLTS_PER_VOLT = 1e6

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu.data._montage import apply_plan, needed_channels, plan_channels, unique_labels
 from seizgpu.data._recording import ReadOptions, Recording, Segment
+from seizgpu.data.preprocessing import apply_plan, needed_channels, plan_channels, unique_labels
 
 MAX_CHANNELS = 4096
 _RATE_KEYS = ("sfreq", "fs", "srate", "sampling_rate", "sampling_frequency")

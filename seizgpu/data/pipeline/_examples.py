@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
-from seizgpu.data._bonn import set_letters
-from seizgpu.data._montage import channel_key
-from seizgpu.data._store import read_manifest
-from seizgpu.functional._amplitude import FLAT_LOG_VARIANCE
+from seizgpu.data.preprocessing import channel_key
+from seizgpu.data.readers import set_letters
+from seizgpu.data.store import read_manifest
+from seizgpu.functional import FLAT_LOG_VARIANCE
 
 _STATISTICS: dict[str, Any] = {
     "mean": np.nanmean,

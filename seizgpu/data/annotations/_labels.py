@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from seizgpu.data import _text
-from seizgpu.data._annotations import AnnotationFile, is_annotation_text, parse_annotation_file
 from seizgpu.data._recording import Interval, ReadOptions
+from seizgpu.data.annotations._files import AnnotationFile, is_annotation_text, parse_annotation_file
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".csv_bi")
 # In order of trust; the first five are annotations by their name alone.

@@ -1,0 +1,35 @@
+from ._recording import ReadOptions, Recording
+from .annotations import read_annotations
+from .datasets import fetch_bonn, simulate_database
+from .pipeline import Examples, InputSpec, Outcome, WindowSet, compute_features, featurize, load_examples
+from .preprocessing import Windowing, add_artifact, add_noise, filter_signal
+from .readers import Database, RecordingError, Source, read_recording
+from .store import read_store
+
+# isort: split
+# For seizgpu's other packages alone.
+from ._recording import Interval as Interval
+
+__all__ = [
+    "Database",
+    "Examples",
+    "InputSpec",
+    "Outcome",
+    "ReadOptions",
+    "Recording",
+    "RecordingError",
+    "Source",
+    "WindowSet",
+    "Windowing",
+    "add_artifact",
+    "add_noise",
+    "compute_features",
+    "featurize",
+    "fetch_bonn",
+    "filter_signal",
+    "load_examples",
+    "read_annotations",
+    "read_recording",
+    "read_store",
+    "simulate_database",
+]

@@ -1,0 +1,23 @@
+"""Parquet files, their manifest, and the cache."""
+
+from seizgpu.data.store._cache import cache_folder
+from seizgpu.data.store._parquet import (
+    INDEX_COLUMNS,
+    MANIFEST,
+    StoreWriter,
+    file_name,
+    read_manifest,
+    read_store,
+    stored_dtype,
+)
+
+__all__ = [
+    "INDEX_COLUMNS",
+    "MANIFEST",
+    "StoreWriter",
+    "cache_folder",
+    "file_name",
+    "read_manifest",
+    "read_store",
+    "stored_dtype",
+]
