@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
 
-.PHONY: demo test lint resolve test-gpu benchmark
+.PHONY: demo test lint resolve reference test-gpu benchmark
 
 $(BIN)/python:
 	@$(PYTHON) scripts/check_python.py
@@ -40,6 +40,9 @@ lint: $(DEVELOPMENT)
 # From package metadata alone: the pins and each extra, for every Python and platform.
 resolve: $(DEVELOPMENT)
 	$(BIN)/python scripts/check_resolution.py
+
+reference: $(DEVELOPMENT)
+	$(BIN)/python scripts/build_reference.py
 
 # EEG is a folder of EDF files, such as a CHB-MIT patient's.
 benchmark: $(DEVELOPMENT)

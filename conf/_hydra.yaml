@@ -10,5 +10,14 @@ hydra:
   sweep:
     dir: ${out}
     subdir: ${hydra.job.num}
+  # Hydra's handler would also print every library's remarks.
+  hydra_logging:
+    root:
+      level: WARNING
+    loggers:
+      hydra:
+        level: INFO
+      hydra_plugins:
+        level: INFO
   job:
     chdir: false

@@ -20,6 +20,8 @@ split:
   folds: null  # for kfold; 10 if left out
   test_size: 0.25  # for holdout
   repeats: 20  # for repeated_holdout
+logger: null  # csv, tensorboard or wandb
+trainer: {}  # any argument of Lightning's Trainer, such as trainer.precision=bf16-mixed
 objective: auc  # the metric that ranks a sweep and that a job returns
 
 hydra:

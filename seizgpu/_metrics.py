@@ -1,17 +1,19 @@
 """Scores of window classification."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 METRICS = ("accuracy", "auc", "sensitivity", "specificity", "f1")
 
 
-def auc(values: np.ndarray, positive: np.ndarray) -> np.ndarray:
-    """Area under the ROC curve of each column of `values`; NaN unless both classes occur."""
-    hits, misses = int(positive.sum()), int((~positive).sum())
-    if not hits or not misses:
-        return np.full(values.shape[1:], np.nan)
-    return (rankdata(values, axis=0)[positive].sum(0) - hits * (hits + 1) / 2) / (hits * misses)
+def auc(values: np.ndarray, positive: np.ndarray) -> float:
+    """Area under the ROC curve; NaN unless both classes occur."""
+    hits, misses = values[positive], values[~positive]
+    if not len(hits) or not len(misses) or np.isnan(values).any():
+        return np.nan
+    hits.sort()
+    misses.sort()
+    below, up_to = (int(np.searchsorted(misses, hits, side).sum()) for side in ("left", "right"))  # type: ignore[call-overload]
+    return (below + up_to) / (2 * len(hits) * len(misses))
 
 
 def confusion(y: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -57,7 +59,7 @@ def classification_metrics(
 def mean_and_sd(values: "np.typing.ArrayLike") -> tuple[float, float]:
     """Mean and sample SD of the values that are defined."""
     array = np.asarray(values, dtype=float)
-    known = array[~np.isnan(array)]
+    known = array[~np.isnan(array)] if np.isnan(array).any() else array
     return float(known.mean()) if len(known) else np.nan, float(known.std(ddof=1)) if len(
         known
     ) > 1 else np.nan

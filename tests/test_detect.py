@@ -43,7 +43,7 @@ def scores():
 
 
 def test_long_recordings_from_detect_to_score(cli, checkpoint):
-    database = simulate_database("eeg", patients=2, recordings=1, duration=1203, channels=3)
+    database = simulate_database("eeg", patients=2, recordings=1, duration=1203, channels=3, first_patient=4)
     assert (
         cli("detect", f"checkpoint={checkpoint}", "data.path=eeg", "out=found", "report.detections=1")[0] == 0
     )
@@ -186,3 +186,16 @@ def test_a_left_out_chbmit_clip(cli, data):
     assert cli("detect", "checkpoint=runs/train", f"data.path={clips / 'chb01_15.edf'}")[0] == 0
     assert cli("score", f"reference={clips / 'chb01_15.edf'}", "hypothesis=runs/detect")[0] == 0
     assert scores()["patients"]["chb01"]["event"]["found"] == 1
+    # Any detection in so short a clip is a hit, so look at the windows: 10 s of background, then the seizure.
+    table = pd.read_parquet("runs/detect/probabilities.parquet")
+    assert table.probability[table.start < 10].max() < 0.5 < table.probability[table.start >= 15].median()
+    assert scores()["sample"]["precision"] > 0.9
+
+
+def test_seizure_labels_are_the_references_words(cli):
+    header = "onset\tduration\teventType\trecordingDuration\n"
+    for folder, word in (("ref", "Anfall Typ 2"), ("hyp", "sz")):
+        Path(folder).mkdir()
+        Path(folder, "a_events.tsv").write_text(f"{header}10\t20\t{word}\t600")
+    assert cli("score", "reference=ref", "hypothesis=hyp", "data.seizure_labels=[Anfall Typ 2]")[0] == 0
+    assert scores()["event"]["f1"] == 1

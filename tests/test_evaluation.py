@@ -8,7 +8,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from seizgpu.data.pipeline._examples import patient_of
+from seizgpu.data.readers import patient_of
 from seizgpu.evaluation import Split, classification_metrics, cross_validate, rank_features
 from seizgpu.functional import line_length
 from seizgpu.models import KNN, LDA, EntropyTransformer, FeaturePipeline

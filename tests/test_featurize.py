@@ -5,7 +5,6 @@ import json
 import os
 import re
 import subprocess
-import time
 from pathlib import Path
 
 import antropy
@@ -186,15 +185,21 @@ class TestNothingLost:
         assert contents("store") == contents("fresh")
 
     def test_kill(self, tmp_path):
-        database = simulate_database(tmp_path / "eeg", patients=3, duration=600)
-        with subprocess.Popen(
-            [*COMMAND, "featurize", f"data.path={database}", f"out={tmp_path / 'store'}"]
-        ) as process:
-            while process.poll() is None and not list((tmp_path / "store").glob("*.parquet")):
-                time.sleep(0.01)
-            process.kill()
+        database = simulate_database(tmp_path / "eeg", patients=3, duration=60)
+        # Dies with its third file half written, with no chance to clean up.
+        code = (
+            "import os, signal, sys, pyarrow.parquet as pq, seizgpu.data as data\n"
+            "write, calls = pq.ParquetWriter.write_table, []\n"
+            "def die(*arguments):\n"
+            "    calls.append(write(*arguments))\n"
+            "    if len(calls) == 3: os.kill(os.getpid(), signal.SIGKILL)\n"
+            "pq.ParquetWriter.write_table = die\n"
+            "data.featurize(*sys.argv[1:])"
+        )
+        assert subprocess.run([COMMAND[0], "-c", code, database, tmp_path / "store"]).returncode == -9
+        assert list((tmp_path / "store").glob(".*.partial"))
         outcome = featurize(database, tmp_path / "store")
-        assert outcome.kept
+        assert (len(outcome.kept), len(outcome.computed)) == (2, 4)
         featurize(database, tmp_path / "fresh")
         assert contents(tmp_path / "store") == contents(tmp_path / "fresh")
 

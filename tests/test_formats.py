@@ -10,8 +10,7 @@ import pytest
 import torch
 
 from seizgpu.data import load_examples, read_store
-from seizgpu.models import load_checkpoint
-from seizgpu.models._predictor import MODELS
+from seizgpu.models import MODELS, load_checkpoint
 
 FORMATS = Path(__file__).parent / "formats"
 

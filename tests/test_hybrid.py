@@ -9,9 +9,8 @@ import torch
 from omegaconf import OmegaConf
 
 from seizgpu.data import Database, Windowing, WindowSet, featurize, load_examples
-from seizgpu.models import Hybrid, load_checkpoint
+from seizgpu.models import MODELS, Hybrid, load_checkpoint
 from seizgpu.models._batches import TrainingBatches
-from seizgpu.models._predictor import MODELS
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import COMMAND, eeg_like
 
@@ -148,6 +147,7 @@ def test_command_with_two_processes(simulated, tmp_path):
         timeout=400,
     )
     assert sorted(path.name for path in (tmp_path / "runs/train").iterdir()) == [
+        "config.yaml",
         "metrics.json",
         "model.ckpt",
         "report.html",

@@ -9,6 +9,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from scripts import build_reference
 from seizgpu.data import simulate_database
 
 ROOT = Path(__file__).parents[1]
@@ -80,3 +81,7 @@ def test_notebook_runs_and_is_stored_without_outputs(path, tmp_path, request):
         environment["BONN"] = str(request.getfixturevalue("data") / "bonn")
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute(env=environment)
     assert "image/png" in nbformat.writes(notebook)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert build_reference.PAGE.read_text("utf-8") == build_reference.page(), "run: make reference"

@@ -2,15 +2,22 @@ import lightning
 import numpy as np
 import pytest
 import scipy.special
-import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import mutual_info_score
 from sklearn.neighbors import KernelDensity, KNeighborsClassifier
 from sklearn.svm import SVC
-from torch.utils.data import DataLoader, TensorDataset
 
-from seizgpu.models import KNN, LDA, PNN, SVM, FeaturePipeline, _neighbours, select_by_variance, select_mrmr
-from seizgpu.models._predictor import MODELS
+from seizgpu.models import (
+    KNN,
+    LDA,
+    MODELS,
+    PNN,
+    SVM,
+    FeaturePipeline,
+    _neighbours,
+    select_by_variance,
+    select_mrmr,
+)
 
 every_classifier = pytest.mark.parametrize(
     "kind", [kind for name, kind in MODELS.items() if name != "hybrid"]
@@ -46,23 +53,6 @@ class TestEveryClassifier:
         probabilities = kind(class_weight="balanced").fit(x, 2 * y, n_classes=4).predict_proba(x)
         assert probabilities[:, [1, 3]].sum() == 0
         assert (probabilities.argmax(1).numpy() == 2 * y).mean() > 0.8
-
-    def test_under_a_trainer_and_through_its_checkpoint(self, kind, tmp_path):
-        x, y = blobs(100, 3)
-        loader, model = DataLoader(TensorDataset(torch.tensor(x), torch.tensor(y)), 32), kind()
-        trainer = lightning.Trainer(
-            max_epochs=5,
-            accelerator="cpu",
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-        )
-        trainer.fit(model, loader)
-        trainer.save_checkpoint(tmp_path / "model.ckpt")
-        loaded = kind.load_from_checkpoint(tmp_path / "model.ckpt", weights_only=True)
-        torch.testing.assert_close(
-            torch.cat(trainer.predict(loaded, loader)), kind().fit(x, y).predict_proba(x)
-        )
 
     def test_mistakes(self, kind):
         x, y = blobs(30, 2)

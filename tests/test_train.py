@@ -48,7 +48,7 @@ def test_outputs_and_a_checkpoint_that_stands_alone(cli, simulated, arguments):
     assert scores()["auc"] == pytest.approx(roc_auc_score(predictions.label, predictions.probability))
     assert scores()["accuracy"] == pytest.approx((predictions.label == predictions.prediction).mean())
     page = Path("runs/train/report.html").read_text()
-    assert page.count("data:image/png") == 2
+    assert page.count("data:image/png") == 2 + ("model=mlp" in arguments)
     assert "sub-sim02" in page
     assert "://" not in page
     (windows,) = Windowing().cut(Database(simulated)[0].open())

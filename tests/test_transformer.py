@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from seizgpu.models import EntropyTransformer
 from tests.helpers import eeg_like
@@ -48,3 +49,17 @@ def test_mistakes():
         EntropyTransformer().fit(X).transform(X[:, :2])
     with pytest.raises(ValueError, match="both to fit and to transform"):
         EntropyTransformer().fit(EPOCHS).transform(X[:, :2])
+
+
+@parametrize_with_checks([EntropyTransformer(["line_length", "shannon_entropy"])])
+def test_scikit_learns_checks(estimator, check):
+    """Their tables have as few as 2 columns, which these two features can take."""
+    check(estimator)
+
+
+def test_epochs_of_another_length():
+    for x in (X, X[:, 0]):
+        np.testing.assert_array_equal(
+            EntropyTransformer().fit(x).transform(x[..., :100]),
+            EntropyTransformer().fit_transform(x[..., :100]),
+        )

@@ -10,7 +10,7 @@ import torch
 
 from seizgpu._devices import widest_float
 from seizgpu._metrics import mean_and_sd
-from seizgpu.data import Database
+from seizgpu.data import Database, blaming_the_recording
 from seizgpu.evaluation import HeldOut, Split, cross_validate
 from seizgpu.evaluation.reports import Report
 
@@ -27,10 +27,8 @@ class Bonn:
         records: dict[str, list[np.ndarray]] = {}
         for source in database:
             if source._bonn_set:
-                try:
+                with blaming_the_recording(source.location):
                     recording = source.open()
-                except ValueError as error:
-                    raise ValueError(f"{source.location}: {error}") from error
                 records.setdefault(source._bonn_set, []).append(recording.get_data()[0])
         if not records:
             raise ValueError(

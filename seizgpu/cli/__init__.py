@@ -1,6 +1,7 @@
 """The ``seizgpu`` command. It imports nothing heavy until a verb runs."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -36,16 +37,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if verb == "--version":
         print(f"seizgpu {__version__}")
         return 0
+    if flags := {"-sc", "--shell-completion"} & {verb, *rest}:
+        from seizgpu.cli._completion import complete
+
+        return complete([word for word in (verb, *rest) if word not in flags][-1:], list(VERBS))
     if verb not in VERBS:
         print(f"error: Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", file=sys.stderr)
         return 2
 
     from seizgpu.cli import _hydra
     from seizgpu.cli._console import console
+    from seizgpu.cli._groups import describe_keys
 
     if "-h" in rest or "--help" in rest:
         print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
-        print(_hydra.describe_keys(verb))
+        print(describe_keys(verb))
         return 0
     try:
         with console():
@@ -53,6 +59,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("error: Interrupted. Finished files are kept.", file=sys.stderr)
         return 130
+    except SystemExit as stop:
+        if stop.code != 128 + signal.SIGTERM:
+            raise
+        print("error: Terminated. The same command goes on from the last finished epoch.", file=sys.stderr)
+        return 128 + signal.SIGTERM
     except Exception as error:
         message = None if os.environ.get("SEIZGPU_TRACEBACK") else _hydra.explain(error, verb)
         if message is None:

@@ -1,16 +1,15 @@
 """Where `train` and `rank` get their features: a store that the user names, or the cache."""
 
-import json
 import sys
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from seizgpu._files import as_json
 from seizgpu.cli import _settings
 from seizgpu.data import Database, Outcome, fetch_bonn
-from seizgpu.data.pipeline import cached_features
-from seizgpu.data.store import MANIFEST, read_manifest
+from seizgpu.data.pipeline import StoredFeatures, cached_features
+from seizgpu.data.store import MANIFEST
 from seizgpu.nn import FeatureExtractor
 
 
@@ -18,15 +17,10 @@ from seizgpu.nn import FeatureExtractor
 class Features:
     """A store, and if it is the cache's, the database behind it and what happened to its recordings."""
 
-    store: Path
+    stored: StoredFeatures
     source: str
     database: Database | None = None
     outcome: Outcome | None = None
-
-    @property
-    def recordings(self) -> list[str] | None:
-        """The cache can still hold recordings that have left the database."""
-        return None if self.outcome is None else sorted(self.outcome.computed + self.outcome.kept)
 
     def raise_failures(self) -> None:
         if self.outcome is not None and self.database is not None:
@@ -41,39 +35,46 @@ def with_bonn_by_default(settings: _settings.Settings) -> _settings.Settings:
     return {**settings, "data": {**settings["data"], "path": str(folder)}}
 
 
-def _refuse_other_settings(settings: _settings.Settings, store: Path) -> None:
-    """A store's features are fixed, so a key that asks for others must not pass unnoticed."""
-    stored = read_manifest(store)["settings"]
-    asked: dict[str, Any] = {
-        **asdict(_settings.windowing(settings)),
-        **asdict(_settings.read_options(settings)),
-    }
-    if (features := _settings.extractor(settings).settings) != FeatureExtractor().settings:
-        asked["features"] = features
-    for key, value in json.loads(as_json(asked)).items():
-        if value and value != {**stored, **stored["data"]}.get(key):
-            raise ValueError(
-                f"{store} is a feature store, made with another {key}. "
-                "Leave that key out, or set data.path to the recordings."
-            )
+def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
+    """All the store's features, unless the command chose some."""
+    extractor = _settings.extractor(settings)
+    keys = [
+        override.lstrip("+").partition("=")[0].split(".")[0] for override in settings.get("overrides", [])
+    ]
+    chosen = "features" in keys or extractor.settings != FeatureExtractor().settings
+    stored = StoredFeatures(
+        store,
+        extractor=extractor if chosen else None,
+        windowing=_settings.windowing(settings),
+        options=_settings.read_options(settings),
+    )
+    # For the saved config, which must ask for just these.
+    used = dict(stored.settings["features"])
+    settings["features"] = {"names": list(used["features"]), "options": used.pop("features"), **used}
+    return stored
 
 
-def find_features(settings: _settings.Settings) -> Features:
+def find_features(
+    settings: _settings.Settings, check: Callable[[Path, list[dict[str, Any]]], None] | None = None
+) -> Features:
+    """`check` may refuse the recordings, from their headers, before any feature is computed."""
     extractor, windowing = _settings.extractor(settings), _settings.windowing(settings)
     settings = with_bonn_by_default(settings)
     path = _settings.path_of(settings["data"], "path")
     if (path / MANIFEST).is_file():
-        _refuse_other_settings(settings, path)
-        return Features(path, settings.get("label") or path.absolute().name)
+        return Features(_from_store(settings, path), settings.get("label") or path.absolute().name)
     database = _settings.database(settings)
     store, outcome = cached_features(
         database,
         extractor,
         windowing,
+        check=check,
         **{key: settings[key] for key in ("cache", "device", "dtype", "progress")},
     )
-    features = Features(store, database.path.name, database, outcome)
-    if not features.recordings:
-        features.raise_failures()
+    # The cache can still hold recordings that have left the database.
+    if not (recordings := sorted(outcome.computed + outcome.kept)):
+        _settings.raise_failures(outcome.failed, len(database))
     _settings.show_notes(outcome.notes)
-    return features
+    return Features(
+        StoredFeatures(store, recordings), settings.get("label") or database.path.name, database, outcome
+    )

@@ -5,8 +5,8 @@ import importlib
 import os
 import re
 import sys
+import zlib
 from collections.abc import Iterator
-from importlib import resources
 from typing import Any
 
 import hydra
@@ -17,44 +17,26 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from seizgpu.cli._console import console
-from seizgpu.cli._overrides import is_sweep, prepare
+from seizgpu.cli._groups import CONFIGS, group_options
+from seizgpu.cli._overrides import is_sweep, prepare, swept_settings
+from seizgpu.cli._saved_config import saving_config
 from seizgpu.cli._sweep import rank_jobs
 
-_CONFIGS = "seizgpu.conf"
 # The arguments of the running command, for the message about a misspelt key.
 _arguments: list[str] = []
 
 
-def group_options(group: str) -> list[str]:
-    folder = resources.files(_CONFIGS) / group
-    names = [entry.name for entry in folder.iterdir()] if folder.is_dir() else []
-    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml") and name[0] != "_")
+def _own_store(out: str, overrides: list[str], swept: list[str]) -> str:
+    """A folder within `out` that is named after this job's values of the swept settings."""
+    pairs = (override.lstrip("+").partition("=") for override in overrides)
+    name = ",".join(f"{key}={value}" for key, _, value in pairs if key in swept)
+    readable = re.sub(r"[^\w=,.+-]+", "_", re.sub(r"['\[\]]", "", name))
+    if len(readable) > 100 or not re.fullmatch(r"[\w=,.+'\[\]-]*", name):
+        readable = f"{readable[:100]}-{zlib.crc32(name.encode()):08x}"
+    return os.path.join(out, readable)
 
 
-def describe_keys(name: str) -> str:
-    """A config's own text, comments included, with the shared files that it pulls in."""
-    text = (resources.files(_CONFIGS) / f"{name}.yaml").read_text(encoding="utf-8")
-    parts = []
-    for entry in OmegaConf.create(text).get("defaults", []):  # type: ignore[arg-type, union-attr]
-        if isinstance(entry, str) and "@" in entry:
-            parts.append(f"  {entry.partition('@')[2]}.KEY  # see --cfg job")
-        elif isinstance(entry, str):
-            parts += [describe_keys(entry)] if entry not in ("_self_", "_hydra") else []
-        elif not next(iter(entry)).startswith("override"):
-            ((group, default),) = entry.items()
-            parts.append(
-                f"  {group}={default}  # or {', '.join(sorted(set(group_options(group)) - {default}))}"
-            )
-    lines, parent = [], ""
-    for line in re.sub(r"(?m)^(defaults|hydra):\n(  .*\n)*", "", text).splitlines():
-        if line.endswith(":"):
-            parent = line[:-1] + "."
-        elif line:
-            lines.append("  " + (parent * line.startswith(" ") + line.strip()).replace(": ", "=", 1))
-    return "\n".join(lines + parts)
-
-
-def _run_job(verb: str, config: DictConfig) -> Any:
+def _run_job(verb: str, config: DictConfig, swept: list[str]) -> Any:
     if missing := sorted(OmegaConf.missing_keys(config)):
         raise ValueError(f"Set {' and '.join(missing)}. `seizgpu {verb} --help` explains the keys.")
     settings: Any = OmegaConf.to_container(config, resolve=True)
@@ -62,8 +44,13 @@ def _run_job(verb: str, config: DictConfig) -> Any:
     settings["overrides"] = list(run.overrides.task)
     if run.mode == RunMode.MULTIRUN and verb != "featurize":
         settings["out"] = run.runtime.output_dir
+    elif run.mode == RunMode.MULTIRUN:
+        pattern = str(OmegaConf.to_container(config)["out"])  # type: ignore[index, call-overload]
+        # A key that `out` is made from has a store for each value already.
+        if unnamed := [key for key in swept if f"${{{key}" not in pattern and "${hydra" not in pattern]:
+            settings["out"] = _own_store(str(settings["out"]), settings["overrides"], unnamed)
     # A launcher may run the job in a process of its own.
-    with console():
+    with console(), saving_config(verb, settings):
         return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
 
 
@@ -71,10 +58,12 @@ def launch(verb: str, arguments: list[str]) -> None:
     """Compose the verb's config and run its job, or with -m its sweep."""
     sweeping = is_sweep(arguments)
     errors: list[Exception] = []
+    _arguments[:] = prepare(arguments, verb)
+    swept = swept_settings(_arguments)
 
     def task(config: DictConfig) -> Any:
         try:
-            return _run_job(verb, config)
+            return _run_job(verb, config, swept)
         except Exception as error:
             if sweeping:
                 # A sweep raises its first error alone, and only at its end.
@@ -86,12 +75,11 @@ def launch(verb: str, arguments: list[str]) -> None:
             # Kept from Hydra, which would print a line of its own.
             errors.append(error)
 
-    _arguments[:] = prepare(arguments, group_options("features"))
     original, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     # Hydra reads sys.argv, and with this variable set it raises instead of printing a traceback.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"seizgpu {verb}", *_arguments], "1"
     try:
-        hydra.main(f"pkg://{_CONFIGS}", verb, version_base="1.3")(task)()
+        hydra.main(f"pkg://{CONFIGS}", verb, version_base="1.3")(task)()
     finally:
         rank_jobs()
         sys.argv = original
@@ -115,7 +103,7 @@ def _valid_keys(verb: str, wrong: str) -> list[str]:
     groups = [
         f"{key}={value.split(',')[0]}" for key, _, value in pairs if value.split(",")[0] in group_options(key)
     ]
-    with hydra.initialize_config_module(_CONFIGS, version_base="1.3"):
+    with hydra.initialize_config_module(CONFIGS, version_base="1.3"):
         keys = list(_flat_keys(OmegaConf.to_container(hydra.compose(verb, groups))))  # type: ignore[arg-type]
     return [key for key in keys if "." in wrong and key.startswith(wrong.split(".")[0] + ".")] or keys
 
@@ -130,6 +118,8 @@ def explain(error: BaseException, verb: str) -> str | None:
             "submitit" in option for option in error.options or []
         ):
             return "The submitit launchers are not installed. Run: pip install hydra-submitit-launcher"
+        if match[2] == "optuna" and "optuna" not in (error.options or []):
+            return "The Optuna sweeper is not installed. Run: pip install hydra-optuna-sweeper"
         valid = [option for option in error.options or [] if option[0] != "_"]
         return f"Unknown {match[1]} {match[2]!r}. Valid values: {', '.join(valid)}."
     if isinstance(error, OverrideParseException):

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from seizgpu._checks import check_option
-from seizgpu.cli._hydra import group_options
+from seizgpu.cli._groups import group_options
+from seizgpu.cli._saved_config import PartlyDone
 from seizgpu.data import Database, ReadOptions, Windowing
-from seizgpu.functional import FEATURES
+from seizgpu.functional import DEFAULT_FEATURES, FEATURES
 from seizgpu.nn import FeatureExtractor
 
 Settings = dict[str, Any]
@@ -46,7 +47,10 @@ def windowing(settings: Settings) -> Windowing:
 
 def extractor(settings: Settings) -> FeatureExtractor:
     arguments = dict(settings["features"])
-    names, options = arguments.pop("names"), arguments.pop("options") or {}
+    # A user's own group may leave out any key.
+    names, options = arguments.pop("names", DEFAULT_FEATURES), arguments.pop("options", None) or {}
+    for key in arguments:
+        check_option("key under features", key, ["names", "options", *list(FeatureExtractor().settings)[1:]])
     if len(names) == 1 and names[0] not in FEATURES and names[0] not in options:
         check_option("feature, or group of features", names[0], [*group_options("features"), *FEATURES])
     for name in options:
@@ -70,19 +74,20 @@ def _some(names: list[str]) -> str:
     )
 
 
-def show_notes(notes: Mapping[str, list[str]]) -> None:
+def show_notes(notes: Mapping[str, list[str]], kind: str = "warning") -> None:
     """Print each distinct note once, with the recordings that it concerns."""
     for text, names in _by_message(notes).items():
-        print(f"warning: {_some(names)}: {text}", file=sys.stderr)
+        print(f"{kind}: {_some(names)}: {text}", file=sys.stderr)
 
 
 def raise_failures(failed: Mapping[str, str], total: int) -> None:
     """List the recordings that failed, each with its cause, and end with an error if there are any."""
     causes = _by_message({name: [cause] for name, cause in failed.items()})
+    error = PartlyDone if len(failed) < total else ValueError
     if len(causes) == 1 and len(failed) in (1, total):
         ((cause, names),) = causes.items()
-        raise ValueError(f"{_some(names)}: {cause}")
+        raise error(f"{_some(names)}: {cause}")
     for cause, names in causes.items():
         print(f"failed: {', '.join(names)}: {cause}", file=sys.stderr)
     if failed:
-        raise ValueError(f"{len(failed)} of {total} recordings failed, as listed above.")
+        raise error(f"{len(failed)} of {total} recordings failed, as listed above.")

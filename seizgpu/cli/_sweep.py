@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, read_write
 
 # The running sweep's folder, and the results that an earlier sweep had left in it.
 _started: list[tuple[Path, dict[Path, int]]] = []
@@ -21,6 +21,14 @@ class WatchSweep(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
         _started[:] = [(folder, _results(folder))]
+        # Optuna minimises unless told otherwise, and more is better for every objective.
+        told = any(
+            override.lstrip("+").startswith("hydra.sweeper.direction=")
+            for override in config.hydra.overrides.hydra
+        )
+        if "direction" in config.hydra.sweeper and not told:
+            with read_write(config.hydra.sweeper):
+                config.hydra.sweeper.direction = "maximize"
 
 
 def rank_jobs() -> None:

@@ -22,6 +22,9 @@ def run(settings: _settings.Settings) -> None:
             "Every recording is shorter than the window. Set window to fewer seconds, or to record."
         )
     _settings.show_notes(outcome.notes)
+    _settings.show_notes(
+        {name: [f"Written again: {why}."] for name, why in outcome.recomputed.items()}, kind="note"
+    )
     if done:
         print(
             f"{outcome.rows:,} rows from {done} recording(s) in {out}: "

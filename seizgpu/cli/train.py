@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from seizgpu._checks import check_option
@@ -11,9 +13,11 @@ from seizgpu._metrics import METRICS
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.data import WindowSet, load_examples
-from seizgpu.evaluation import Split, train
+from seizgpu.data.pipeline import check_room_for_windows, common_shape, store_bytes
+from seizgpu.data.store import MANIFEST
+from seizgpu.evaluation import Split, check_logger, train, trains_by_epochs
 from seizgpu.evaluation.reports import cell_text
-from seizgpu.models import MODELS, FeaturePipeline, Hybrid
+from seizgpu.models import MODELS, FeaturePipeline, Hybrid, make_trainer
 
 
 def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
@@ -39,49 +43,62 @@ def _model_maker(settings: _settings.Settings, name: str, options: dict[str, Any
     return lambda: FeaturePipeline(MODELS[name](**options).to(device), **steps)
 
 
+def _check_trainer(settings: _settings.Settings, name: str, model: Any) -> None:
+    check_logger(settings["logger"])
+    if settings["trainer"] and not trains_by_epochs(model):
+        raise ValueError(f"{name} is fitted without a Trainer. The trainer keys are for mlp and hybrid.")
+    if settings["trainer"]:
+        make_trainer(getattr(model, "classifier", model), settings["trainer"], [])
+
+
+def _refuse_early(
+    settings: _settings.Settings, name: str, store: Path, entries: list[dict[str, Any]]
+) -> None:
+    """What would stop training only after all the features were computed."""
+    used = [entry for entry in entries if entry["rows"] and entry["seizures"] is not None]
+    if used:
+        common_shape(used)
+    if name == "hybrid":
+        features = len(_settings.extractor(settings).feature_names)
+        check_room_for_windows(store, used, features, store_bytes(entries, features))
+
+
 def run(settings: _settings.Settings) -> float:
     out, split = _settings.path_of(settings, "out"), Split(**settings["split"])
     check_option("objective", settings["objective"], METRICS)
     name, options = _model_options(settings)
     make_model = _model_maker(settings, name, options)
-    make_model()  # A wrong option should not wait for the features.
-    features = find_features(settings)
+    _check_trainer(settings, name, make_model())  # A wrong option should not wait for the features.
+    if name == "hybrid" and Path(str(settings["data"]["path"]), MANIFEST).expanduser().is_file():
+        raise ValueError(
+            "The hybrid needs the signals, which a feature store lacks. Set data.path to the recordings."
+        )
+    features = find_features(settings, partial(_refuse_early, settings, name))
     device = resolve_device(settings["device"])
     precision = "float32" if name in ("mlp", "hybrid") else str(widest_float(device)).removeprefix("torch.")
     announce(f"{device_name(device)}, the torch backend and {precision}, on stored features")
     pool = ["mean"] if name == "hybrid" else settings["pool"]
     examples = load_examples(
-        features.store,
-        classes=settings["data"]["classes"],
-        pool=pool,
-        example=settings["example"],
-        recordings=features.recordings,
+        features.stored, classes=settings["data"]["classes"], pool=pool, example=settings["example"]
     )
-    x: Any = examples.x
-    if name == "hybrid":
-        if features.database is None:
-            raise ValueError(
-                "The hybrid needs the signals, which a feature store lacks. Set data.path to the recordings."
-            )
-        x = WindowSet.from_database(
-            features.database, features.store, examples, progress=settings["progress"]
+    windows = None
+    if name == "hybrid" and features.database is not None:
+        windows = WindowSet.from_database(
+            features.database, features.stored.folder, examples, progress=settings["progress"]
         )
-    about = {
-        "model": name,
-        "settings": options,
-        "objective": settings["objective"],
-        "overrides": settings.get("overrides", []),
-    }
     summary = train(
         make_model,
-        x,
         examples,
-        split,
         out,
-        seed=settings["seed"],
-        about=about,
-        source=features.source,
-        progress=settings["progress"],
+        windows=windows,
+        split=split,
+        about={
+            "settings": options,
+            "objective": settings["objective"],
+            "overrides": settings.get("overrides", []),
+        },
+        title=features.source,
+        **{key: settings[key] for key in ("seed", "logger", "trainer", "progress")},
     )
     print(
         f"{name}, {summary['split']}: "

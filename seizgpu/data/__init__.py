@@ -8,6 +8,7 @@ __all__ = [
     "Database",
     "Examples",
     "InputSpec",
+    "MissingChannelError",
     "Outcome",
     "ReadOptions",
     "Recording",

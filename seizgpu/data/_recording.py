@@ -1,9 +1,9 @@
 """A recording that is read piece by piece, and the options for reading one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from seizgpu._checks import check_flag, check_number, check_option
 Interval = tuple[float, float]
 # Microvolts in one of each unit, by lower-case spelling.
 MICROVOLTS = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
+# An option with this mark is in each recording's digest, so a store takes a change and computes again
+# what it touches. Every other option is one of the store's settings.
+_BY_RECORDING = {"by_recording": True}
 
 
 class Segment(NamedTuple):
@@ -117,11 +120,11 @@ class ReadOptions:
     unit: str | None = None
     key: str | None = None
     time_axis: int | None = None
-    decimal: str | None = None
-    annotations: str | None = None
+    decimal: str | None = field(default=None, metadata=_BY_RECORDING)
+    annotations: str | None = field(default=None, metadata=_BY_RECORDING)
     seizure_labels: Sequence[str] | None = None
-    subject: str | None = None
-    allow_truncated: bool = False
+    subject: str | None = field(default=None, metadata=_BY_RECORDING)
+    allow_truncated: bool = field(default=False, metadata=_BY_RECORDING)
     bandpass: Sequence[float | None] | None = None
     notch: float | Sequence[float] | None = None
     resample: float | None = None
@@ -153,6 +156,12 @@ class ReadOptions:
                 check_number("the low edge of data.bandpass", low, least=0.01)
             if high is not None:
                 check_number("the high edge of data.bandpass", high, above=low or 0)
+
+    def _by_recording(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.metadata}
+
+    def _for_the_store(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self) if not each.metadata}
 
     @property
     def microvolts(self) -> float:

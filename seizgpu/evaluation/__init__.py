@@ -6,6 +6,7 @@ import lazy_loader
 __getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
 __all__ = [
     "Comparison",
+    "Detections",
     "EventRule",
     "HeldOut",
     "Scan",
@@ -15,6 +16,7 @@ __all__ = [
     "detect",
     "rank_features",
     "scan",
+    "scan_folder",
     "score_events",
     "train",
 ]

@@ -1,18 +1,21 @@
 from ._cross_validation import HeldOut, classification_metrics, cross_validate
 from ._detection import EventRule, Scan, detect, scan
 from ._ranking import rank_features
+from ._scan_folder import Detections, scan_folder
 from ._scoring import Comparison, score_events
 from ._splits import Split
 from ._training import train
 
 # isort: split
 # For seizgpu's other packages alone.
-from ._detection import options_for as options_for
-from ._detection import with_channel_cure as with_channel_cure
+from ._loggers import check_logger as check_logger
 from ._pairing import pair_up as pair_up
+from ._ranking import rank_store as rank_store
+from ._training import trains_by_epochs as trains_by_epochs
 
 __all__ = [
     "Comparison",
+    "Detections",
     "EventRule",
     "HeldOut",
     "Scan",
@@ -22,6 +25,7 @@ __all__ = [
     "detect",
     "rank_features",
     "scan",
+    "scan_folder",
     "score_events",
     "train",
 ]

@@ -69,24 +69,29 @@ def cross_validate(
     -------
     HeldOut
     """
-    y, parts = np.asarray(y), []
+    y = np.asarray(y)
     units = np.arange(len(y)) if groups is None else np.asarray(groups)
+
+    def fit(number: int, train: np.ndarray) -> Any:
+        return make_model().fit(
+            x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1, **fit_options
+        )
+
+    return predict_folds(fit, x, y, folds, units)
+
+
+def predict_folds(
+    fit: Callable[[int, np.ndarray], Any], x: Any, y: np.ndarray, folds: Iterable[Fold], groups: np.ndarray
+) -> HeldOut:
+    """Predict each fold's test part by the model from ``fit(number, train)``."""
+    parts = []
     for number, (train, test) in enumerate(folds):
-        if np.isin(units[test], units[train]).any():
+        if np.isin(groups[test], groups[train]).any():
             raise ValueError(
                 f"Fold {number} has an example or a group on both sides. Make the folds with Split."
             )
-        model = make_model().fit(
-            x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1, **fit_options
-        )
-        parts.append(
-            (
-                test,
-                np.full(len(test), number),
-                y[test],
-                model.predict_proba(x[test]).cpu().numpy().astype(np.float64),
-            )
-        )
+        probabilities = fit(number, train).predict_proba(x[test]).cpu().numpy().astype(np.float64)
+        parts.append((test, np.full(len(test), number), y[test], probabilities))
     if not parts:
         raise ValueError("There are no folds to evaluate.")
     return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))

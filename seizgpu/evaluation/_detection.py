@@ -1,9 +1,11 @@
 """From a trained model and a continuous recording to a list of seizures."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,10 +13,18 @@ import numpy as np
 
 from seizgpu._checks import check_number
 from seizgpu._files import PathLike
-from seizgpu.data import InputSpec, Interval, ReadOptions, Recording, Windowing, read_recording
+from seizgpu.data import (
+    Interval,
+    ReadOptions,
+    Recording,
+    RecordingError,
+    Windowing,
+    blaming_the_recording,
+)
 from seizgpu.data.annotations import merge_intervals
+from seizgpu.data.pipeline import open_for
 from seizgpu.data.preprocessing import Windows
-from seizgpu.data.readers import RecordingError, blaming_the_recording
+from seizgpu.data.readers import open_recording
 from seizgpu.models import Predictor, load_checkpoint
 from seizgpu.nn import Engine, FeatureExtractor, read_ahead
 
@@ -72,7 +82,20 @@ class EventRule:
 
 @dataclass
 class Scan:
-    """One recording as a model sees it. Arrays have one entry for each window."""
+    """One recording as a model sees it.
+
+    Attributes
+    ----------
+    recording : Recording
+    window : float
+        Seconds.
+    start, probability, smoothed : ndarray, shape (window,)
+        Each window's start in seconds, and its probability of a seizure before and after smoothing.
+    events : list of (onset, end)
+        The detections, in seconds.
+    entropy : ndarray, shape (window, channel), or None
+        Sample entropy, if it was asked for.
+    """
 
     recording: Recording
     window: float
@@ -80,7 +103,6 @@ class Scan:
     probability: np.ndarray
     smoothed: np.ndarray
     events: list[Interval]
-    # Sample entropy, (window, channel), if it was asked for.
     entropy: np.ndarray | None
 
     @property
@@ -92,31 +114,42 @@ class Scan:
         ]
 
 
-def options_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: ReadOptions) -> ReadOptions:
-    """Read recordings as the model's training data was read."""
-    if not inputs.seizure_classes:
+def check_detects_seizures(predictor: Predictor) -> None:
+    if not predictor.inputs.seizure_classes:
         raise ValueError(
-            f"None of the model's classes ({', '.join(inputs.classes)}) is a seizure. Train one with set S."
+            f"None of the model's classes ({', '.join(predictor.inputs.classes)}) is a seizure. "
+            "Train one with set S."
         )
-    if channels is not None and inputs.pool == ["concat"]:
-        raise ValueError(
-            "This model was trained with pool=concat, so it takes its own channels alone. Leave channels out."
-        )
-    chosen = inputs.channels if channels is None else None if channels in ("all", ["all"]) else channels
-    return replace(base, channels=chosen, resample=inputs.sfreq, **inputs.filters)
 
 
-def with_channel_cure(message: str, inputs: InputSpec) -> str:
-    """The cure for a missing channel depends on the model."""
-    cure = "The model needs them all." if inputs.pool == ["concat"] else "Set channels=all to use those."
-    return message.replace("Set channels=[...] to some of them.", cure)
+def scan(
+    predictor: Predictor, recording: Recording, rule: EventRule | None = None, *, with_entropy: bool = False
+) -> Scan:
+    """Stream a recording through a model.
 
+    Parameters
+    ----------
+    predictor : Predictor
+    recording : Recording
+        With the model's channels, filters and rate. `detect` and `scan_folder` see to that.
+    rule : EventRule, optional
+    with_entropy : bool
+        Also keep each channel's sample entropy.
 
-def scan(predictor: Predictor, recording: Recording, rule: EventRule, *, with_entropy: bool = False) -> Scan:
-    """Stream a recording, read with `options_for`, through the model."""
-    inputs = predictor.inputs
+    Returns
+    -------
+    Scan
+    """
+    inputs, rule = predictor.inputs, rule or EventRule()
+    if not np.isclose(recording.sfreq, inputs.sfreq):
+        raise ValueError(f"The model takes {inputs.sfreq:g} Hz, but the recording has {recording.sfreq:g}.")
     window = inputs.window_samples / inputs.sfreq
-    engine = Engine(FeatureExtractor(["sample_entropy"]), predictor.device)
+    known = inputs.feature_names.index("sample_entropy") if "sample_entropy" in inputs.feature_names else None
+    engine = (
+        Engine(FeatureExtractor(["sample_entropy"]), predictor.device)
+        if with_entropy and known is None
+        else None
+    )
     starts, probabilities, entropies = [], [], []
 
     def cut() -> Iterator[Windows]:
@@ -124,10 +157,13 @@ def scan(predictor: Predictor, recording: Recording, rule: EventRule, *, with_en
             yield from Windowing(window=window, hop=rule.hop).cut(recording)
 
     with closing(read_ahead(cut(), 2)) as batches:
-        for windows in batches:
-            starts.append(windows.start)
-            probabilities.append(predictor.predict_proba(windows.data)[:, inputs.seizure_classes].sum(1))
-            entropies += [engine(windows.data)[..., 0]] if with_entropy else []
+        for batch, by_class in predictor._stream(batches):
+            starts.append(batch.windows.start)
+            probabilities.append(by_class[:, inputs.seizure_classes].sum(1))
+            if with_entropy:
+                entropies.append(
+                    engine(batch.windows.data)[..., 0] if engine else batch.values[..., known].copy()
+                )
     if not starts:
         raise RecordingError(f"It has no stretch as long as the model's window, {window:.4g} s.")
     start, probability = np.concatenate(starts), np.concatenate(probabilities)
@@ -183,10 +219,10 @@ def detect(
         if isinstance(checkpoint, str | os.PathLike)
         else checkpoint
     )
-    try:
-        recording = read_recording(raw, options_for(predictor.inputs, channels, ReadOptions()))
-    except ValueError as error:
-        raise ValueError(with_channel_cure(str(error), predictor.inputs)) from None
+    check_detects_seizures(predictor)
+    recording = open_for(predictor.inputs, partial(open_recording, raw), channels, ReadOptions())
+    for note in recording.notes:
+        warnings.warn(f"{recording.name}: {note}", stacklevel=2)
     events = scan(predictor, recording, event_rule).events
     return mne.Annotations(
         [onset for onset, _ in events], [end - onset for onset, end in events], ["sz"] * len(events)

@@ -1,10 +1,10 @@
 """Matching detection files to reference annotations."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from seizgpu.data import Database, Interval, ReadOptions
+from seizgpu.data import Database, Interval, ReadOptions, blaming_the_recording
 from seizgpu.data.annotations import (
     TEXT_SUFFIXES,
     LabelFinder,
@@ -13,8 +13,7 @@ from seizgpu.data.annotations import (
     sidecar_stem,
     stem,
 )
-from seizgpu.data.pipeline import patient_of
-from seizgpu.data.readers import NoRecordingError, find_subject
+from seizgpu.data.readers import NoRecordingError, find_subject, patient_of
 from seizgpu.evaluation._scoring import Comparison
 
 
@@ -66,10 +65,8 @@ def _references(root: Path, options: ReadOptions, hypothesis: Path) -> dict[str,
         return _annotation_files(root, options, inside)
     found = {}
     for source in database:
-        try:
+        with blaming_the_recording(source.location):
             recording = source.open()
-        except ValueError as error:
-            raise ValueError(f"{source.location}: {error}") from error
         if recording.seizures is not None:
             found[events_stem(source.name)] = _Events(
                 recording.seizures, recording.duration, Path(source.location)
@@ -99,7 +96,11 @@ def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Com
             raise FileNotFoundError(f"{path} does not exist. Set {key} to a file or folder of events.")
     references, detections = (
         _references(reference, options, hypothesis),
-        _annotation_files(hypothesis, options),
+        # seizure_labels are the reference's words. A detector may use them too, or the usual ones.
+        _annotation_files(
+            hypothesis,
+            replace(options, seizure_labels=options.seizure_labels and [*options.seizure_labels, "sz"]),
+        ),
     )
     for path, events in ((reference, references), (hypothesis, detections)):
         if not events:

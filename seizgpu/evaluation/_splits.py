@@ -14,6 +14,7 @@ from sklearn.model_selection import (
 )
 
 from seizgpu._checks import check_int, check_number, check_option
+from seizgpu.data.pipeline import group_numbers
 
 Fold = tuple[np.ndarray, np.ndarray]
 _METHODS = ("auto", "holdout", "repeated_holdout", "kfold", "leave_one_patient_out", "none")
@@ -70,12 +71,7 @@ class Split:
                 "Not every recording's patient is known. "
                 "Set data.subject, or use split.method=kfold split.group=recording."
             )
-        patients = index["patient"] if self._by_patient(index) else [None] * len(index)
-        names = [
-            f"p{patient}" if isinstance(patient, str) else f"r{name}"
-            for patient, name in zip(patients, index["recording"], strict=True)
-        ]
-        return np.unique(names, return_inverse=True)[1]
+        return group_numbers(index, self._by_patient(index))
 
     def resolved(self, index: pd.DataFrame) -> "Split":
         """This split with "auto" and the number of folds settled for these examples."""

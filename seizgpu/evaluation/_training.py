@@ -1,7 +1,7 @@
 """A training run from examples to the files that describe it."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from seizgpu._files import write_json
+from seizgpu._files import PathLike, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Examples, WindowSet
-from seizgpu.evaluation._cross_validation import HeldOut, cross_validate
+from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
+from seizgpu.evaluation._loggers import check_logger, logging_to
 from seizgpu.evaluation._splits import Split
 from seizgpu.evaluation.reports import training_report, write_parquet
-from seizgpu.models import Predictor
+from seizgpu.models import Hybrid, Predictor, described
 
 
 def _describe(split: Split) -> str:
@@ -65,45 +66,104 @@ def _predictions(held: HeldOut, examples: Examples, positive: int) -> pd.DataFra
     )
 
 
+def trains_by_epochs(model: Any) -> bool:
+    return isinstance(model, Hybrid) or getattr(model, "classifier", model).iterative
+
+
 def train(
     make_model: Callable[[], Any],
-    x: Any,
     examples: Examples,
-    split: Split,
-    out: Path,
+    out: PathLike,
     *,
-    seed: int,
-    about: dict[str, Any],
-    source: str,
-    progress: bool,
+    windows: WindowSet | None = None,
+    split: Split | None = None,
+    seed: int = 0,
+    logger: str | None = None,
+    trainer: Mapping[str, Any] | None = None,
+    about: Mapping[str, Any] | None = None,
+    title: str = "Examples",
+    progress: bool = True,
 ) -> dict[str, Any]:
-    """Cross-validate, fit on everything, and write metrics, predictions, checkpoint and report.
+    """Cross-validate a model, fit it on everything, and write what ``seizgpu train`` writes.
 
-    `x` is what the model takes for each example; `about` is added to the metrics file.
+    Parameters
+    ----------
+    make_model : callable
+        Returns an unfitted `FeaturePipeline`, classifier or `Hybrid`.
+    examples : Examples
+        From `load_examples`.
+    out : path-like
+        The folder for ``metrics.json``, ``predictions.parquet``, ``model.ckpt`` and ``report.html``.
+    windows : WindowSet, optional
+        The examples' windows, for the hybrid.
+    split : Split, optional
+    seed : int
+        For the split.
+    logger : {"csv", "tensorboard", "wandb"}, optional
+        Logs each fit's epochs and the final metrics, under ``out/logs``.
+    trainer : mapping, optional
+        Arguments of Lightning's Trainer, for the MLP and the hybrid.
+    about : mapping, optional
+        Added to the metrics.
+    title : str
+        What the report calls the data.
+    progress : bool
+
+    Returns
+    -------
+    dict
+        The content of ``metrics.json``.
     """
-    inputs, groups = examples.inputs, split.groups(examples.index)
-    folds = split.make(examples.y, examples.index, seed=seed)
+    check_logger(logger)
+    folder, split, inputs, y = Path(out).expanduser(), split or Split(), examples.inputs, examples.y
+    x: Any = examples.x if windows is None else windows
+    groups, folds = split.groups(examples.index), split.make(y, examples.index, seed=seed)
     positive = inputs.seizure_classes[0] if inputs.seizure_classes else len(inputs.classes) - 1
-    out.mkdir(parents=True, exist_ok=True)
-    resumable: dict[str, Any] = {"resume": out / "_resume"} if isinstance(x, WindowSet) else {}
+    folder.mkdir(parents=True, exist_ok=True)
+    curves: dict[str, list[dict[str, float]]] = {}
+
+    def fit(name: str, rows: Any) -> Any:
+        model, options = (
+            make_model(),
+            dict[str, Any]({"groups": groups[rows], "n_classes": len(inputs.classes)}),
+        )
+        if not trains_by_epochs(model):
+            return model.fit(x[rows], y[rows], **options)
+        options |= {} if windows is None else {"resume": folder / "_resume"}
+        with logging_to(logger, folder, name) as log:
+            curves[name] = model.fit(
+                x[rows], y[rows], **options, trainer={"logger": log, **(trainer or {})}
+            ).history
+        return model
+
     bar = tqdm(folds, desc="folds", disable=not progress, delay=2)
-    held = cross_validate(make_model, x, examples.y, bar, groups=groups, **resumable) if folds else None
-    model = make_model().fit(x, examples.y, groups=groups, n_classes=len(inputs.classes), **resumable)
+    held = (
+        predict_folds(lambda number, rows: fit(f"fold{number}", rows), x, y, bar, groups) if folds else None
+    )
+    model = fit("final", slice(None))
 
     summary = {
         **_scores(held, examples, positive),
         "classes": inputs.classes,
         "split": _describe(split.resolved(examples.index)),
         "seed": seed,
-        **about,
+        **{
+            "model": (own := described(getattr(model, "classifier", model)))["model"],
+            "settings": own["hyper_parameters"],
+        },
+        **(about or {}),
     }
-    Predictor(model, inputs).save(out / "model.ckpt")
+    with logging_to(logger, folder, "summary") as log:
+        if log:
+            log.log_hyperparams({"model": summary["model"], **summary["settings"]})
+            log.log_metrics({name: summary[name] for name in METRICS}, step=0)
+    # The report is the likeliest to fail, and then earlier results stand.
+    training_report(folder / "report.html", examples, held, summary, positive, title, curves)
+    Predictor(model, inputs).save(folder / "model.ckpt")
     if held is None:
-        (out / "predictions.parquet").unlink(missing_ok=True)
+        (folder / "predictions.parquet").unlink(missing_ok=True)
     else:
-        write_parquet(out / "predictions.parquet", _predictions(held, examples, positive))
-    training_report(out / "report.html", examples, held, summary, positive, source)
-    write_json(out / "metrics.json", summary)
-    if resumable:
-        shutil.rmtree(resumable["resume"])
+        write_parquet(folder / "predictions.parquet", _predictions(held, examples, positive))
+    write_json(folder / "metrics.json", summary)
+    shutil.rmtree(folder / "_resume", ignore_errors=True)
     return summary

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_option
+from seizgpu._messages import logger
 from seizgpu.kernels import self_check
 
 BACKENDS = ("auto", "torch", "numba", "triton")
@@ -82,6 +83,7 @@ def run_checked(name: str, inputs: list[Any]) -> Any:
         try:
             fused = getattr(load("triton"), name)
             if key not in _verdicts and fused is not plain:
+                logger.info("Compiling and checking the GPU kernels.")
                 self_check.compare(name, fused, plain, inputs)
             _verdicts[key] = True
             return fused(*inputs)

@@ -11,6 +11,7 @@ __all__ = [
     "PNN",
     "SVM",
     "Classifier",
+    "EEGDataModule",
     "EntropyTransformer",
     "FeaturePipeline",
     "Hybrid",

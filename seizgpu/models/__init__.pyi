@@ -1,4 +1,5 @@
-from ._base import Classifier
+from ._classifier import Classifier
+from ._data_module import EEGDataModule
 from ._hybrid import Hybrid
 from ._lda import LDA
 from ._mlp import MLP
@@ -11,7 +12,9 @@ from ._transformer import EntropyTransformer
 
 # isort: split
 # For seizgpu's other packages alone.
-from ._predictor import MODELS as MODELS
+from ._catalogue import MODELS as MODELS
+from ._catalogue import described as described
+from ._trainer import make_trainer as make_trainer
 
 __all__ = [
     "KNN",
@@ -20,6 +23,7 @@ __all__ = [
     "PNN",
     "SVM",
     "Classifier",
+    "EEGDataModule",
     "EntropyTransformer",
     "FeaturePipeline",
     "Hybrid",

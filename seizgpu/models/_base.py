@@ -1,12 +1,10 @@
-"""The interface that every classifier shares."""
+"""Tables, labels, class weights and fitted buffers, as every model takes them."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 import torch
-from lightning import LightningModule
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number
@@ -58,15 +56,6 @@ class FittedBuffers(nn.Module):
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
 
-class Model(LightningModule):
-    """A Lightning module that knows its device, however it got there."""
-
-    @property
-    def device(self) -> torch.device:
-        # Lightning's own record goes stale when a plain module that holds this one is moved.
-        return next(chain(self.buffers(), self.parameters()), torch.empty(0)).device
-
-
 def as_table(x: Any, device: torch.device) -> Tensor:
     """`x` as finite ``(example, feature)`` floats on the device."""
     table = x if isinstance(x, Tensor) else torch.from_numpy(np.require(x, np.float64, ["C", "W"]))
@@ -80,15 +69,33 @@ def as_table(x: Any, device: torch.device) -> Tensor:
     return table
 
 
-def as_labels(y: Any, examples: int, device: torch.device) -> Tensor:
+def class_names(y: Any) -> np.ndarray | None:
+    """The distinct labels in order, unless they are class numbers already."""
     labels = y.cpu().numpy() if isinstance(y, Tensor) else np.asarray(y)
+    numbers = labels.dtype.kind == "f" or (labels.dtype.kind in "iub" and not (labels < 0).any())
+    try:
+        names = None if numbers else np.unique(labels)
+    except TypeError:
+        raise ValueError("The labels mix text with numbers or missing values.") from None
+    return None if names is None else np.array(names.tolist())
+
+
+def as_labels(y: Any, examples: int, device: torch.device, names: np.ndarray | None = None) -> Tensor:
+    """Class numbers: `y` itself, or the places of its labels among `names`."""
+    labels = y.cpu().numpy() if isinstance(y, Tensor) else np.asarray(y)
+    if names is not None:
+        if unknown := set(labels.ravel().tolist()) - set(names.tolist()):
+            raise ValueError(f"The model has no class {unknown.pop()!r}.")
+        labels = np.searchsorted(names, labels.astype(names.dtype))
     if (
         labels.shape != (examples,)
         or labels.dtype.kind not in "iubf"
         or (labels < 0).any()
         or (labels % 1 != 0).any()
     ):
-        raise ValueError(f"Labels must be {examples} class numbers counted from 0, one for each example.")
+        raise ValueError(
+            f"Labels must be {examples} names or class numbers counted from 0, one for each example."
+        )
     return torch.tensor(labels.astype(np.int64), device=device)
 
 
@@ -119,108 +126,6 @@ def count_classes(labels: Tensor, n_classes: int | None) -> Tensor:
     if (counts > 0).sum() < 2:
         raise ValueError("Training needs examples of at least 2 classes.")
     return counts.to(widest_float(labels.device))
-
-
-class Classifier(FittedBuffers, Model):
-    """Base of the classifiers: `fit`, `predict_proba` and `predict`, on the module's device.
-
-    Classes are numbered from 0. ``forward`` gives log-probabilities up to a constant. A Lightning
-    ``Trainer`` can drive a classifier too: it gathers one epoch of ``(x, y)`` batches and fits on them.
-
-    Parameters
-    ----------
-    class_weight : "balanced" or sequence of float, optional
-        "balanced" gives every class the same total weight.
-    """
-
-    counts: Tensor
-    width: Tensor
-
-    def __init__(self, class_weight: ClassWeight = None) -> None:
-        super().__init__()
-        check_class_weight(class_weight)
-        self.class_weight = class_weight
-        self.automatic_optimization = False
-        self.register_buffer("counts", torch.empty(0))
-        self.register_buffer("width", torch.tensor(0))
-        self._gathered: list[tuple[Tensor, Tensor]] = []
-
-    @property
-    def weights(self) -> Tensor:
-        """The weight of one example of each class."""
-        return class_weights(self.class_weight, self.counts)
-
-    def _fit(self, x: Tensor, y: Tensor, groups: np.ndarray | None) -> None:
-        raise NotImplementedError
-
-    def _scores(self, x: Tensor) -> Tensor:
-        raise NotImplementedError
-
-    def _rows_per_block(self) -> int:
-        return 4096
-
-    def fit(
-        self, x: Array, y: Array, *, groups: np.ndarray | None = None, n_classes: int | None = None
-    ) -> Self:
-        """Fit to examples, forgetting any earlier fit.
-
-        Parameters
-        ----------
-        x : array, shape (example, feature)
-        y : array of int, shape (example,)
-        groups : array, shape (example,), optional
-            Patients or recordings, which a model's own validation split keeps whole.
-        n_classes : int, optional
-            Needed only if the last class has no example here.
-        """
-        table = as_table(x, self.device)
-        labels = as_labels(y, len(table), self.device)
-        self.counts, self.width = (
-            count_classes(labels, n_classes),
-            torch.tensor(table.shape[1], device=self.device),
-        )
-        self._fit(table.detach(), labels, groups)
-        return self.eval()
-
-    def _checked(self, x: Array) -> Tensor:
-        if not len(self.counts):
-            raise ValueError(f"This {type(self).__name__} has not been fitted.")
-        table = as_table(x, self.device)
-        if table.shape[1] != self.width:
-            raise ValueError(f"The model was fitted on {int(self.width)} features, got {table.shape[1]}.")
-        return table
-
-    def forward(self, x: Array) -> Tensor:
-        """Map ``(example, feature)`` to ``(example, class)`` scores."""
-        table = self._checked(x)
-        scores, step = table.new_empty((len(table), len(self.counts))), self._rows_per_block()
-        for top in range(0, len(table), step):
-            scores[top : top + step] = self._scores(table[top : top + step])
-        return scores.where(self.counts > 0, -torch.inf)
-
-    @torch.no_grad()
-    def predict_proba(self, x: Array) -> Tensor:
-        """Probabilities, ``(example, class)``."""
-        return self(x).softmax(-1)
-
-    def predict(self, x: Array) -> Tensor:
-        """The most probable class, ``(example,)``."""
-        return self.predict_proba(x).argmax(-1)
-
-    def configure_optimizers(self) -> None:  # type: ignore[override]
-        return None
-
-    def training_step(self, batch: tuple[Tensor, Tensor], batch_index: int) -> None:
-        self._gathered.append(batch)
-
-    def on_train_epoch_end(self) -> None:
-        x, y = (torch.cat(parts) for parts in zip(*self._gathered, strict=True))
-        self._gathered = []
-        self.fit(x, y)
-        self.trainer.should_stop = True
-
-    def predict_step(self, batch: Any, batch_index: int) -> Tensor:
-        return self.predict_proba(batch[0] if isinstance(batch, list | tuple) else batch)
 
 
 def squared_distances(a: Tensor, b: Tensor) -> Tensor:

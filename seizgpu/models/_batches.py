@@ -39,7 +39,7 @@ class TrainingBatches:
         self.model, self.windows, self.y = model, windows, y
         self.cumulative = np.cumsum(weights[y])
         # How each feature moves when the signal's log amplitude does.
-        self.response = np.zeros(len(windows.inputs.feature_names), np.float32)
+        self.response = np.zeros(len(windows.inputs.value_names), np.float32)
         self.response[windows.inputs.columns_of("line_length")] = 1
         self.response[windows.inputs.columns_of("log_variance")] = 2
 

@@ -1,12 +1,14 @@
 """The hybrid's three views of a channel. Each embeds ``(rows, time)`` or ``(rows, feature)``."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from seizgpu.nn import LearnableEntropy
 
-# Spectral entropy and the patterns settle on a short stretch, which is all that training gives them.
-_ENTROPY_TRAINING_SAMPLES = 448
+# Spectral entropy and the patterns settle on a short stretch.
+_ENTROPY_SAMPLES = 448
 _OUTLIER_SDS = 6.0
 
 
@@ -29,7 +31,11 @@ class FixedFeatures(nn.Module):
 
 
 class LearnedEntropies(nn.Module):
-    """Learnable filters into soft permutation entropy, spectral entropy and log variance."""
+    """Learnable filters into soft permutation entropy, spectral entropy and log variance.
+
+    Entropies depend on the length, so it is always one `stretch`: training takes the first, and
+    prediction the mean over those that cover the window.
+    """
 
     def __init__(self, filters: int) -> None:
         super().__init__()
@@ -41,11 +47,24 @@ class LearnedEntropies(nn.Module):
         self.entropies = LearnableEntropy(features, n_filters=filters)
         self.size = len(self.entropies.feature_names)
         self.norm = nn.BatchNorm1d(self.size)
+        # 0 in checkpoints that predict from the whole window.
+        self.register_buffer("stretch", torch.tensor(_ENTROPY_SAMPLES))
+        self._stretch = _ENTROPY_SAMPLES
+
+    def _load_from_state_dict(
+        self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        self._stretch = int(state_dict.setdefault(f"{prefix}stretch", torch.tensor(0)))
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def forward(self, x: Tensor) -> Tensor:
-        values = self.entropies(x[:, :_ENTROPY_TRAINING_SAMPLES] if self.training else x)
+        time = x.shape[1]
+        length = min(_ENTROPY_SAMPLES if self.training else self._stretch or time, time)
+        count = 1 if self.training else -(-time // length)
+        starts = [(time - length) * index // max(count - 1, 1) for index in range(count)]
+        values = self.entropies(torch.stack([x[:, start : start + length] for start in starts], 1))
         # A flat stretch's log variance would swamp the batch's statistics.
-        return self.norm(values.clamp(min=-12))
+        return self.norm(values.clamp(min=-12).mean(1).to(x.dtype))
 
 
 class Encoder(nn.Module):

@@ -1,5 +1,7 @@
 """The hybrid of entropy features and a neural network."""
 
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,20 +13,29 @@ from seizgpu._files import PathLike
 from seizgpu.data import WindowSet
 from seizgpu.models._base import (
     ClassWeight,
-    Model,
     as_labels,
     check_class_weight,
+    class_names,
     class_weights,
     count_classes,
     validation_split,
 )
-from seizgpu.models._batches import Batch, TrainingBatches, ValidationBatches, whole_windows
+from seizgpu.models._batches import TrainingBatches, ValidationBatches, whole_windows
 from seizgpu.models._branches import Encoder, FixedFeatures, LearnedEntropies
+from seizgpu.models._model import Model
 from seizgpu.models._trainer import run_trainer
 
 _MOST_WINDOWS_FOR_STATISTICS = 2000
 _FEWEST_SAMPLES = 96
 _LABEL_SMOOTHING = 0.02
+
+
+class _OneCycle(torch.optim.lr_scheduler.OneCycleLR):
+    """Stays at its last rate if training goes on for longer than planned."""
+
+    def get_lr(self) -> Any:
+        self.last_epoch = min(self.last_epoch, self.total_steps - 1)
+        return super().get_lr()
 
 
 class Hybrid(Model):
@@ -66,7 +77,14 @@ class Hybrid(Model):
         Processes under DDP: GPUs, or CPU processes.
     seed : int
     n_features, n_classes : int
-        Set by `fit`. Give them to use the module with a Trainer of your own.
+        Set by training, from the data.
+
+    Notes
+    -----
+    Under a Trainer of your own a batch is ``(signals, features, y)``, as from `WindowSet.load` or
+    `EEGDataModule`. With ``(signals, y)`` the features of ``FeatureExtractor(bands=True)`` are computed
+    for each batch. `class_weight` then weights the loss, the schedule spans the Trainer's steps, and the
+    options for batches and early stopping do not apply.
     """
 
     def __init__(
@@ -124,6 +142,7 @@ class Hybrid(Model):
         check_int("crop", crop, _FEWEST_SAMPLES)
         check_int("seed", seed, 0)
         check_class_weight(class_weight)
+        self._weights: Tensor | None = None
         self._build()
 
     def _build(self) -> None:
@@ -150,10 +169,25 @@ class Hybrid(Model):
             )
         self.to(device)
 
-    def branch_scores(self, signals: Tensor, features: Tensor) -> dict[str, Tensor]:
+    def _with_features(self, signals: Tensor, features: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        if signals.ndim != 3:
+            raise ValueError(
+                f"Signals must have the shape (batch, channel, time), got {tuple(signals.shape)}."
+            )
+        if features is None:
+            # The rate enters none of these features.
+            windows = WindowSet.from_array(
+                signals.detach().cpu().double().numpy(), 1.0, device=str(self.device)
+            )
+            features = torch.from_numpy(windows.load()[1])
+        like = next(self.parameters())
+        return (signals - signals[..., :1]).to(like), features.to(like)
+
+    def branch_scores(self, signals: Tensor, features: Tensor | None = None) -> dict[str, Tensor]:
         """Each branch's ``(batch, class)`` scores; the arguments are those of `forward`."""
+        signals, features = self._with_features(signals, features)
         live = features.isfinite().all(-1, keepdim=True)
-        shares = live / live.sum(1, keepdim=True).clamp(min=1)
+        shares = live.to(features.dtype) / live.sum(1, keepdim=True).clamp(min=1)
         signals, features = (values.where(live, 0.0).flatten(0, 1) for values in (signals, features))
         scores = {}
         for name, branch in self.branches.items():
@@ -163,7 +197,7 @@ class Hybrid(Model):
             scores[name] = self.heads[name]((embeddings * shares).sum(1))
         return scores
 
-    def forward(self, signals: Tensor, features: Tensor) -> Tensor:
+    def forward(self, signals: Tensor, features: Tensor | None = None) -> Tensor:
         """Map ``(batch, channel, time)`` microvolts and ``(batch, channel, feature)``, as `WindowSet.load`
         gives them, to ``(batch, class)`` log-probabilities up to a constant."""
         return self._vote(self.branch_scores(signals, features))
@@ -175,19 +209,47 @@ class Hybrid(Model):
             votes.values()
         )
 
-    def training_step(self, batch: Batch, batch_index: int) -> Tensor:
-        *inputs, y = batch
-        scores = torch.cat(list(self.branch_scores(*inputs).values()))
+    def _loss(self, *batch: Tensor) -> Tensor:
+        scores, weights = (
+            torch.cat(list(self.branch_scores(*batch[:-1]).values())).float(),
+            None if self._weights is None else self._weights.to(self.device),
+        )
         return len(self.branches) * nn.functional.cross_entropy(
-            scores, y.repeat(len(self.branches)), label_smoothing=_LABEL_SMOOTHING
+            scores, batch[-1].repeat(len(self.branches)), weights, label_smoothing=_LABEL_SMOOTHING
         )
 
-    def validation_step(self, batch: Batch, batch_index: int) -> None:
-        *inputs, y = batch
-        loss = nn.functional.cross_entropy(self(*inputs), y)
-        self.log("validation_loss", loss, batch_size=len(y), sync_dist=True)
+    def _class_count(self) -> int:
+        return self.hparams["n_classes"]
+
+    def predict_step(self, batch: Any, batch_index: int, dataloader_idx: int = 0) -> Tensor:
+        """Probabilities, ``(window, class)``. The batch need not hold labels."""
+        parts = batch if isinstance(batch, list | tuple) else [batch]
+        return self(*(part for part in parts if part.ndim > 1)).float().softmax(-1)
+
+    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
+        labels, rows, stride = [], [], 1
+        for number, (*inputs, y) in enumerate(batches):
+            labels.append(y.long().cpu())
+            # An even sample of the batches, however many there turn out to be.
+            if number % stride == 0:
+                rows.append(self._with_features(*inputs)[1].cpu())
+                if sum(map(len, rows)) > 2 * _MOST_WINDOWS_FOR_STATISTICS and len(rows) > 1:
+                    rows, stride = rows[::2], 2 * stride
+        y, settings = torch.cat(labels), self.hparams
+        shape = {"n_features": rows[0].shape[-1], "n_classes": max(int(y.max()) + 1, settings["n_classes"])}
+        if any(settings[name] != value for name, value in shape.items()):
+            settings.update(shape)
+            self._build()
+        self._weights = class_weights(
+            settings["class_weight"], count_classes(y, settings["n_classes"])
+        ).float()
+        # Weights that are trained further keep the scaling that they learnt with.
+        if "fixed_features" in self.branches and not self.branches["fixed_features"].get_buffer("mean").any():
+            self._fit_scaler(rows)
 
     def on_train_epoch_start(self) -> None:
+        if not self._prepared:
+            return
         # Dropout and noise then depend on the step alone, and not on where a run was resumed.
         torch.manual_seed(
             int(
@@ -200,24 +262,26 @@ class Hybrid(Model):
     def configure_optimizers(self) -> Any:
         settings = self.hparams
         optimiser = torch.optim.AdamW(
-            self.parameters(), settings["learning_rate"], weight_decay=settings["weight_decay"], fused=True
+            self.parameters(),
+            settings["learning_rate"],
+            weight_decay=settings["weight_decay"],
+            # Under mixed precision Lightning cannot clip a fused optimiser's gradients.
+            fused=not (self._trainer and self._trainer.gradient_clip_val),
         )
-        steps = max(settings["epochs"] * settings["steps_per_epoch"], 20)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(
-            optimiser, settings["learning_rate"], total_steps=steps, pct_start=0.15
+        steps = self._trainer.estimated_stepping_batches if self._trainer else math.inf
+        if not 0 < steps < math.inf:
+            steps = settings["epochs"] * settings["steps_per_epoch"]
+        schedule = _OneCycle(
+            optimiser, settings["learning_rate"], total_steps=max(int(steps), 20), pct_start=0.15
         )
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-    def _fit_scaler(self, windows: WindowSet, rng: np.random.Generator) -> None:
-        if "fixed_features" in self.branches:
-            some = windows[np.sort(rng.permutation(len(windows))[:_MOST_WINDOWS_FOR_STATISTICS])]
-            values = torch.cat(
-                [features[features.isfinite().all(-1)] for _, _, features in whole_windows(some)]
-            )
-            sd = values.std(0)
-            self.branches["fixed_features"].load_state_dict(
-                {"mean": values.mean(0), "sd": sd.where(sd > 1e-6, 1.0)}, strict=False
-            )
+    def _fit_scaler(self, batches: list[Tensor]) -> None:
+        values = torch.cat([features[features.isfinite().all(-1)] for features in batches])
+        sd = values.std(0)
+        self.branches["fixed_features"].load_state_dict(
+            {"mean": values.mean(0), "sd": sd.where(sd > 1e-6, 1.0)}, strict=False
+        )
 
     def fit(
         self,
@@ -227,6 +291,7 @@ class Hybrid(Model):
         groups: np.ndarray | None = None,
         n_classes: int | None = None,
         resume: PathLike | None = None,
+        trainer: Mapping[str, Any] | None = None,
     ) -> Self:
         """Train from fresh weights under a Lightning Trainer, on the module's device.
 
@@ -237,6 +302,8 @@ class Hybrid(Model):
             As in `Classifier.fit`.
         resume : path-like, optional
             A folder that keeps the state after each epoch. The same fit, called again, goes on from there.
+        trainer : mapping, optional
+            Arguments of the Trainer, such as ``precision`` and ``logger``.
         """
         if not isinstance(x, WindowSet):
             raise ValueError(
@@ -247,9 +314,10 @@ class Hybrid(Model):
                 f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
                 f"got {x.inputs.window_samples}."
             )
-        labels = as_labels(y, len(x), torch.device("cpu"))
+        self._names, self._weights = class_names(y), None
+        labels = as_labels(y, len(x), torch.device("cpu"), self._names)
         counts, y, settings = count_classes(labels, n_classes), labels.numpy(), self.hparams
-        settings.update(n_features=len(x.inputs.feature_names), n_classes=len(counts))
+        settings.update(n_features=len(x.inputs.value_names), n_classes=len(counts))
         self._build()
         split = validation_split(y, groups, settings["validation"], settings["seed"])
         if split is None and settings["validation"]:
@@ -259,7 +327,9 @@ class Hybrid(Model):
             )
         train, held = split or (np.arange(len(x)), None)
         rng = np.random.default_rng(settings["seed"])
-        self._fit_scaler(x[train], rng)
+        if "fixed_features" in self.branches:
+            some = x[train[np.sort(rng.permutation(len(train))[:_MOST_WINDOWS_FOR_STATISTICS])]]
+            self._fit_scaler([features for _, _, features in whole_windows(some)])
         weights = class_weights(settings["class_weight"], count_classes(labels[train], len(counts))).numpy()
         validation = None
         if held is not None:
@@ -273,9 +343,8 @@ class Hybrid(Model):
             )
             validation = ValidationBatches(x[held], y[held])
         identity = repr((dict(settings), x._identity)).encode() + x._examples[train].tobytes() + y.tobytes()
-        run_trainer(
-            self.train(), TrainingBatches(self, x[train], y[train], weights), validation, resume, identity
-        )
+        batches = TrainingBatches(self, x[train], y[train], weights)
+        run_trainer(self, batches, validation, trainer, resume=resume, identity=identity)
         return self.eval()
 
     @torch.no_grad()
@@ -288,7 +357,3 @@ class Hybrid(Model):
         return torch.cat(scores or [torch.empty(0, self.hparams["n_classes"], device=self.device)]).softmax(
             -1
         )
-
-    def predict(self, x: WindowSet) -> Tensor:
-        """The most probable class, ``(window,)``."""
-        return self.predict_proba(x).argmax(-1)

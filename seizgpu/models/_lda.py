@@ -5,7 +5,8 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_number
-from seizgpu.models._base import Classifier, ClassWeight
+from seizgpu.models._base import ClassWeight
+from seizgpu.models._classifier import Classifier
 
 # Directions with less than this share of the variance are collinear features, and are ignored.
 _RANK_TOLERANCE = 1e-8

@@ -1,19 +1,36 @@
 """A multilayer perceptron."""
 
-import copy
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number
-from seizgpu.models._base import Classifier, ClassWeight, validation_split
+from seizgpu.models._base import Array, ClassWeight, validation_split
+from seizgpu.models._classifier import Classifier, joined
+from seizgpu.models._trainer import run_trainer
 
 _MOST_STEPS_PER_EPOCH = 500
+_VALIDATION_BATCH = 2**16
+
+
+class _Batches:
+    """Rows of tensors that are on their device already; shuffled anew for each epoch if given a seed."""
+
+    def __init__(self, x: Tensor, y: Tensor, rows: np.ndarray, size: int, seed: int | None = None) -> None:
+        self.x, self.y, self.rows, self.size = x, y, rows, size
+        self.rng = None if seed is None else np.random.default_rng(seed)
+
+    def __len__(self) -> int:
+        return min(-(-len(self.rows) // self.size), _MOST_STEPS_PER_EPOCH)
+
+    def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
+        rows = self.rows if self.rng is None else self.rng.permutation(self.rows)
+        for batch in torch.as_tensor(rows[: len(self) * self.size], device=self.x.device).split(self.size):
+            yield self.x[batch], self.y[batch]
 
 
 class MLP(Classifier):
@@ -34,7 +51,14 @@ class MLP(Classifier):
     class_weight : "balanced" or sequence of float, optional
         Weights the loss.
     seed : int
+
+    Notes
+    -----
+    Under a Trainer of your own, its loaders and callbacks take the place of `batch_size`, `epochs`,
+    `validation` and `patience`.
     """
+
+    iterative = True
 
     def __init__(
         self,
@@ -79,31 +103,50 @@ class MLP(Classifier):
     def _scores(self, x: Tensor) -> Tensor:
         return self.layers(x.to(next(self.layers.parameters()).dtype))
 
-    @torch.enable_grad()
-    def _fit(self, x: Tensor, y: Tensor, groups: np.ndarray | None) -> None:
-        settings, weights = self.hparams, self.weights.float()
-        self._build(x.shape[1], len(self.counts))
-        optimiser = torch.optim.AdamW(
-            self.parameters(), settings["learning_rate"], weight_decay=settings["weight_decay"], fused=True
+    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
+        (x, y), before = joined(batches), (int(self.width), len(self.counts))
+        self._count(x, y, max(before[1], int(y.max()) + 1, 2))
+        # Weights that fit these shapes are trained further.
+        if before != (int(self.width), len(self.counts)):
+            self._build(int(self.width), len(self.counts))
+
+    def _loss(self, *batch: Tensor) -> Tensor:
+        scores = self._scores(batch[0]).float()
+        return nn.functional.cross_entropy(scores, batch[1], self.weights.float())
+
+    def configure_optimizers(self) -> Any:
+        return torch.optim.AdamW(
+            self.parameters(), self.hparams["learning_rate"], weight_decay=self.hparams["weight_decay"]
         )
-        split = validation_split(y.cpu().numpy(), groups, settings["validation"], settings["seed"])
-        train, held = split or (np.arange(len(x)), None)
-        rng = np.random.default_rng(settings["seed"])
-        best_loss, best_epoch, best = math.inf, 0, self.layers
-        for epoch in range(settings["epochs"]):
-            order = torch.as_tensor(
-                rng.permutation(train)[: _MOST_STEPS_PER_EPOCH * settings["batch_size"]], device=x.device
+
+    def fit(
+        self,
+        x: Array,
+        y: Array,
+        *,
+        groups: np.ndarray | None = None,
+        n_classes: int | None = None,
+        trainer: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Train from fresh weights under a Lightning Trainer, on the module's device.
+
+        Parameters
+        ----------
+        x, y, groups, n_classes
+            As in `Classifier.fit`.
+        trainer : mapping, optional
+            Arguments of the Trainer, such as ``precision`` and ``logger``.
+        """
+        (table, labels), settings = self._count(x, y, n_classes), self.hparams
+        self._build(table.shape[1], len(self.counts))
+        split = validation_split(labels.cpu().numpy(), groups, settings["validation"], settings["seed"])
+        train, held = split or (np.arange(len(table)), None)
+        with torch.enable_grad():
+            run_trainer(
+                self,
+                _Batches(table, labels, train, settings["batch_size"], settings["seed"]),
+                None if held is None else _Batches(table, labels, held, _VALIDATION_BATCH),
+                trainer,
+                min_delta=1e-3,
             )
-            for batch in order.split(settings["batch_size"]):
-                optimiser.zero_grad()
-                nn.functional.cross_entropy(self._scores(x[batch]), y[batch], weights).backward()
-                optimiser.step()
-            if held is None:
-                continue
-            with torch.no_grad():
-                loss = float(nn.functional.cross_entropy(self._scores(x[held]), y[held], weights))
-            if loss < best_loss - 1e-3:
-                best_loss, best_epoch, best = loss, epoch, copy.deepcopy(self.layers)
-            elif epoch - best_epoch >= settings["patience"]:
-                break
-        self.layers = best
+        return self.eval()

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_int, check_number
-from seizgpu.models._base import BLOCK_ELEMENTS, Array, Classifier, ClassWeight, as_labels, squared_distances
+from seizgpu.models._base import BLOCK_ELEMENTS, Array, ClassWeight, as_labels, squared_distances
+from seizgpu.models._classifier import Classifier
 
 _QUERIES_PER_BLOCK = 512
 
@@ -40,7 +41,7 @@ class _Memory(Classifier):
     def add_examples(self, x: Array, y: Array) -> Self:
         """Learn more examples, ``(example, feature)`` with their classes, without refitting."""
         table = self._checked(x)
-        labels = as_labels(y, len(table), self.device)
+        labels = as_labels(y, len(table), self.device, self._names)
         self.examples, self.labels = (
             torch.cat([self.examples, table - self.centre]),
             torch.cat([self.labels, labels]),

@@ -1,5 +1,6 @@
 """A trained model with all that it needs to predict from EEG, and its checkpoint."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,17 @@ from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike
 from seizgpu.data import InputSpec, WindowSet
+from seizgpu.data.pipeline import ModelInput, model_inputs
+from seizgpu.data.preprocessing import Windows
 from seizgpu.functional import plain
+from seizgpu.models._catalogue import described, rebuilt
 from seizgpu.models._hybrid import Hybrid
-from seizgpu.models._lda import LDA
-from seizgpu.models._mlp import MLP
-from seizgpu.models._neighbours import KNN, PNN
 from seizgpu.models._pipeline import FeaturePipeline
-from seizgpu.models._svm import SVM
 from seizgpu.models._trainer import save_atomically
 from seizgpu.nn import Engine, FeatureExtractor
 
-FORMAT_VERSION = 1
-MODELS: dict[str, Any] = {"lda": LDA, "pnn": PNN, "knn": KNN, "svm": SVM, "mlp": MLP, "hybrid": Hybrid}
+# Format 2 adds to the inputs and the hybrid's state. What format 1 lacks takes its value of that time.
+FORMAT_VERSION = 2
 
 
 class Predictor:
@@ -45,24 +45,17 @@ class Predictor:
         self.model, self.inputs = model.to(self.device).eval(), inputs
         self._engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
 
-    def _channel_features(self, windows: np.ndarray) -> np.ndarray:
-        """``(batch, piece, channel, feature)``, as the store holds them."""
-        length = self.inputs.window_samples - self.inputs.piece_starts[-1]
-        return self._engine(
-            np.stack([windows[..., start : start + length] for start in self.inputs.piece_starts], 1)
-        )
-
-    def _probabilities(self, windows: np.ndarray, features: np.ndarray) -> np.ndarray:
-        probabilities = np.full((len(windows), len(self.inputs.classes)), np.nan)
-        pooled = self.inputs.pooled(features.reshape(-1, *features.shape[2:])).reshape(len(windows), -1)
-        usable = np.isfinite(pooled).all(1)
-        x = (
-            WindowSet._in_memory(windows, features[:, 0], self.inputs)
-            if isinstance(self.model, Hybrid)
-            else pooled
-        )
-        probabilities[usable] = self.model.predict_proba(x[usable]).cpu().numpy()
+    def _probabilities(self, batch: ModelInput) -> np.ndarray:
+        probabilities = np.full((len(batch.pooled), len(self.inputs.classes)), np.nan)
+        x = WindowSet._in_memory(batch, self.inputs) if isinstance(self.model, Hybrid) else batch.pooled
+        probabilities[batch.usable] = self.model.predict_proba(x[batch.usable]).cpu().numpy()
         return probabilities
+
+    def _stream(self, batches: Iterable[Windows]) -> Iterator[tuple[ModelInput, np.ndarray]]:
+        """One recording's windows, in order, as the model takes them and with their probabilities."""
+        return (
+            (batch, self._probabilities(batch)) for batch in model_inputs(self.inputs, batches, self._engine)
+        )
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """Class probabilities of windows of EEG.
@@ -83,7 +76,12 @@ class Predictor:
                 "Windows must have the shape (batch, channel, "
                 f"{self.inputs.window_samples}), got {windows.shape}."
             )
-        return self._probabilities(windows, self._channel_features(windows))
+        height = max(1, self._engine.batch_samples // windows[0].size)
+        whole = Windows.unlabelled(windows, self.inputs.window_samples / self.inputs.sfreq)
+        batches = (
+            Windows(*(part[top : top + height] for part in whole)) for top in range(0, len(windows), height)
+        )
+        return np.concatenate([probabilities for _, probabilities in self._stream(batches)])
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint of tensors and plain values alone."""
@@ -93,8 +91,7 @@ class Predictor:
             "format_version": FORMAT_VERSION,
             "seizgpu_version": __version__,
             "pytorch-lightning_version": str(lightning.__version__),
-            "model": next(name for name, kind in MODELS.items() if isinstance(core, kind)),
-            "hyper_parameters": plain(core.hparams),
+            **described(core),
             "pipeline": {key: plain(getattr(self.model, key)) for key in ("scale", "selection", "keep")}
             if piped
             else None,
@@ -135,12 +132,12 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
         raise ValueError(
             f"{file} is not a seizgpu checkpoint, or is damaged. Use the model.ckpt that seizgpu train wrote."
         ) from None
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
-            f"{file} has checkpoint format {version}, and this release reads {FORMAT_VERSION}. "
+            f"{file} has checkpoint format {version}, and this release reads 1 to {FORMAT_VERSION}. "
             "Upgrade seizgpu."
         )
-    model = MODELS[checkpoint["model"]](**checkpoint["hyper_parameters"])
+    model = rebuilt(checkpoint)
     if checkpoint["pipeline"] is not None:
         model = FeaturePipeline(model, **checkpoint["pipeline"])
     model.load_state_dict(checkpoint["state_dict"])

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_int, check_number, check_option
-from seizgpu.models._base import BLOCK_ELEMENTS, Classifier, ClassWeight, squared_distances
+from seizgpu.models._base import BLOCK_ELEMENTS, ClassWeight, squared_distances
+from seizgpu.models._classifier import Classifier
 
 _STOCHASTIC_STEPS = 3000
 _STOCHASTIC_BATCH = 512

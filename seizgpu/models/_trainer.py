@@ -1,10 +1,13 @@
 """Running Lightning's Trainer quietly, with early stopping, DDP and resuming."""
 
 import hashlib
+import inspect
 import logging
+import math
+import signal
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,8 +20,18 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy, SingleDeviceStrategy
 from lightning.pytorch.utilities import move_data_to_device
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
+from seizgpu._checks import check_option
 from seizgpu._files import PathLike, atomic
+from seizgpu.models._model import Model
+
+
+class Terminated(SystemExit):
+    """Training was ended by SIGTERM. Lightning's own exit status would be 0."""
+
+    def __init__(self) -> None:
+        super().__init__(128 + signal.SIGTERM)
 
 
 def save_atomically(state: Any, path: Path) -> None:
@@ -29,6 +42,41 @@ def save_atomically(state: Any, path: Path) -> None:
 class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         save_atomically(checkpoint, Path(path))
+
+
+class _AnyAccelerator(CPUAccelerator):
+    """For a device that torch has a backend for and Lightning has none."""
+
+    def setup_device(self, device: torch.device) -> None:
+        pass
+
+
+class _Outcome(Callback):
+    """Keeps each epoch's metrics and the best weights, and writes them to `path` if training ends well."""
+
+    def __init__(self, path: Path, min_delta: float) -> None:
+        self.path, self.min_delta = path, min_delta
+        self.kept: dict[str, Any] = {"history": [], "loss": math.inf, "weights": None}
+
+    def state_dict(self) -> dict[str, Any]:
+        return self.kept
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.kept = state_dict
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        loss = metrics.pop("validation_loss", math.inf)
+        self.kept["history"].append({"epoch": trainer.current_epoch, **metrics})
+        if loss < self.kept["loss"] - self.min_delta:
+            weights = {name: value.to("cpu", copy=True) for name, value in pl_module.state_dict().items()}
+            self.kept.update(loss=loss, weights=weights)
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.is_global_zero:
+            save_atomically(
+                {**self.kept, "weights": self.kept["weights"] or pl_module.state_dict()}, self.path
+            )
 
 
 @contextmanager
@@ -44,13 +92,6 @@ def _quiet_lightning() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
-
-
-class _AnyAccelerator(CPUAccelerator):
-    """For a device that torch has a backend for and Lightning has none."""
-
-    def setup_device(self, device: torch.device) -> None:
-        pass
 
 
 def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
@@ -70,59 +111,83 @@ def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
     return {"accelerator": _AnyAccelerator(), "devices": 1, "strategy": SingleDeviceStrategy(device)}
 
 
-def _trainer(model: LightningModule, folder: Path, validating: bool) -> Trainer:
-    settings = model.hparams
-    shared: dict[str, Any] = {
-        "dirpath": folder,
-        "enable_version_counter": False,
-        "save_on_train_epoch_end": True,
-    }
-    callbacks: list[Callback] = [ModelCheckpoint(filename="latest", **shared)]
-    if validating:
-        callbacks = [
-            EarlyStopping("validation_loss", patience=settings["patience"], check_on_train_epoch_end=True),
-            ModelCheckpoint(filename="best", monitor="validation_loss", **shared),
-            *callbacks,
-        ]
-    return Trainer(
-        **_hardware(model.device, settings["devices"]),
+def make_trainer(model: Model, options: Mapping[str, Any], own_callbacks: list[Callback]) -> Trainer:
+    """A quiet Trainer for the model's device and epochs, but for what `options` says."""
+    for key in options:
+        check_option("trainer key", key, inspect.signature(Trainer).parameters)
+    callbacks = own_callbacks + list(options.get("callbacks") or [])
+    arguments = {
+        **_hardware(model.device, model.hparams.get("devices", 1)),
         # One job is one node's work, also when Slurm launched it.
-        plugins=[LightningEnvironment(), _AtomicCheckpoints()],
-        max_epochs=settings["epochs"],
-        callbacks=callbacks,
-        default_root_dir=folder,
-        logger=False,
-        enable_progress_bar=False,
-        enable_model_summary=False,
-        num_sanity_val_steps=0,
-        use_distributed_sampler=False,
-    )
+        "plugins": [LightningEnvironment(), _AtomicCheckpoints()],
+        "max_epochs": model.hparams["epochs"],
+        "logger": False,
+        "enable_checkpointing": any(isinstance(callback, ModelCheckpoint) for callback in callbacks),
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,
+    }
+    try:
+        with _quiet_lightning():
+            return Trainer(**{**arguments, **options, "callbacks": callbacks})
+    except (MisconfigurationException, TypeError) as error:
+        raise ValueError(f"The Trainer refuses its options: {error}") from None
 
 
 def run_trainer(
-    model: LightningModule, training: Any, validation: Any, resume: PathLike | None, identity: bytes
+    model: Model,
+    training: Any,
+    validation: Any,
+    options: Mapping[str, Any] | None,
+    *,
+    min_delta: float = 0.0,
+    resume: PathLike | None = None,
+    identity: bytes = b"",
 ) -> None:
     """Fit `model` in place. `identity` tells this fit's saved state from any other's under `resume`."""
-    device = model.device
+    device, options = model.device, options or {}
+    identity += repr(
+        {key: value for key, value in options.items() if isinstance(value, str | float | int)}
+    ).encode()
     with tempfile.TemporaryDirectory() as scratch, _quiet_lightning(), torch.random.fork_rng(devices=[]):
         folder = Path(resume or scratch) / hashlib.sha256(identity).hexdigest()[:16]
-        latest, best, finished = (folder / f"{name}.ckpt" for name in ("latest", "best", "finished"))
+        latest, finished = folder / "latest.ckpt", folder / "outcome.ckpt"
         if not finished.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            trainer = _trainer(model, folder, validation is not None)
-            # DDP pickles the model for its processes, each of which moves it to its own device.
-            trainer.fit(
-                model.cpu(),
-                training,
-                validation,
-                ckpt_path=latest if latest.exists() else None,
-                weights_only=True,
-            )
-            save_atomically(
-                torch.load(best, map_location="cpu", weights_only=True)["state_dict"]
-                if best.exists()
-                else model.state_dict(),
-                finished,
-            )
-        model.load_state_dict(torch.load(finished, map_location="cpu", weights_only=True))
+            callbacks: list[Callback] = [_Outcome(finished, min_delta)]
+            if validation is not None:
+                patience = model.hparams["patience"]
+                callbacks.append(
+                    EarlyStopping("val_loss", min_delta, patience, check_on_train_epoch_end=True)
+                )
+            if resume:
+                callbacks.append(
+                    ModelCheckpoint(
+                        folder, "latest", enable_version_counter=False, save_on_train_epoch_end=True
+                    )
+                )
+            trainer = make_trainer(model, options, callbacks)
+            model._prepared = True
+            try:
+                # DDP pickles the model for its processes, each of which moves it to its own device.
+                trainer.fit(
+                    model.cpu().train(),
+                    training,
+                    validation,
+                    ckpt_path=latest if latest.exists() else None,
+                    weights_only=True,
+                )
+            except SIGTERMException:
+                raise Terminated from None
+            finally:
+                model._prepared, model.trainer = False, None
+            # A DDP process that is told to stop ends as if all were well.
+            if trainer.received_sigterm or not (finished.exists() or trainer.state.finished):
+                raise Terminated
+        if finished.exists():  # Not after resuming from the last epoch, which leaves nothing to run.
+            outcome = torch.load(finished, map_location="cpu", weights_only=True)
+        else:
+            outcome = callbacks[0].state_dict()
+        model.float().load_state_dict(outcome["weights"] or model.state_dict())
+    model.history = outcome["history"]
     model.to(device)

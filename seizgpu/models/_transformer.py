@@ -1,15 +1,18 @@
 """The feature extractor as a scikit-learn transformer."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, Self
 
-import mne
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from seizgpu.data import ReadOptions, read_recording
 from seizgpu.nn import Engine, FeatureChoice, FeatureExtractor
+
+# Rows shorter than this are more likely a table, whose columns scikit-learn expects to stay the same.
+_FEWEST_FOR_ANY_LENGTH = 16
 
 
 class EntropyTransformer(TransformerMixin, BaseEstimator):
@@ -17,7 +20,8 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
 
     The input is ``mne.Epochs``, whose EEG channels are taken in microvolts, or an array
     ``(epoch, channel, time)`` or ``(epoch, time)``, taken in its own unit. The output is
-    ``(epoch, channel * feature)``. Fitting learns the channels and nothing else.
+    ``(epoch, channel * feature)``. Fitting learns the shape and nothing else; epochs of 16 samples
+    or more may differ in length from those it was fitted on.
 
     Parameters
     ----------
@@ -49,40 +53,44 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
-    @staticmethod
-    def _samples(x: Any, channels: list[str] | None) -> tuple[np.ndarray, list[str] | None]:
+    def _samples(self, x: Any, *, fitting: bool) -> tuple[np.ndarray, list[str] | None]:
         """``(epoch, channel, time)``, and the channels' names if they have any."""
+        epochs_type = getattr(sys.modules.get("mne"), "BaseEpochs", ())
         # scikit-learn's splitters turn Epochs into a list of Epochs.
-        parts = [x] if isinstance(x, mne.BaseEpochs) else x
-        if isinstance(parts, list) and parts and isinstance(parts[0], mne.BaseEpochs):
-            recordings = [read_recording(part, ReadOptions(channels=channels)) for part in parts]
-            epochs = [
-                recording.read(start, stop)
-                for recording in recordings
-                for start, stop, _ in recording.segments
-            ]
-            return np.stack(epochs), recordings[0].channels
-        array = np.asarray(x, dtype=np.float64)
-        if array.ndim not in (2, 3) or not array.size:
+        parts, names = [x] if isinstance(x, epochs_type) else x, None
+        if isinstance(parts, list) and parts and isinstance(parts[0], epochs_type):
+            options = ReadOptions(channels=None if fitting else self.channels_)
+            recordings = [read_recording(part, options) for part in parts]
+            x = np.stack([each.read(start, stop) for each in recordings for start, stop, _ in each.segments])
+            names = recordings[0].channels
+        if not fitting and getattr(x, "ndim", 0) == 3 and x.shape[1] != self.n_channels_:
+            raise ValueError(f"The transformer was fitted on {self.n_channels_} channels, got {x.shape[1]}.")
+        array = check_array(x, dtype=np.float64, allow_nd=True, ensure_all_finite=False, estimator=self)
+        if fitting or min(array.shape[-1], self.n_times_) < _FEWEST_FOR_ANY_LENGTH:
+            validate_data(self, x, reset=fitting, skip_check_array=True)
+        if array.ndim > 3 or not array.size:
             raise ValueError(
                 f"Expected Epochs or an array (epoch, channel, time), got the shape {array.shape}."
             )
-        return array.reshape(len(array), -1, array.shape[-1]), None
+        return array.reshape(len(array), -1, array.shape[-1]), names
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the options and note the channels."""
-        samples, self.channels_ = self._samples(X, None)
-        self.n_channels_ = samples.shape[1]
+        samples, self.channels_ = self._samples(X, fitting=True)
+        self.n_channels_, self.n_times_ = samples.shape[1:]
         self.extractor_ = FeatureExtractor(
             **{name: value for name, value in self.get_params().items() if name != "device"}
         )
-        self.extractor_.check_length(samples.shape[-1])
+        try:
+            self.extractor_.check_length(samples.shape[-1])
+        except ValueError as error:
+            raise ValueError(f"{error} The last axis is time (n_features={samples.shape[-1]}).") from None
         return self
 
     def transform(self, X: Any) -> np.ndarray:
         """The features, ``(epoch, channel * feature)``."""
         check_is_fitted(self)
-        samples, names = self._samples(X, self.channels_)
+        samples, names = self._samples(X, fitting=False)
         if (names is None) != (self.channels_ is None):
             raise ValueError(
                 "Give Epochs both to fit and to transform, or arrays to both: "
@@ -97,6 +105,8 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Column names such as ``C3_sample_entropy``."""
         check_is_fitted(self)
+        if input_features is not None and len(input_features) != self.n_features_in_:
+            raise ValueError("input_features should have length equal to the number of features in fit.")
         channels = self.channels_ or [f"ch{number + 1}" for number in range(self.n_channels_)]
         return np.array(
             [f"{channel}_{name}" for channel in channels for name in self.extractor_.feature_names],

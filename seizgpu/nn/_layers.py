@@ -102,10 +102,11 @@ class FilterBank(nn.Module):
         time, size = x.shape[-1], self.weight.shape[1]
         check_length("The filter bank", size, time)
         # Less its first sample, a flat row is exactly zero, and stays so.
-        shifted = (x - x[..., :1]).to(self.weight.dtype)
+        dtype = torch.promote_types(self.weight.dtype, torch.float32)
+        shifted = (x - x[..., :1]).to(dtype)
         # By FFT: faster than a one-channel convolution, and out of reach of autocast and TF32.
         spectra = torch.fft.rfft(shifted - shifted.mean(-1, keepdim=True))[..., None, :] * torch.fft.rfft(
-            self.taps, time
+            self.taps.to(dtype), time
         )
         return torch.fft.irfft(spectra, time)[..., size - 1 :]
 

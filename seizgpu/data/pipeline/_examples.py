@@ -1,110 +1,25 @@
 """From a feature store's rows to one labelled vector for each window or recording."""
 
-import re
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
+import xxhash
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
-from seizgpu.data.preprocessing import channel_key
-from seizgpu.data.readers import set_letters
-from seizgpu.data.store import read_manifest
-from seizgpu.functional import FLAT_LOG_VARIANCE
+from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
+from seizgpu.data.pipeline._path import model_inputs
+from seizgpu.data.pipeline._stored import StoredFeatures
+from seizgpu.data.preprocessing import UNLABELLED, Windows, channel_key
+from seizgpu.data.readers import patient_of, set_letters
 
-_STATISTICS: dict[str, Any] = {
-    "mean": np.nanmean,
-    "sd": np.nanstd,
-    "min": np.nanmin,
-    "max": np.nanmax,
-    "median": np.nanmedian,
-}
 DEFAULT_POOL = ("mean", "min", "max")
-# CHB-MIT recorded this person twice, under two names.
-_SAME_PATIENT = {"chb21": "chb01", "sub-chb21": "sub-chb01"}
-
-
-@dataclass(kw_only=True)
-class InputSpec:
-    """What a model's input is made of.
-
-    Attributes
-    ----------
-    sfreq : float
-        Hz.
-    window_samples : int
-        Samples of EEG behind one example.
-    piece_starts : list of int
-        Where each featurised window starts within those; ``[0]`` unless an example is a sequence.
-    channels : list of str, or None
-        The channels that all training recordings had; None if they share none or have no names.
-    filters : dict
-        ``bandpass`` and ``notch``, as in `ReadOptions`.
-    features : dict
-        `FeatureExtractor` settings.
-    feature_names : list of str
-        Its outputs.
-    pool : list of str
-        Statistics over channels, or ``["concat"]``.
-    classes : list of str
-    seizure_classes : list of int
-        The classes that mean a seizure.
-    """
-
-    sfreq: float
-    window_samples: int
-    piece_starts: list[int]
-    channels: list[str] | None
-    filters: dict[str, Any]
-    features: dict[str, Any]
-    feature_names: list[str]
-    pool: list[str]
-    classes: list[str]
-    seizure_classes: list[int]
-
-    def columns_of(self, feature: str) -> list[int]:
-        """The outputs that come from one function, in any band."""
-        names = [name for name, options in self.features["features"].items() if options["feature"] == feature]
-        pattern = re.compile(r"([ad]\d+_|scale\d+_)?(" + "|".join(map(re.escape, names)) + ")")
-        return [index for index, name in enumerate(self.feature_names) if names and pattern.fullmatch(name)]
-
-    def prepared(self, values: np.ndarray) -> np.ndarray:
-        """Take the log of line lengths, which span decades, and make a flat channel's values NaN."""
-        values = values.astype(np.float64)
-        lengths = self.columns_of("line_length")
-        with np.errstate(divide="ignore"):
-            values[..., lengths] = np.log(values[..., lengths])
-        flat = np.isclose(values[..., self.columns_of("log_variance")], FLAT_LOG_VARIANCE, rtol=1e-6).any(-1)
-        values[flat | ~np.isfinite(values).all(-1)] = np.nan
-        return values
-
-    def pooled(self, values: np.ndarray) -> np.ndarray:
-        """Map ``(window, channel, feature)`` to ``(window, column)``, passing over dead channels."""
-        values = self.prepared(values)
-        if self.pool == ["concat"]:
-            return values.reshape(len(values), -1)
-        if values.shape[1] == 1 and self.pool == ["mean"]:
-            return values[:, 0]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # A window with no live channel is NaN.
-            return np.concatenate([_STATISTICS[name](values, axis=1) for name in self.pool], axis=1)
-
-    def column_names(self) -> list[str]:
-        parts = self.channels or [] if self.pool == ["concat"] else self.pool
-        names = [
-            name if len(parts) == 1 else f"{name} ({part})" for part in parts for name in self.feature_names
-        ]
-        return (
-            names
-            if len(self.piece_starts) == 1
-            else [f"{name} [{i}]" for i in range(len(self.piece_starts)) for name in names]
-        )
 
 
 @dataclass
@@ -118,7 +33,8 @@ class Examples:
         Indices into ``inputs.classes``.
     index : DataFrame
         For each example: ``subject``, ``patient`` (one name for each person), ``recording``, ``start``
-        in seconds, and ``window``, its number within the recording.
+        in seconds, ``window``, its number within the recording, and ``original``, the first recording
+        that is identical to its own.
     inputs : InputSpec
     """
 
@@ -126,46 +42,28 @@ class Examples:
     y: np.ndarray
     index: pd.DataFrame
     inputs: InputSpec
+    # The manifest's entry for each recording.
+    _recordings: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def groups(self) -> np.ndarray:
+        """Each example's patient, or else its recording, as a number. Identical recordings share one."""
+        return group_numbers(self.index, by_patient=True)
 
 
-def patient_of(subject: str | None) -> str | None:
-    return _SAME_PATIENT.get(subject.lower(), subject) if isinstance(subject, str) else None
-
-
-def finished_entries(manifest: dict[str, Any], recordings: Iterable[str] | None) -> dict[str, Any]:
-    """The manifest's entries that have rows, of all recordings or of those named."""
-    names = list(manifest["recordings"] if recordings is None else recordings)
-    done = {
-        name: manifest["recordings"][name]
-        for name in names
-        if manifest["recordings"][name]["status"] == "done"
-    }
-    if recordings is None and len(done) < len(names):
-        warnings.warn(
-            f"{len(names) - len(done)} of the store's {len(names)} recordings failed or are unfinished, "
-            "and are left out.",
-            stacklevel=3,
-        )
-    return {name: entry for name, entry in done.items() if entry["rows"]}
-
-
-def read_recording_rows(
-    folder: Path, entry: dict[str, Any], feature_names: list[str]
-) -> tuple[str | None, np.ndarray, np.ndarray, np.ndarray]:
-    """One recording's subject, and its windows' starts, labels and ``(window, channel, feature)`` values."""
-    table = pq.ParquetFile(folder / entry["file"]).read(
-        ["subject", "start", "label", *feature_names], use_threads=False
-    )
-    channels = len(entry["channels"])
-    values = np.stack([column.to_numpy() for column in table.columns[3:]], axis=1).reshape(
-        -1, channels, len(feature_names)
-    )
-    return (
-        table["subject"][0].as_py(),
-        table["start"].to_numpy()[::channels],
-        table["label"].to_numpy()[::channels],
-        values,
-    )
+def group_numbers(index: pd.DataFrame, by_patient: bool) -> np.ndarray:
+    """Each example's group: its patient or else its recording, joined with any that holds a copy of it."""
+    recording, names = index["recording"].factorize(sort=True)
+    firsts = index.iloc[np.unique(recording, return_index=True)[1]]
+    keys = [
+        f"p{patient}" if by_patient and isinstance(patient, str) else f"r{name}"
+        for patient, name in zip(firsts["patient"], names, strict=True)
+    ]
+    group = np.unique(keys, return_inverse=True)[1]
+    if "original" in index:
+        content = group.max() + 1 + firsts["original"].factorize()[0]
+        links = coo_array((np.ones(len(group)), (group, content)), shape=(content.max() + 1,) * 2)
+        group = connected_components(links, directed=False)[1][group]
+    return group[recording]
 
 
 def _bonn_classes(classes: Sequence[str], entries: dict[str, Any]) -> list[str]:
@@ -198,28 +96,31 @@ def _shared_channels(entries: Sequence[dict[str, Any]]) -> list[str] | None:
     return channels or None
 
 
+def common_shape(entries: Sequence[dict[str, Any]]) -> tuple[float, int]:
+    """The rate and the window's length that one model needs all recordings to share."""
+    return _only_value(
+        (entry["sfreq"] for entry in entries),
+        "The recordings differ in rate ({} Hz). Set data.resample to one rate.",
+    ), _only_value(
+        (entry["window_samples"] for entry in entries),
+        "The windows differ in length ({} samples). Set window, in seconds.",
+    )
+
+
 def _input_spec(
-    manifest: dict[str, Any],
+    stored: StoredFeatures,
     entries: list[dict[str, Any]],
     groups: list[str] | None,
     pool: Any,
     sequence: bool,
 ) -> InputSpec:
-    settings = manifest["settings"]
-    sfreq = _only_value(
-        (entry["sfreq"] for entry in entries),
-        "The recordings differ in rate ({} Hz). Set data.resample to one rate.",
-    )
-    length = _only_value(
-        (entry["window_samples"] for entry in entries),
-        "The windows differ in length ({} samples). Set window, in seconds.",
-    )
+    settings, (sfreq, length) = stored.settings, common_shape(entries)
     starts = [0]
     if sequence:
         message = (
             "With example=recording all need equally many windows, but they have {}. Use example=window."
         )
-        count = _only_value((entry["rows"] // len(entry["channels"]) for entry in entries), message)
+        count = _only_value((len(stored.rows(entry["name"], []).start) for entry in entries), message)
         starts = (
             np.rint(np.arange(count) * (settings["hop"] * sfreq if settings["hop"] else length))
             .astype(int)
@@ -234,11 +135,12 @@ def _input_spec(
         else list(pool)
     )
     for statistic in pool or [pool]:
-        check_option("pool", statistic, [*_STATISTICS, *["concat"] * (len(pool) == 1)])
+        check_option("pool", statistic, [*STATISTICS, *["concat"] * (len(pool) == 1)])
     if pool == ["concat"] and len({tuple(map(channel_key, entry["channels"])) for entry in entries}) > 1:
         raise ValueError(
             "pool=concat needs the same channels in every recording. Set channels=[...], or pool=[mean,max]."
         )
+    own_channels = settings["data"]["channels"] is None and pool != ["concat"] and not entries[0]["bonn_set"]
     return InputSpec(
         sfreq=sfreq,
         window_samples=starts[-1] + length,
@@ -246,15 +148,19 @@ def _input_spec(
         channels=None if entries[0]["bonn_set"] and pool != ["concat"] else _shared_channels(entries),
         filters={key: settings["data"][key] for key in ("bandpass", "notch")},
         features=settings["features"],
-        feature_names=manifest["feature_names"],
+        feature_names=stored.feature_names,
         pool=pool,
         classes=groups or ["background", "seizure"],
         seizure_classes=[i for i, group in enumerate(groups) if "S" in group] if groups else [1],
+        channel_sets=list({tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}.values())
+        if own_channels
+        else None,
+        flat_values=flat_values(settings["features"], length),
     )
 
 
 def load_examples(
-    store: PathLike,
+    store: PathLike | StoredFeatures,
     *,
     classes: Sequence[str] | None = None,
     pool: str | Sequence[str] | None = None,
@@ -285,10 +191,11 @@ def load_examples(
     Examples
     """
     check_option("example", example, ["window", "recording"])
-    folder = Path(store).expanduser()
-    manifest = read_manifest(folder)
-    found = finished_entries(manifest, recordings)
-    entries = {name: entry for name, entry in found.items() if entry["seizures"] is not None}
+    stored = store if isinstance(store, StoredFeatures) else StoredFeatures(store, recordings)
+    found = stored.entries
+    entries = {
+        name: {**entry, "name": name} for name, entry in found.items() if entry["seizures"] is not None
+    }
     if not entries:
         cure = (
             "is annotated. Put the annotations beside them, or set data.annotations"
@@ -305,22 +212,34 @@ def load_examples(
     entries = {
         name: entry for name, entry in entries.items() if groups is None or entry["bonn_set"] in class_of
     }
-    inputs = _input_spec(manifest, list(entries.values()), groups, pool, example == "recording")
+    inputs = _input_spec(stored, list(entries.values()), groups, pool, example == "recording")
 
-    vectors, labels, index, dead = [], [], [], 0
+    vectors, labels, index, dead, originals = [], [], list[Any](), 0, dict[str, str]()
     for name, entry in entries.items():
-        subject, start, label, values = read_recording_rows(folder, entry, inputs.feature_names)
-        pooled = inputs.pooled(values)
-        if example == "recording":
-            pooled, label = pooled.reshape(1, -1), label.max(keepdims=True)
-        live = np.flatnonzero(np.isfinite(pooled).all(1))
-        dead += len(pooled) - len(live)
-        vectors.append(pooled[live])
-        labels.append(np.full(len(live), class_of[entry["bonn_set"]]) if groups else label[live])
-        index += [
-            (subject, patient_of(subject), name, begin, window)
-            for begin, window in zip(start[live].tolist(), live.tolist(), strict=True)
+        subject, start, label, values = stored.rows(name)
+        # Copies are known by their files, or by their features if a header or the channels' order differs.
+        marks = [
+            entry.get("content", name),
+            xxhash.xxh3_128_hexdigest(np.sort(values.astype(np.float32), 1).tobytes()),
         ]
+        original = next((originals[mark] for mark in marks if mark in originals), name)
+        originals |= dict.fromkeys(marks, original)
+        if example == "recording":
+            start, label = start[:1], label.max(keepdims=True)
+        (own,) = model_inputs(inputs, [Windows(np.empty(0), start, label)], values)
+        live = np.flatnonzero(own.usable & (groups is not None or label != UNLABELLED))
+        dead += int((~own.usable).sum())
+        vectors.append(own.pooled[live])
+        labels.append(np.full(len(live), class_of[entry["bonn_set"]]) if groups else label[live])
+        index.append((subject, patient_of(subject), name, original, start[live], live))
+    if copies := [
+        f"{name} = {original}" for _, _, name, original, _, live in index if original != name and len(live)
+    ]:
+        warnings.warn(
+            f"{len(copies)} recording(s) are identical to another, and stay on its side of every split: "
+            f"{', '.join(copies[:3])}{', …' * (len(copies) > 3)}. Remove the copies, or they count twice.",
+            stacklevel=2,
+        )
     if dead:
         warnings.warn(f"{dead} example(s) are flat or hold NaN, and are left out.", stacklevel=2)
     y = np.concatenate(labels).astype(np.int64)
@@ -329,9 +248,11 @@ def load_examples(
             f"There is no example of the class {missing[0]!r}. "
             "Check the annotations, or add recordings that have it."
         )
-    return Examples(
-        np.concatenate(vectors),
-        y,
-        pd.DataFrame(index, columns=["subject", "patient", "recording", "start", "window"]),
-        inputs,
+    starts, windows = ([part[place] for part in index] for place in (4, 5))
+    table = pd.DataFrame(
+        [part[:4] for part in index], columns=["subject", "patient", "recording", "original"]
     )
+    table = table.loc[table.index.repeat(list(map(len, starts)))].reset_index(drop=True)
+    table.insert(3, "start", np.concatenate(starts))
+    table.insert(4, "window", np.concatenate(windows))
+    return Examples(np.concatenate(vectors), y, table, inputs, entries)

@@ -7,24 +7,29 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-from tqdm.auto import tqdm
 
 from seizgpu._checks import check_int
 from seizgpu._files import PathLike, as_json
 from seizgpu._messages import announce
-from seizgpu.data._recording import Recording
+from seizgpu.data._errors import describe
+from seizgpu.data._recording import ReadOptions, Recording
+from seizgpu.data.pipeline._progress import Hours
+from seizgpu.data.pipeline._resume import Earlier, facts_of, identical_recordings
+from seizgpu.data.pipeline._survey import check_room_for_features, survey
 from seizgpu.data.preprocessing import UNLABELLED, Windowing, Windows
-from seizgpu.data.readers import Database, Source, describe
-from seizgpu.data.store import StoreWriter, file_name, stored_dtype
+from seizgpu.data.readers import Database, Source
+from seizgpu.data.store import StoreWriter, file_name, free_bytes, stored_dtype
 from seizgpu.nn import Engine, FeatureExtractor, read_ahead
 
-# These say where labels come from. Their effect is in each recording's digest, so a store can be relabelled.
-_LABEL_OPTIONS = ("annotations", "subject")
+if TYPE_CHECKING:
+    import pandas as pd
+
+# No EEG has fewer bytes in a second of one channel.
+_LEAST_BYTES_PER_SECOND = 32
 
 
 @dataclass
@@ -41,6 +46,8 @@ class Outcome:
         What was assumed or left out.
     rows : int
         Rows in the computed and kept recordings.
+    recomputed : dict of str to str
+        Why each recording that the store had already was written again.
     """
 
     computed: list[str] = field(default_factory=list)
@@ -48,6 +55,7 @@ class Outcome:
     failed: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     rows: int = 0
+    recomputed: dict[str, str] = field(default_factory=dict)
 
 
 class _Step(NamedTuple):
@@ -91,43 +99,38 @@ def _table(
 class _Run:
     """The two halves of a run: `steps` reads on one thread, and `write` stores the results on another."""
 
-    def __init__(self, store: StoreWriter, extractor: FeatureExtractor, windowing: Windowing) -> None:
-        self.store, self.extractor, self.windowing = store, extractor, windowing
-        self.before = dict(store.entries)
-        self.name_at = {entry["source"]: name for name, entry in self.before.items()}
-        self.outcome = Outcome()
+    def __init__(self, earlier: Earlier) -> None:
+        self.earlier, self.store, self.outcome = earlier, earlier.store, Outcome()
+        self._former: dict[str, str] = {}
 
     def _steps_of(self, source: Source) -> Iterator[tuple[_Step, np.ndarray | None]]:
-        entry, facts, stamp = (
-            self.before.get(source.name, {}),
-            self.store.finished(source.name),
-            source._stamp(),
-        )
-        unchanged = entry.get("stamp") == stamp and entry.get("digest") == facts.get("digest")
-        if facts and source._files and (unchanged or facts["digest"] == source._content()):
-            yield _Step("kept", source, {**facts, "stamp": stamp}), None
+        earlier, stamp = self.earlier, source._stamp()
+        if entry := earlier.untouched(source, stamp):
+            yield _Step("kept", source, entry), None
             return
         recording = source.open()
-        grid = self.windowing._grid(recording)
-        self.extractor.check_length(grid.length)
+        grid = earlier.windowing._grid(recording)
+        earlier.extractor.check_length(grid.length)
         if not len(grid.first):
             recording.notes.append(
                 f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
             )
-        facts = {
-            "digest": source._content(),
-            "rows": len(grid.first) * len(recording.channels),
-            "sfreq": recording.sfreq,
-            "window_samples": grid.length,
-            "duration": recording.duration,
-            "channels": recording.channels,
-            "seizures": recording.seizures,
-            "bonn_set": source._bonn_set,
-            "notes": recording.notes,
-        }
+        facts, values = facts_of(source, recording, grid), None
+        if old := earlier.stored(source.name):
+            if (change := earlier.change(source, recording, old, facts)) is None:
+                versions = {"digest": old["digest"], "seizgpu_version": old.get("seizgpu_version", "0.1.0")}
+                yield _Step("kept", source, {**facts, **versions, "stamp": stamp}), None
+                return
+            self.outcome.recomputed[source.name] = change
+        elif former := earlier.former_name(source, facts):
+            self._former[source.name], values = former, earlier.values_of(former, facts)
+            self.outcome.recomputed[source.name] = "it was renamed, and its rows under the old name are gone"
         yield _Step("open", source, (recording, facts)), None
-        for windows in self.windowing.cut(recording):
-            yield _Step("windows", source, (windows.start, windows.label)), windows.data
+        if values is None:
+            for windows in earlier.windowing.cut(recording):
+                yield _Step("windows", source, (windows.start, windows.label, None)), windows.data
+        elif len(values):
+            yield _Step("windows", source, (grid.start, grid.label, values)), None
         yield _Step("close", source, {**facts, "stamp": stamp}), None
 
     def steps(self, sources: list[Source]) -> Iterator[tuple[_Step, np.ndarray | None]]:
@@ -137,33 +140,19 @@ class _Run:
             except Exception as error:  # One file's fault must not cost the others.
                 yield _Step("failed", source, describe(error)), None
 
-    def check_names(self, sources: list[Source]) -> None:
-        """Refuse to overwrite the features of another file that has the same name."""
-        for source in sources:
-            entry = self.before.get(source.name, {})
-            other = entry.get("source", source.location)
-            still_there = any(path.is_file() for path in (Path(other), *Path(other).parents))
-            if (
-                other != source.location
-                and still_there
-                and entry.get("digest", source._content()) != source._content()
-            ):
-                raise ValueError(
-                    f"{self.store.folder} holds {source.name} from {other}, "
-                    f"which differs from {source.location}. "
-                    "Set out to a new folder, or data.path to a folder that holds both."
-                )
-
     def _settle(self, source: Source, entry: dict[str, Any]) -> None:
-        # The same file under an earlier name, from a run on a folder above or below, would count twice.
-        former = self.name_at.get(source.location, source.name)
-        if former != source.name and entry["status"] == "done":
+        # The same file under an earlier name, as from a run on a folder above or below, would count twice.
+        formers = {self.earlier.name_at.get(source.location), self._former.get(source.name)} - {
+            None,
+            source.name,
+        }
+        for former in map(str, formers if entry["status"] == "done" else ()):
             self.store.remove(former)
             self.store.note(former, None, save=False)
         self.store.note(source.name, {**entry, "source": source.location})
 
-    def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: tqdm) -> None:
-        outcome, done_bytes = self.outcome, 0
+    def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: Hours) -> None:
+        outcome = self.outcome
         with ExitStack() as open_file:
             for (kind, source, detail), values in results:
                 if kind == "open":
@@ -171,11 +160,13 @@ class _Run:
                     writer = open_file.enter_context(self.store.writing(source.name, facts))
                     continue
                 if kind == "windows":
-                    assert values is not None
-                    start, label = detail
-                    table = _table(recording, start, label, values, self.store.feature_names)
+                    start, label, known = detail
+                    table = _table(
+                        recording, start, label, known if values is None else values, self.store.feature_names
+                    )
                     writer.write_table(table)
-                    bar.update(source.size * len(table) // facts["rows"])
+                    share = len(table) / facts["rows"]
+                    bar.advance(source.size * share, facts["duration"] * share)
                     continue
                 if kind == "failed":
                     # Drops the part written. Features of an earlier version of the file would be wrong now.
@@ -190,30 +181,29 @@ class _Run:
                     if detail["notes"]:
                         outcome.notes[source.name] = detail["notes"]
                     self._settle(source, {"status": "done", "file": file_name(source.name), **detail})
-                if kind == "kept":
-                    bar.total -= source.size  # So that the time left counts real work alone.
-                else:
-                    done_bytes += source.size
-                    bar.update(done_bytes - bar.n)
+                if kind != "close":
+                    bar.advance(source.size)
 
 
 def store_settings(
-    database: Database, extractor: FeatureExtractor, windowing: Windowing, engine: Engine
+    options: ReadOptions, extractor: FeatureExtractor, windowing: Windowing, dtype: str
 ) -> dict[str, Any]:
-    """Everything that decides a store's values."""
-    reading = {
-        key: value
-        for key, value in asdict(database.options).items()
-        if key not in (*_LABEL_OPTIONS, "allow_truncated", "decimal")
-    }
+    """Everything that decides the values of all of a store's recordings."""
     settings = {
         **asdict(windowing),
-        "data": reading,
+        "data": options._for_the_store(),
         "features": extractor.settings,
-        "dtype": engine.dtype_name,
+        "dtype": dtype,
     }
     # window=5 and window=5.0 must give one store, and one entry in the cache.
     return json.loads(as_json(settings), parse_float=_simplest_number)
+
+
+def _may_not_fit(folder: Path, sources: list[Source], windowing: Windowing, features: int) -> bool:
+    """Whether the disk is small enough to be worth a look at every header."""
+    hop = windowing.hop or (windowing.window if isinstance(windowing.window, int | float) else 1)
+    rows = sum(source.size for source in sources) / (_LEAST_BYTES_PER_SECOND * hop)
+    return rows * 8 * (features + 1) > free_bytes(folder)
 
 
 def _simplest_number(text: str) -> float:
@@ -269,28 +259,20 @@ def featurize(
     announce(str(engine))
     database = database if isinstance(database, Database) else Database(database)
     sources = assign_shard(database, *shard)
-    store = StoreWriter(
-        folder, store_settings(database, extractor, windowing, engine), extractor.feature_names
-    )
-    run = _Run(store, extractor, windowing)
-    run.check_names(sources)
+    settings = store_settings(database.options, extractor, windowing, engine.dtype_name)
+    store = StoreWriter(folder, settings, extractor.feature_names)
+    run = _Run(Earlier(store, (source.name for source in database), extractor, windowing))
+    run.earlier.check_names(sources)
+    if _may_not_fit(folder, sources, windowing, len(store.feature_names)):
+        check_room_for_features(folder, survey(sources, windowing, store.entries), len(store.feature_names))
     store.clear_partial(source.name for source in sources)
     for source in sources:
         if source.name not in store.entries:
             store.note(source.name, {"status": "pending", "source": source.location}, save=False)
     store.save()
 
-    total = sum(source.size for source in sources)
     with (
-        tqdm(
-            total=total,
-            unit="B",
-            unit_scale=True,
-            desc="featurize",
-            disable=not progress,
-            mininterval=0.5,
-            delay=0.5,
-        ) as bar,
+        closing(Hours("featurize", sum(source.size for source in sources), progress)) as bar,
         closing(read_ahead(run.steps(sources))) as steps,
     ):
         try:
@@ -299,6 +281,9 @@ def featurize(
             store.save()
             raise
     store.save()
+    for first, *copies in identical_recordings(store.entries):
+        for name in copies:
+            run.outcome.notes[name] = [*run.outcome.notes.get(name, []), f"Identical to {first}."]
     return run.outcome
 
 
@@ -309,7 +294,7 @@ def compute_features(
     windowing: Windowing | None = None,
     device: str = "auto",
     dtype: str = "auto",
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The features of one recording, in memory.
 
     Parameters
@@ -324,6 +309,8 @@ def compute_features(
     DataFrame
         With the columns of `read_store`.
     """
+    import pandas as pd
+
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
     batches: Iterator[tuple[Windows, np.ndarray | None]] = (
         (windows, windows.data) for windows in windowing.cut(recording)

@@ -2,34 +2,54 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from filelock import FileLock
-from tqdm.auto import tqdm
 
 from seizgpu._files import PARTIAL, atomic
-from seizgpu.data.pipeline._examples import Examples, InputSpec, read_recording_rows
-from seizgpu.data.preprocessing import Windowing
-from seizgpu.data.readers import Database
-from seizgpu.data.store import read_manifest
+from seizgpu.data.pipeline._examples import Examples
+from seizgpu.data.pipeline._input_spec import InputSpec, flat_values
+from seizgpu.data.pipeline._path import ModelInput, model_inputs
+from seizgpu.data.pipeline._progress import Hours
+from seizgpu.data.pipeline._stored import StoredFeatures
+from seizgpu.data.preprocessing import Windowing, Windows
+from seizgpu.data.readers import Database, short_hash
+from seizgpu.data.store import check_room
 from seizgpu.nn import Engine, FeatureExtractor
 
 
-def _joined(windows: np.ndarray, features: np.ndarray, inputs: InputSpec) -> np.ndarray:
-    """Each channel's samples, less their offset, and then its features."""
+def _joined(batch: ModelInput) -> np.ndarray:
+    """Each channel's samples, less their offset, and then its values."""
+    samples = batch.windows.data
     with np.errstate(invalid="ignore"):
-        return np.concatenate(
-            [windows - windows[..., :1], inputs.prepared(features)], axis=-1, dtype=np.float32
-        )
+        return np.concatenate([samples - samples[..., :1], batch.values], axis=-1, dtype=np.float32)
 
 
-def _file_name(entry: dict[str, Any]) -> str:
-    """Where a manifest entry's windows are kept. An unfinished entry has no file or digest yet."""
-    return f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}.f32"
+def _file_stem(entry: dict[str, Any]) -> str:
+    """How the files of a manifest entry's windows begin. An unfinished entry has no file or digest yet."""
+    return f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}"
+
+
+def check_room_for_windows(
+    store: Path, entries: Iterable[dict[str, Any]], values: int, besides: int = 0
+) -> None:
+    """Refuse if the entries' windows, and `besides` bytes, will not fit on the store's disk."""
+    held = {path.name.partition(".")[0] for path in store.glob("_windows/*.f32")}
+    needed = sum(
+        4 * entry["rows"] * (entry["window_samples"] + values)
+        for entry in entries
+        if _file_stem(entry) not in held
+    )
+    cure = (
+        "Set cache to a folder on a larger disk, or lessen data.resample, the channels or the windows' "
+        "overlap."
+    )
+    check_room(store, needed + besides, "The hybrid's windows", cure)
 
 
 @dataclass
@@ -90,23 +110,16 @@ class WindowSet:
         """
         time = self.inputs.window_samples
         rows = np.full(
-            (len(self), self._channels.max(), time + len(self.inputs.feature_names)), np.nan, np.float32
+            (len(self), self._channels.max(), time + len(self.inputs.value_names)), np.nan, np.float32
         )
         for index, row in enumerate(rows):
             row[: self._channels[index]] = self._row(index)
         return rows[..., :time], rows[..., time:]
 
     @classmethod
-    def _in_memory(
-        cls, windows: np.ndarray, features: np.ndarray, inputs: InputSpec, identity: str = ""
-    ) -> "WindowSet":
-        return cls(
-            inputs,
-            _Array(_joined(windows, features, inputs)),
-            np.arange(len(windows)),
-            np.full(len(windows), windows.shape[1]),
-            identity,
-        )
+    def _in_memory(cls, batch: ModelInput, inputs: InputSpec, identity: str = "") -> "WindowSet":
+        count, channels, _ = batch.values.shape
+        return cls(inputs, _Array(_joined(batch)), np.arange(count), np.full(count, channels), identity)
 
     @classmethod
     def from_array(
@@ -147,9 +160,15 @@ class WindowSet:
             pool=["mean"],
             classes=[],
             seizure_classes=[],
+            flat_values=flat_values(extractor.settings, windows.shape[2]),
         )
         identity = hashlib.sha256(windows.data).hexdigest() + repr(extractor.settings)
-        return cls._in_memory(windows, Engine(extractor, device)(windows), inputs, identity)
+        (batch,) = model_inputs(
+            inputs,
+            [Windows.unlabelled(windows, windows.shape[2] / sfreq)],
+            Engine(extractor, device)(windows),
+        )
+        return cls._in_memory(batch, inputs, identity)
 
     @classmethod
     def from_database(
@@ -171,33 +190,38 @@ class WindowSet:
             raise ValueError(
                 "The hybrid model takes windows. Use example=window, with window=record for whole records."
             )
-        manifest, sources = read_manifest(Path(store)), {source.name: source for source in database}
-        windowing = Windowing(window=manifest["settings"]["window"], hop=manifest["settings"]["hop"])
         file, names = examples.index["recording"].factorize()
-        entries = [manifest["recordings"][name] for name in names]
-        paths = [folder / _file_name(entry) for entry in entries]
+        stored, sources = StoredFeatures(store, names), {source.name: source for source in database}
+        windowing = Windowing(window=stored.settings["window"], hop=stored.settings["hop"])
+        entries = [stored.entries[name] for name in names]
+        paths = [
+            folder / f"{_file_stem(entry)}.{short_hash(inputs.value_names, inputs.flat_values)}.f32"
+            for entry in entries
+        ]
         folder.mkdir(exist_ok=True)
         with FileLock(folder / ".lock"):
-            current = set(map(_file_name, manifest["recordings"].values()))
+            current = set(map(_file_stem, stored.all_entries.values()))
             for path in [*folder.glob("*.f32"), *folder.glob(f".*{PARTIAL}")]:
-                if path.name not in current:
+                if path.name.rsplit(".", 2)[0] not in current:
                     path.unlink()
+            check_room_for_windows(Path(store), entries, len(inputs.value_names))
             missing = [job for job in zip(names, entries, paths, strict=True) if not job[2].exists()]
-            for name, entry, path in tqdm(missing, desc="windows", disable=not progress, delay=2):
-                if name not in sources or sources[name]._content() != entry["digest"]:
-                    raise ValueError(f"{name} is not as it was when the store was made. Run featurize again.")
-                features = read_recording_rows(Path(store), entry, inputs.feature_names)[-1]
-                with atomic(path) as temporary, temporary.open("wb") as out:
-                    for windows in windowing.cut(sources[name].open()):
-                        out.write(
-                            _joined(windows.data, features[: len(windows.data)], inputs).astype("<f4").data
+            with closing(Hours("windows", sum(job[1]["rows"] for job in missing), progress)) as bar:
+                for name, entry, path in missing:
+                    if name not in sources or not sources[name]._made(entry):
+                        raise ValueError(
+                            f"{name} is not as it was when the store was made. Run featurize again."
                         )
-                        features = features[len(windows.data) :]
+                    with atomic(path) as temporary, temporary.open("wb") as out:
+                        batches = windowing.cut(sources[name].open())
+                        for batch in model_inputs(inputs, batches, stored.rows(name).values):
+                            out.write(_joined(batch).astype("<f4").data)
+                    bar.advance(entry["rows"], entry["duration"])
         reader = _Files(
             paths,
             file,
             examples.index["window"].to_numpy(),
-            inputs.window_samples + len(inputs.feature_names),
+            inputs.window_samples + len(inputs.value_names),
         )
         channels = np.array([len(entry["channels"]) for entry in entries])[file]
         return cls(
@@ -205,5 +229,5 @@ class WindowSet:
             reader,
             np.arange(len(file)),
             channels,
-            repr([manifest["settings"], [path.name for path in paths]]),
+            repr([stored.settings, [path.name for path in paths]]),
         )

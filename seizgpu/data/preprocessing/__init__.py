@@ -12,11 +12,12 @@ from seizgpu.data.preprocessing._montage import (
     unique_labels,
 )
 from seizgpu.data.preprocessing._noise import add_artifact, add_noise
-from seizgpu.data.preprocessing._windows import UNLABELLED, Windowing, Windows
+from seizgpu.data.preprocessing._windows import UNLABELLED, Grid, Windowing, Windows
 
 __all__ = [
     "DOUBLE_BANANA",
     "UNLABELLED",
+    "Grid",
     "Recipe",
     "Windowing",
     "Windows",

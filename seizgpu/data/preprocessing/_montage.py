@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from seizgpu.data._errors import MissingChannelError
+
 # A channel as a signed sum of the file's channels, by index.
 Recipe = dict[int, int]
 
@@ -18,7 +20,8 @@ _COMMON_REFERENCES = {"", "REF", "AVG", "AV", "AR", "CAR", "LE", "CS2", "A1", "A
 _NOT_EEG = re.compile(
     r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|"
     r"(?<![A-Z])(EXG|VNS|LUE|RESP\w*|S[AP]O2|PLETH|PULSE|HR|TEMP\w*|CHIN|PHOTIC|"
-    r"STATUS|TRIG\w*|STI|STIM\w*|EVENTS?|MARK\w*|MK|IBI|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|ANNOTATIONS)(?![A-Z])|"
+    r"STATUS|TRIG\w*|STI|STIM\w*|EVENTS?|MARK\w*|MK|IBI|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|"
+    r"ANNOTATIONS)(?![A-Z])|"
     r"(?<![A-Z])(LOC|ROC|DC ?\d+)(?![A-Z\d])"
 )
 
@@ -96,10 +99,7 @@ def plan_channels(
         return plan
     found = {name: find_channel(name, labels) for name in wanted}
     if missing := [name for name, recipe in found.items() if recipe is None]:
-        raise ValueError(
-            f"Missing channel {', '.join(missing)}; the recording has {', '.join(labels)}. "
-            "Set channels=[...] to some of them."
-        )
+        raise MissingChannelError(missing, labels)
     return {name: recipe for name, recipe in found.items() if recipe}
 
 

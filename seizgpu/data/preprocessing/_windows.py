@@ -1,13 +1,13 @@
 """Cutting a recording into labelled windows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from seizgpu._checks import MAX_WINDOW_SAMPLES, check_number
-from seizgpu.data._recording import Recording
+from seizgpu.data._recording import Interval, Recording
 
 DEFAULT_SECONDS = 5.0
 UNLABELLED = -1
@@ -40,6 +40,11 @@ class Windows(NamedTuple):
     data: np.ndarray
     start: np.ndarray
     label: np.ndarray
+
+    @classmethod
+    def unlabelled(cls, data: np.ndarray, hop: float) -> "Windows":
+        """Windows that follow one another, `hop` seconds apart."""
+        return cls(data, hop * np.arange(len(data)), np.full(len(data), UNLABELLED, np.int8))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,15 +96,18 @@ class Windowing:
             offsets = offsets[offsets + length <= stop - begin].astype(np.int64)
             firsts.append(begin + offsets)
             starts.append(onset + offsets / recording.sfreq)
-        start, seconds = np.concatenate(starts), length / recording.sfreq
+        start = np.concatenate(starts)
         label = np.full(len(start), UNLABELLED, np.int8)
         if recording.seizures is not None:
-            covered = np.zeros(len(start))
-            for onset, end in recording.seizures:
-                covered += np.maximum(np.minimum(start + seconds, end) - np.maximum(start, onset), 0)
-            rounding = 1e-3 / recording.sfreq
-            label[:] = (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
+            label[:] = self._labels(start, length, recording.sfreq, recording.seizures)
         return Grid(np.concatenate(firsts), start, label, length)
+
+    def _labels(self, start: np.ndarray, length: int, sfreq: float, spans: Sequence[Interval]) -> np.ndarray:
+        """Whether the spans cover enough of each window."""
+        covered, seconds, rounding = np.zeros(len(start)), length / sfreq, 1e-3 / sfreq
+        for onset, end in spans:
+            covered += np.maximum(np.minimum(start + seconds, end) - np.maximum(start, onset), 0)
+        return (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
 
     def cut(self, recording: Recording) -> Iterator[Windows]:
         """Yield the recording's windows in order, a bounded batch at a time."""

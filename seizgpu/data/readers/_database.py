@@ -1,6 +1,5 @@
 """Finding the recordings in a file, folder or archive."""
 
-import hashlib
 import os
 import re
 import tempfile
@@ -16,6 +15,7 @@ import numpy as np
 
 from seizgpu._files import PathLike
 from seizgpu.data import _text
+from seizgpu.data._errors import blaming_the_recording, describe
 from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data.annotations import SNIFFED_BYTES, TEXT_SUFFIXES, LabelFinder, stem
 from seizgpu.data.preprocessing import preprocess
@@ -24,7 +24,7 @@ from seizgpu.data.readers._archives import is_archive, unpack
 from seizgpu.data.readers._arrays import from_array, read_array, time_last
 from seizgpu.data.readers._edf import read_edf
 from seizgpu.data.readers._mne import from_epochs, from_raw, read_with_mne
-from seizgpu.data.readers._sources import Source, clip_seizures, describe, find_subject
+from seizgpu.data.readers._sources import Source, clip_seizures, find_subject
 from seizgpu.data.readers._tables import is_signal_text, read_table
 
 Reader = Callable[[Path, ReadOptions], Recording]
@@ -42,7 +42,8 @@ _COMPANIONS = {
     ".eeg": (".21e", ".pnt", ".log"),
 }  # fmt: skip
 _NEVER_SIGNALS = re.compile(
-    r"(readme|licen[cs]e|changes|sha\d+sums|md5sums|records|participants|subject.?info).*|.*_(channels|electrodes|scans|sessions)\.tsv"
+    r"(readme|licen[cs]e|changes|sha\d+sums|md5sums|records|participants|subject.?info).*|.*_(channels|"
+    r"electrodes|scans|sessions)\.tsv"
 )
 _MAX_NESTING = 3
 
@@ -198,7 +199,13 @@ class Database(Sequence[Source]):
             return self._add_archive(path, place, named)
         if name := _bonn.record_name(path, self.options):
             self._add(
-                path, place, partial(_bonn.read_record, path, name), name, _files=[path], _bonn_set=name[0]
+                path,
+                place,
+                partial(_bonn.read_record, path, name),
+                name,
+                _files=[path],
+                _bonn_set=name[0],
+                _is_text=True,
             )
             return None
         reader = _READERS.get(suffix)
@@ -227,13 +234,14 @@ class Database(Sequence[Source]):
             for spelling in (companion, companion.upper())
         )
         files += [file for spelling in spellings if (file := path.with_suffix(spelling)).exists()]
-        source = self._add(path, place, partial(reader or read_with_mne, path), _files=files)
+        source = self._add(
+            path, place, partial(reader or read_with_mne, path), _files=files, _is_text=reader is read_table
+        )
         self._lookups.append((source, path, place.labels))
         return None
 
     def _add_uci_table(self, path: Path, place: "_Place") -> None:
         for name, samples in _bonn.read_uci_table(path, self.options).items():
-            digest = hashlib.sha256(samples.tobytes()).hexdigest()
             reader = partial(_bonn.as_recording, samples, name)
             source = self._add(
                 path,
@@ -243,7 +251,8 @@ class Database(Sequence[Source]):
                 _files=[path],
                 size=samples.nbytes,
                 _bonn_set=name[0],
-                _digest=digest,
+                _samples=samples.tobytes(),
+                _is_text=True,
             )
             source.location += f"/{name}"
 
@@ -264,9 +273,7 @@ class Database(Sequence[Source]):
         for clashing in by_name.values():
             if len(clashing) > 1 and all(source._bonn_set for source, _ in clashing):
                 clashing = list(
-                    {
-                        source._content(): (source, relative) for source, relative in reversed(clashing)
-                    }.values()
+                    {source._content: (source, relative) for source, relative in reversed(clashing)}.values()
                 )
             for source, relative in clashing:
                 if len(clashing) > 1:
@@ -313,15 +320,20 @@ def read_recording(source: Any, options: ReadOptions | None = None) -> Recording
     Recording
         In microvolts. Each of its notes is also raised as a warning.
     """
-    options = options or ReadOptions()
+    recording = open_recording(source, options or ReadOptions())
+    for note in recording.notes:
+        warnings.warn(f"{recording.name}: {note}", stacklevel=2)
+    return recording
+
+
+def open_recording(source: Any, options: ReadOptions) -> Recording:
+    """`read_recording` without its warnings."""
     if isinstance(source, str | os.PathLike):
         database = Database(source, options)
         if len(database) > 1:
             raise ValueError(f"{source} holds {len(database)} recordings. Use Database to go through them.")
-        try:
+        with blaming_the_recording(str(source)):
             recording = database[0].open()
-        except ValueError as error:
-            raise ValueError(f"{source}: {error}") from error
     elif isinstance(source, mne.io.BaseRaw):
         recording = preprocess(clip_seizures(from_raw(source, options)), options)
     elif isinstance(source, mne.BaseEpochs):
@@ -329,6 +341,4 @@ def read_recording(source: Any, options: ReadOptions | None = None) -> Recording
     else:
         array = time_last(np.asarray(source), options.time_axis)
         recording = preprocess(from_array(lambda: array, options), options)
-    for note in recording.notes:
-        warnings.warn(f"{recording.name}: {note}", stacklevel=2)
     return recording

@@ -2,14 +2,23 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from pathlib import Path, PurePosixPath
+from typing import Any
 
+import xxhash
+
+from seizgpu.data._errors import blaming_the_recording
 from seizgpu.data._recording import Interval, ReadOptions, Recording
 from seizgpu.data.preprocessing import preprocess
 
+# Raise this when a reader is corrected, so that stores look at their recordings again.
+READERS_VERSION = 2
+# CHB-MIT recorded this person twice, under two names.
+_SAME_PATIENT = {"chb21": "chb01", "sub-chb21": "sub-chb01"}
 # BIDS, CHB-MIT, Siena, TUSZ.
 _SUBJECTS = (
     r"(?<![a-z])(sub-[a-z\d]+)",
@@ -17,20 +26,6 @@ _SUBJECTS = (
     r"(?<![a-z])(PN\d\d)",
     r"([a-z]{8}|\d{8})_s\d{3}_t\d{3}",
 )
-
-
-class RecordingError(ValueError):
-    """A fault of one recording, which need not stop the work on others."""
-
-
-@contextmanager
-def blaming_the_recording() -> Iterator[None]:
-    try:
-        yield
-    except (RecordingError, MemoryError):
-        raise
-    except Exception as error:  # Other projects' readers raise anything on a damaged file.
-        raise RecordingError(describe(error)) from error
 
 
 def find_subject(name: str, path: Path, pattern: str | None) -> str | None:
@@ -95,7 +90,9 @@ class Source:
     _seizures: list[Interval] | None = field(default=None, repr=False)
     _notes: list[str] = field(default_factory=list, repr=False)
     _bonn_set: str | None = field(default=None, repr=False)
-    _digest: str | None = field(default=None, repr=False)
+    # Samples that stand for the content, where one file holds many recordings.
+    _samples: bytes | None = field(default=None, repr=False)
+    _is_text: bool = field(default=False, repr=False)
 
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Open the recording with its database's options, or with others. Any fault is a ValueError."""
@@ -108,33 +105,50 @@ class Source:
             recording.notes += self._notes
             return preprocess(clip_seizures(recording), options)
 
-    def _labels(self) -> bytes:
-        return repr((self.subject, self._seizures)).encode()
-
     def _stamp(self) -> str:
-        """Changes whenever the content may have; cheap to take."""
+        """Changes whenever the content, or the way to read it, may have; cheap to take."""
         stats = [path.stat() for path in ([self._archive] if self._archive else self._files)]
-        times = repr([(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats])
-        return hashlib.sha256(times.encode() + self._labels()).hexdigest()[:16]
+        times = [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
+        return short_hash(READERS_VERSION, times, self.subject, self._seizures, self._options._by_recording())
 
+    def _context(self) -> str:
+        """What decides the samples besides the files and a store's settings."""
+        return short_hash(self._options.decimal if self._is_text else None)
+
+    def _digests(self, kind: Callable[[], Any]) -> Any:
+        digest = kind()
+        if self._samples is not None:
+            digest.update(self._samples)
+        for path in self._files if self._samples is None else []:
+            with path.open("rb", buffering=0) as file:
+                digest.update(hashlib.file_digest(file, kind).digest())
+        return digest.hexdigest()
+
+    @cached_property
     def _content(self) -> str:
-        """Changes exactly when the files' content or the labels do."""
-        if self._digest is None:
-            digest = hashlib.sha256()
-            for path in self._files:
-                with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
-            self._digest = digest.hexdigest()
-        return hashlib.sha256(self._digest.encode() + self._labels()).hexdigest()[:32]
+        """Changes exactly when the files' content does, whatever their names."""
+        return self._digests(xxhash.xxh3_128)
+
+    @cached_property
+    def _sha256(self) -> str:
+        return self._digests(hashlib.sha256)
+
+    def _made(self, entry: dict[str, Any]) -> bool:
+        """Whether a store's entry came from files with this content."""
+        if "content" in entry:
+            return entry["content"] == self._content
+        # Stores of seizgpu 0.1 digest the content together with the patient and the labels beside it.
+        stored = entry["seizures"] and [tuple(span) for span in entry["seizures"]]
+        return any(
+            hashlib.sha256(f"{self._sha256}{labels!r}".encode()).hexdigest()[:32] == entry["digest"]
+            for labels in product((self.subject, entry.get("subject")), (None, stored, self._seizures))
+        )
 
 
-def describe(error: BaseException) -> str:
-    """An error's cause on one line."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    text = " ".join(str(error).split())
-    return (
-        text
-        if isinstance(error, ValueError | OSError) and text
-        else f"Cannot be read ({type(error).__name__}: {text})."
-    )
+def short_hash(*values: Any) -> str:
+    return xxhash.xxh3_64_hexdigest(repr(values).encode(errors="backslashreplace"))
+
+
+def patient_of(subject: str | None) -> str | None:
+    """One name for each person."""
+    return _SAME_PATIENT.get(subject.lower(), subject) if isinstance(subject, str) else None

@@ -5,8 +5,11 @@ from seizgpu.data.store._parquet import (
     INDEX_COLUMNS,
     MANIFEST,
     StoreWriter,
+    check_room,
     file_name,
+    free_bytes,
     read_manifest,
+    read_rows,
     read_store,
     stored_dtype,
 )
@@ -16,8 +19,11 @@ __all__ = [
     "MANIFEST",
     "StoreWriter",
     "cache_folder",
+    "check_room",
     "file_name",
+    "free_bytes",
     "read_manifest",
+    "read_rows",
     "read_store",
     "stored_dtype",
 ]

@@ -7,18 +7,24 @@ alone say what is done. The manifest sums them up; writers merge into it under a
 import hashlib
 import json
 import re
+import shutil
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
+from seizgpu import __version__
 from seizgpu._files import PARTIAL, PathLike, atomic, write_json
+from seizgpu.data.preprocessing import UNLABELLED
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
@@ -70,12 +76,48 @@ def stored_dtype(folder: Path) -> str | None:
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
-        for name in old:
-            yield from _differences(old[name], new[name], name)
-    elif old != new or (isinstance(old, dict) and list(old) != list(new)):
+    # The order of the features is that of the columns. Elsewhere a missing key is one that was not set.
+    if isinstance(old, dict) and isinstance(new, dict) and (key != "features" or list(old) == list(new)):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), name)
+    elif old != new or isinstance(old, dict):
         shown = [list(value) if isinstance(value, dict) else value for value in (old, new)]
         yield f"{key} is {shown[0]} there and {shown[1]} here"
+
+
+def same_settings(old: Any, new: Any) -> bool:
+    return old == new or next(_differences(old, new), None) is None
+
+
+def read_rows(
+    file: Path, channels: int, columns: list[str]
+) -> tuple[str | None, np.ndarray, np.ndarray, np.ndarray]:
+    """One recording's subject, and its windows' starts, labels and ``(window, channel, column)`` values."""
+    with pq.ParquetFile(file) as opened:
+        table = opened.read(["subject", "start", "label", *columns], use_threads=False)
+    values = np.empty((len(table), len(columns)))
+    for place, name in enumerate(columns):
+        values[:, place] = table[name].to_numpy()
+    return (
+        table["subject"][0].as_py() if len(table) else None,
+        table["start"].to_numpy()[::channels].copy(),
+        table["label"].fill_null(UNLABELLED).to_numpy()[::channels].copy(),
+        values.reshape(len(table) // channels, channels, len(columns)),
+    )
+
+
+def check_room(folder: Path, needed: int, what: str, cure: str) -> None:
+    """Refuse to begin writing `needed` bytes where they will not fit."""
+    if needed > (free := free_bytes(folder)):
+        raise ValueError(
+            f"{what} would take {needed / 1e9:.3g} GB, but {folder} has {free / 1e9:.3g} GB free. {cure}"
+        )
+
+
+def free_bytes(folder: Path) -> int:
+    return shutil.disk_usage(
+        next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    ).free
 
 
 class StoreWriter:
@@ -125,7 +167,7 @@ class StoreWriter:
                 # A run that wrote nothing (a misspelt channel) does not tie the folder to its settings.
                 if self._saved_at or any(self.folder.glob("*.parquet")):
                     self._check_settings(manifest["settings"])
-                if manifest["settings"] == self._settings:
+                if same_settings(manifest["settings"], self._settings):
                     self.entries = manifest["recordings"]
             merged = {**self.entries, **self._changed}
             self.entries = {name: entry for name, entry in sorted(merged.items()) if entry is not None}
@@ -135,6 +177,7 @@ class StoreWriter:
                 self.folder / MANIFEST,
                 {
                     "format_version": FORMAT_VERSION,
+                    "seizgpu_version": __version__,
                     "settings": self._settings,
                     "feature_names": self.feature_names,
                     "recordings": self.entries,
@@ -151,7 +194,9 @@ class StoreWriter:
     def finished(self, name: str) -> dict[str, Any]:
         """What the recording's file says of itself, if there is a whole one with these settings."""
         metadata = _file_metadata(self.folder / file_name(name))
-        return metadata["recording"] if metadata.get("settings") == self._settings else {}
+        return (
+            metadata["recording"] if metadata and same_settings(metadata["settings"], self._settings) else {}
+        )
 
     def remove(self, name: str) -> None:
         (self.folder / file_name(name)).unlink(missing_ok=True)
@@ -177,7 +222,7 @@ class StoreWriter:
             yield writer
 
 
-def read_store(path: PathLike, *, columns: list[str] | None = None) -> pd.DataFrame:
+def read_store(path: PathLike, *, columns: list[str] | None = None) -> "pd.DataFrame":
     """Read a feature store, checking its format version.
 
     Parameters
@@ -193,6 +238,8 @@ def read_store(path: PathLike, *, columns: list[str] | None = None) -> pd.DataFr
         One row per channel and window: ``subject``, ``recording``, ``channel``, ``start`` in seconds,
         ``label`` (1, 0 or missing) and the features.
     """
+    import pandas as pd
+
     folder = Path(path).expanduser()
     read_manifest(folder)
     files = sorted(folder.glob("*.parquet"))

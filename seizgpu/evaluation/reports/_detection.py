@@ -1,11 +1,13 @@
 """The report of `detect`."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from seizgpu.data import Recording
-from seizgpu.evaluation._detection import Scan
+from seizgpu.evaluation._detection import EventRule, Scan
 from seizgpu.evaluation.reports._output import COLOURS, Report
 from seizgpu.evaluation.reports._plots import short
 
@@ -88,7 +90,7 @@ def _traces(report: Report, recording: Recording, onset: float, end: float) -> N
         _label_channels(axes, recording.channels[:_MOST_TRACES])
 
 
-def add_recording(report: Report, scan: Scan, threshold: float, most_traces: int) -> None:
+def _add_recording(report: Report, scan: Scan, threshold: float, most_traces: int) -> None:
     """One recording's plots and its table of detections."""
     report.heading(scan.recording.name)
     for note in scan.recording.notes:
@@ -104,3 +106,46 @@ def add_recording(report: Report, scan: Scan, threshold: float, most_traces: int
         )
     for index in sorted(table.nlargest(most_traces, "confidence").index):
         _traces(report, scan.recording, *scan.events[index])
+
+
+class DetectionReport:
+    """Collects recordings one by one, and plots the first `most_recordings`."""
+
+    def __init__(self, title: str, rule: EventRule, most_recordings: int, most_traces: int) -> None:
+        self._title, self._rule, self._most_recordings, self._most_traces = (
+            title,
+            rule,
+            most_recordings,
+            most_traces,
+        )
+        self._rows: list[tuple[str, float, int, int | None]] = []
+        self._sections, self._window = Report(""), 0.0
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._rows) < self._most_recordings
+
+    def add(self, scan: Scan) -> None:
+        if self.has_room:
+            _add_recording(self._sections, scan, self._rule.threshold, self._most_traces)
+        recording, self._window = scan.recording, scan.window
+        known = None if recording.seizures is None else len(recording.seizures)
+        self._rows.append((recording.name, recording.duration / 60, len(scan.events), known))
+
+    def save(self, path: Path, failed: dict[str, str]) -> None:
+        report = Report("Seizure detections")
+        report.text(
+            f"{self._title}: windows of {self._window:.4g} s, smoothed over {self._rule.smoothing:g} s, "
+            f"threshold {self._rule.threshold:.3g}. "
+            "False alarm rates on real long recordings have not been measured."
+        )
+        summary = pd.DataFrame(
+            self._rows, columns=["recording", "minutes", "detections", "reference seizures"]
+        )
+        report.table(summary.astype({"reference seizures": "Int64"}))
+        if len(self._rows) > self._most_recordings:
+            report.text(f"The first {self._most_recordings} are plotted; raise report.recordings for more.")
+        for name, cause in failed.items():
+            report.text(f"Not processed: {name}: {cause}")
+        report.extend(self._sections)
+        report.save(path)

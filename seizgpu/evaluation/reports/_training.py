@@ -10,7 +10,7 @@ from seizgpu._metrics import METRICS, confusion
 from seizgpu.data import Examples
 from seizgpu.evaluation._cross_validation import HeldOut
 from seizgpu.evaluation.reports import _plots
-from seizgpu.evaluation.reports._output import Report
+from seizgpu.evaluation.reports._output import COLOURS, Report
 from seizgpu.models import select_by_variance
 
 _FEATURES_DRAWN = 8
@@ -44,8 +44,34 @@ def _held_out_sections(report: Report, held: HeldOut, summary: dict[str, Any], p
         report.table(pd.DataFrame(summary["folds"]).reset_index(names="fold"))
 
 
+def _learning_curves(report: Report, curves: dict[str, list[dict[str, float]]]) -> None:
+    report.heading("Learning curves")
+    report.text("The final fit is bold, and each fold faint. Validation is a part of the training side.")
+    with report.figure("Losses by epoch", 2.8) as figure:
+        axes = figure.add_subplot()
+        for name, history in curves.items():
+            table, final = pd.DataFrame(history), name == "final"
+            for (key, label), colour in zip(
+                {"train_loss": "training", "val_loss": "validation"}.items(), COLOURS, strict=False
+            ):
+                if key in table:
+                    style = {"label": label, "linewidth": 2} if final else {"alpha": 0.25, "linewidth": 0.8}
+                    axes.plot(
+                        table["epoch"] + 1, table[key], color=colour, marker="." * (len(table) < 3), **style
+                    )
+        axes.set(xlabel="epoch", ylabel="loss", ylim=(0, None))
+        axes.locator_params("x", integer=True)
+        axes.legend()
+
+
 def training_report(
-    path: Path, examples: Examples, held: HeldOut | None, summary: dict[str, Any], positive: int, source: str
+    path: Path,
+    examples: Examples,
+    held: HeldOut | None,
+    summary: dict[str, Any],
+    positive: int,
+    source: str,
+    curves: dict[str, list[dict[str, float]]],
 ) -> None:
     inputs = examples.inputs
     report = Report(f"Training report: {summary['model']}")
@@ -62,6 +88,8 @@ def training_report(
         report.text("The model was fitted on everything and not evaluated.")
     else:
         _held_out_sections(report, held, summary, positive)
+    if any(curves.values()):
+        _learning_curves(report, curves)
     report.heading("Feature distributions")
     report.text(
         "The features that part the classes best over all examples; line length is shown as its log. "

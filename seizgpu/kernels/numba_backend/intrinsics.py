@@ -10,6 +10,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
+from numba.core import event
+
+from seizgpu._messages import logger
 
 Array = np.ndarray
 # Adding a small integer to this number's bits adds it to its value.
@@ -23,6 +26,18 @@ fused_kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fast
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
 inline: Any = numba.njit(inline="always", error_model="numpy")
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith("seizgpu"):
+            logger.info("Compiling the CPU kernels. Later runs find them on disk.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 @intrinsic

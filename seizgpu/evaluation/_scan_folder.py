@@ -1,0 +1,145 @@
+"""Detection in every recording of a database, and the files that it writes."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from seizgpu._checks import check_int
+from seizgpu._files import PathLike
+from seizgpu._messages import announce
+from seizgpu.data import Database, Interval, RecordingError
+from seizgpu.data.annotations import events_stem, is_detection_file, write_events
+from seizgpu.data.pipeline import Hours, open_for, reading_for
+from seizgpu.evaluation._detection import EventRule, check_detects_seizures, scan
+from seizgpu.evaluation.reports import DetectionReport, write_parquet
+from seizgpu.models import Predictor
+
+
+@dataclass
+class Detections:
+    """What `scan_folder` found, by recording name.
+
+    Attributes
+    ----------
+    events : dict of str to list of (onset, end)
+        Seconds.
+    failed : dict of str to str
+        The cause of each failure.
+    notes : dict of str to list of str
+        What was assumed, left out or found odd.
+    """
+
+    events: dict[str, list[Interval]] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+
+
+def _event_files(database: Database, out: Path) -> dict[str, Path]:
+    """Where each recording's detections go: its relative path, within `out`."""
+    if out.resolve() == (database.path if database.path.is_dir() else database.path.parent).resolve():
+        raise ValueError(
+            "out is the recordings' folder, where detections would pass for annotations. Set out to another."
+        )
+    sharing = Counter(events_stem(source.name).casefold() for source in database)
+    files = {}
+    for source in database:
+        base = events_stem(source.name) if sharing[events_stem(source.name).casefold()] == 1 else source.name
+        files[source.name] = path = out / f"{base}_events.tsv"
+        if not path.resolve().is_relative_to(out.resolve()):
+            raise ValueError(f"The name {source.name!r} leads outside out. Rename it.")
+        if path.exists() and not is_detection_file(path):
+            raise ValueError(
+                f"{path} holds annotations that seizgpu did not detect. Set out to another folder."
+            )
+    return files
+
+
+def scan_folder(
+    database: Database | PathLike,
+    predictor: Predictor,
+    out: PathLike,
+    *,
+    rule: EventRule | None = None,
+    channels: Sequence[str] | str | None = None,
+    plotted_recordings: int = 24,
+    plotted_detections: int = 10,
+    title: str | None = None,
+    progress: bool = True,
+) -> Detections:
+    """Find seizures in every recording, and write what ``seizgpu detect`` writes.
+
+    A recording that fails does not stop the rest. A run that fails leaves earlier results as they were.
+
+    Parameters
+    ----------
+    database : Database or path-like
+    predictor : Predictor
+    out : path-like
+        The folder for the events files, ``probabilities.parquet`` and ``report.html``.
+    rule : EventRule, optional
+    channels : sequence of str or "all", optional
+        As in `detect`.
+    plotted_recordings, plotted_detections : int
+        How many recordings the report plots, and how many detections of each.
+    title : str, optional
+        What the report calls the data.
+    progress : bool
+
+    Returns
+    -------
+    Detections
+        Check its ``failed``.
+    """
+    check_int("report.recordings", plotted_recordings, 0)
+    check_int("report.detections", plotted_detections, 0)
+    check_detects_seizures(predictor)
+    database, rule = database if isinstance(database, Database) else Database(database), rule or EventRule()
+    reading_for(predictor.inputs, channels, database.options)  # A wrong option is no recording's fault.
+    folder = Path(out).expanduser()
+    files, found, tables = _event_files(database, folder), Detections(), []
+    report = DetectionReport(title or database.path.name, rule, plotted_recordings, plotted_detections)
+    announce(str(predictor._engine))
+    # An earlier run's files are replaced only once this one has got through.
+    replacements: list[Callable[[], None]] = []
+    with closing(Hours("detect", sum(source.size for source in database), progress)) as bar:
+        for source in database:
+            file = files[source.name]
+            try:
+                recording = open_for(predictor.inputs, source.open, channels, database.options)
+                result = scan(predictor, recording, rule, with_entropy=report.has_room)
+            except RecordingError as error:  # One file's fault must not cost the others.
+                found.failed[source.name] = (
+                    f"{error}" + " Its events file is that of an earlier run." * file.exists()
+                )
+                bar.advance(source.size)
+                continue
+            found.events[source.name], found.notes[source.name] = result.events, recording.notes
+            write = partial(
+                write_events,
+                file,
+                result.events,
+                recording.duration,
+                recording.start_time,
+                result.confidences,
+            )
+            if file.exists():
+                replacements.append(write)
+            else:
+                write()
+            columns = {name: getattr(result, name) for name in ("start", "probability", "smoothed")}
+            tables.append(pd.DataFrame({"recording": source.name, **columns}))
+            report.add(result)
+            bar.advance(source.size, recording.duration)
+    if tables:
+        for replacement in replacements:
+            replacement()
+        if found.failed and (earlier := folder / "probabilities.parquet").exists():
+            tables.append(pd.read_parquet(earlier, filters=[("recording", "in", list(found.failed))]))
+        write_parquet(folder / "probabilities.parquet", pd.concat(tables))
+        report.save(folder / "report.html", found.failed)
+    return found

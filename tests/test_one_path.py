@@ -1,0 +1,173 @@
+"""Training and detection give a model the same input, and a store gives what is asked of it."""
+
+import dataclasses
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from seizgpu.data import Database, ReadOptions, featurize, load_examples, read_store
+from seizgpu.evaluation import rank_features
+from seizgpu.models import MODELS, FeaturePipeline
+from seizgpu.nn import FeatureExtractor
+from tests.helpers import eeg_like, one_line_error, small_edf, write_edf
+
+QUICK = {"mlp": ["model.epochs=3"], "hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "model.width=4"]}
+MONTAGES = [("C3", "C4"), ("C4", "Pz", "C3", "O1"), ("Fp1-F7", "F7-T3", "C3")]
+
+
+@pytest.fixture
+def mixed(tmp_path):
+    """Three montages and two rates, with an electrode that is dead for a while."""
+    for number, labels in enumerate(MONTAGES):
+        rate = 200 if number else 128
+        x = eeg_like(len(labels), 40 * rate, seed=number) * np.arange(1, len(labels) + 1)[:, None]
+        x[:, 20 * rate : 30 * rate] += 150 * np.sin(np.arange(10 * rate) * 25 / rate)
+        x[0, : 15 * rate] = 7
+        write_edf(
+            tmp_path / f"eeg/{number}.edf",
+            zip(labels, x, strict=True),
+            sfreq=rate,
+            annotations=[(20, 10, "sz")],
+        )
+    return tmp_path / "eeg"
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_detect_gives_a_training_window_the_fitted_models_probability(cli, mixed, monkeypatch, model):
+    fitted, kind = [], MODELS["hybrid"] if model == "hybrid" else FeaturePipeline
+    fit = kind.fit
+    monkeypatch.setattr(
+        kind, "fit", lambda self, x, *a, **k: fitted.append((self, x)) or fit(self, x, *a, **k)
+    )
+    keys = ["data.bandpass=[2,30]", "data.resample=100", "features=[sample_entropy,spectral_entropy]"]
+    assert (
+        cli("train", "data.path=eeg", f"model={model}", "split.method=none", *keys, *QUICK.get(model, []))[0]
+        == 0
+    )
+    assert cli("detect", "data.path=eeg", "checkpoint=runs/train", "report.recordings=0")[0] == 0
+    ((fitted_model, x),) = fitted
+    found = pd.read_parquet("runs/detect/probabilities.parquet")
+    np.testing.assert_allclose(found.probability, fitted_model.predict_proba(x)[:, 1], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["features=[sample_entropy,permutation_entropy]"],
+        [
+            "features=lempel_ziv_complexity",
+            "features.options.lempel_ziv_complexity.normalize=false",
+            "features.bands=[a4]",
+        ],
+    ],
+)
+def test_a_dead_electrode_changes_nothing(cli, simulated, keys):
+    assert cli("train", f"data.path={simulated}", "model=lda", "split.method=none", *keys)[0] == 0
+    x = eeg_like(2, 256 * 20)
+    write_edf(Path("new/a.edf"), [("C3", x[0]), ("C4", x[1])], sfreq=256)
+    write_edf(Path("new/b.edf"), [("C3", x[0]), ("Cz", x[0] * 0 + 40), ("C4", x[1])], sfreq=256)
+    assert (
+        cli("detect", "data.path=new", "checkpoint=runs/train", "channels=all", "report.recordings=0")[0] == 0
+    )
+    np.testing.assert_allclose(
+        *pd.read_parquet("runs/detect/probabilities.parquet").probability.values.reshape(2, -1)
+    )
+
+
+def test_a_renamed_folder_is_recognised(mixed, tmp_path, monkeypatch):
+    (mixed / "old").mkdir()
+    (mixed / "0.edf").rename(mixed / "old/0.edf")
+    featurize(mixed, tmp_path / "store")
+    before = read_store(tmp_path / "store").replace({"old/0": "new/0"})
+    (mixed / "old").rename(mixed / "new")
+    monkeypatch.setattr(FeatureExtractor, "forward", None)
+    assert "renamed" in featurize(mixed, tmp_path / "store").recomputed["new/0"]
+    pd.testing.assert_frame_equal(read_store(tmp_path / "store"), before)
+
+
+def test_copies_never_straddle_a_split(cli):
+    for number in range(4):
+        path = small_edf(Path(f"eeg/p{number}/a.edf"), seed=number, annotations=[(0, 5, "sz")])
+    shutil.copytree("eeg/p0", "eeg/q0")
+    Path("eeg/q3").mkdir()
+    Path("eeg/q3/anonymous.edf").write_bytes(path.read_bytes().replace(b"X X X X", b"Y X X X", 1))
+    status, _, error = cli("train", "data.path=eeg", "data.subject=folder", "model=lda")
+    assert (status, "q0/a = p0/a, q3/anonymous = p3/a" in error) == (0, True)
+    folds = pd.read_parquet("runs/train/predictions.parquet").groupby("subject").fold.first()
+    assert (folds["p0"], folds["p3"], folds.nunique()) == (folds["q0"], folds["q3"], 4)
+
+
+def test_no_option_is_forgotten_by_a_store(cli):
+    Path("a.csv").write_text("C3;C4\n" + "1.234;2.500\n3.000;1.125\n" * 40)
+    keys = ["featurize", "data.path=a.csv", "data.sfreq=16", "features=line_length"]
+    lengths = [
+        cli(*keys, f"data.decimal={mark}") and read_store("store").line_length[0]
+        for mark in ("point", "comma")
+    ]
+    assert lengths[1] == pytest.approx(1000 * lengths[0])
+    assert (
+        json.loads(Path("store/_manifest.json").read_text())["seizgpu_version"]
+        == cli("--version")[1].split()[1]
+    )
+    options = ReadOptions()
+    assert {*options._by_recording(), *options._for_the_store()} == {
+        each.name for each in dataclasses.fields(options)
+    }
+
+
+def test_a_store_gives_what_recordings_would(cli, simulated):
+    assert cli("featurize", f"data.path={simulated}", "hop=2.5", "features=bands")[0] == 0
+    asked = [
+        "features=[line_length,sample_entropy]",
+        "features.bands=[d2]",
+        "window=5",
+        "hop=5",
+        "min_overlap=0.9",
+    ]
+    asked += ["channels=[T7-P7,FP1-F7]", "data.resample=256", "data.subject=run-..", "model=lda"]
+    for name, path in (("a", "store"), ("b", simulated)):
+        assert cli("train", f"data.path={path}", f"out={name}", *asked)[0] == 0
+    pd.testing.assert_frame_equal(*(pd.read_parquet(f"{name}/predictions.parquet") for name in "ab"))
+    assert cli("train", "-m", "data.path=store", "features=default,bands", "model=lda", "out=sweep")[0] == 0
+    assert ["with 11 features" in Path(f"sweep/{job}/report.html").read_text() for job in "01"] == [
+        True,
+        False,
+    ]
+    for key in (
+        "features=fuzzy_entropy",
+        "features.options.sample_entropy.r=0.3",
+        "hop=4",
+        "channels=[Cz]",
+        "data.notch=50",
+    ):
+        assert "is a feature store" in one_line_error(cli("train", "data.path=store", key))
+
+
+def test_rank_streams_what_it_would_compute_in_memory(cli, simulated):
+    assert cli("featurize", f"data.path={simulated}")[0] == cli("rank", "data.path=store")[0] == 0
+    pd.testing.assert_frame_equal(pd.read_csv("runs/rank/ranking.csv"), rank_features(read_store("store")))
+
+
+def test_what_cannot_work_is_refused_before_any_feature(cli, mixed, monkeypatch):
+    monkeypatch.setattr(FeatureExtractor, "forward", None)
+    assert "differ in rate (128, 200 Hz)" in one_line_error(cli("train", "data.path=eeg"))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: type("Usage", (), {"free": 2000}))
+    assert "The hybrid's windows would take" in one_line_error(
+        cli("train", "data.path=eeg", "data.resample=128", "model=hybrid")
+    )
+    assert "The features would take" in one_line_error(cli("featurize", "data.path=eeg"))
+
+
+def test_windows_without_a_live_channel_are_left_out(tmp_path):
+    x = eeg_like(2, 128 * 20)
+    x[:, 640:1280] = 3
+    write_edf(tmp_path / "a.edf", [("C3", x[0]), ("C4", x[1])], annotations=[(0, 5, "sz")])
+    featurize(
+        Database(tmp_path / "a.edf"), tmp_path / "store", extractor=FeatureExtractor(["shannon_entropy"])
+    )
+    with pytest.warns(UserWarning, match="1 example"):
+        assert load_examples(tmp_path / "store").index.start.tolist() == [0, 10, 15]
