@@ -7,7 +7,7 @@ defaults:
 out: runs/train  # in a sweep, each job gets a numbered folder in here
 cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
 data:
-  classes: null  # for Bonn, groups of sets such as [ZO,NF,S]; seizure or not if left out
+  classes: null  # folders such as [interictal,ictal], or Bonn's sets such as [ZO,NF,S]; seizure or not if left out
 pool: null  # over channels, some of [mean,sd,min,max,median], or concat; [mean,min,max] if left out
 example: window  # or recording, whose windows' values in turn are one vector
 scale: true  # standardise features on each training fold

@@ -56,10 +56,9 @@ def classification_metrics(
     }
 
 
-def mean_and_sd(values: "np.typing.ArrayLike") -> tuple[float, float]:
-    """Mean and sample SD of the values that are defined."""
+def mean_and_sd(values: "np.typing.ArrayLike", ddof: int = 1) -> tuple[float, float]:
+    """Mean and SD of the values that are defined; by default the sample SD."""
     array = np.asarray(values, dtype=float)
     known = array[~np.isnan(array)] if np.isnan(array).any() else array
-    return float(known.mean()) if len(known) else np.nan, float(known.std(ddof=1)) if len(
-        known
-    ) > 1 else np.nan
+    mean = float(known.mean()) if len(known) else np.nan
+    return mean, float(known.std(ddof=ddof)) if len(known) > ddof else np.nan

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seizgpu.data import Database, ReadOptions, Windowing, read_annotations, read_recording
-from seizgpu.data.annotations._events import is_seizure
+from seizgpu.data.annotations import is_seizure
 from tests.helpers import small_edf
 
 SUMMARY = (

@@ -12,13 +12,12 @@ from seizgpu.data import (
     Database,
     ReadOptions,
     Windowing,
-    _archives,
-    _windows,
     compute_features,
     filter_signal,
     read_recording,
 )
-from seizgpu.data.preprocessing._montage import find_channel, is_eeg
+from seizgpu.data.preprocessing import _windows, find_channel, is_eeg
+from seizgpu.data.readers import _archives
 from tests.helpers import eeg_like, quantised, small_edf, write_edf
 
 X = quantised(3, 128 * 12)

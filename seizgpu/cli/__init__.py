@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from seizgpu import __version__
 
 VERBS = {
+    "inspect": "show how recordings and their labels are read, without computing anything",
     "featurize": "write the entropy features of recordings to Parquet",
     "rank": "rank features by how well each alone tells seizures apart",
     "train": "cross-validate a model, then fit it on everything",

@@ -15,7 +15,7 @@ from seizgpu.cli._saved_config import INPUTS, read_saved, settings_to_repeat
 
 _OUTPUTS = ("out", "cache")
 _TEXTS = ("data.key", "data.subject", "data.decimal")
-_NAME_LISTS = ("channels", "data.seizure_labels", "features.names")
+_NAME_LISTS = ("channels", "data.seizure_labels", "data.classes", "features.names")
 _CONFIG_FLAGS = {"-cd": "--config-dir", "-cp": "--config-path", "-cn": "--config-name"}
 _VALUED_FLAGS = {*_CONFIG_FLAGS.values(), "--config", "--cfg", "-c", "--package", "-p"}
 # The jobs of a sweep over these keys fill one store together.

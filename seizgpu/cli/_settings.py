@@ -1,22 +1,22 @@
 """From a verb's settings to the objects that the library takes, and back to messages."""
 
 import sys
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from seizgpu._checks import check_option
+from seizgpu._messages import grouped
 from seizgpu.cli._groups import group_options
 from seizgpu.cli._saved_config import PartlyDone
 from seizgpu.data import Database, ReadOptions, Windowing
-from seizgpu.functional import DEFAULT_FEATURES, FEATURES
-from seizgpu.nn import FeatureExtractor
+
+if TYPE_CHECKING:
+    from seizgpu.nn import FeatureExtractor
 
 Settings = dict[str, Any]
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
-_NAMES_SHOWN = 3
 
 
 def path_of(settings: Settings, key: str) -> Path:
@@ -45,7 +45,11 @@ def windowing(settings: Settings) -> Windowing:
     return Windowing(window=settings["window"], hop=settings["hop"], min_overlap=settings["min_overlap"])
 
 
-def extractor(settings: Settings) -> FeatureExtractor:
+def extractor(settings: Settings) -> "FeatureExtractor":
+    # These import torch, which `inspect` does without.
+    from seizgpu.functional import DEFAULT_FEATURES, FEATURES
+    from seizgpu.nn import FeatureExtractor
+
     arguments = dict(settings["features"])
     # A user's own group may leave out any key.
     names, options = arguments.pop("names", DEFAULT_FEATURES), arguments.pop("options", None) or {}
@@ -60,34 +64,27 @@ def extractor(settings: Settings) -> FeatureExtractor:
     )
 
 
-def _by_message(messages: Mapping[str, list[str]]) -> dict[str, list[str]]:
-    names = defaultdict(list)
-    for name, texts in messages.items():
-        for text in texts:
-            names[text].append(name)
-    return names
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMES_SHOWN]) + (
-        f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    )
-
-
 def show_notes(notes: Mapping[str, list[str]], kind: str = "warning") -> None:
-    """Print each distinct note once, with the recordings that it concerns."""
-    for text, names in _by_message(notes).items():
-        print(f"{kind}: {_some(names)}: {text}", file=sys.stderr)
+    """Print each kind of note once, with the recordings that it concerns."""
+    lines = grouped(notes)
+    for line in lines:
+        print(f"{kind}: {line}", file=sys.stderr)
+    if lines and kind == "warning":
+        print(
+            "note: `seizgpu inspect` with the same data keys shows how each recording is read.",
+            file=sys.stderr,
+        )
 
 
 def raise_failures(failed: Mapping[str, str], total: int) -> None:
     """List the recordings that failed, each with its cause, and end with an error if there are any."""
-    causes = _by_message({name: [cause] for name, cause in failed.items()})
+    lines = grouped({name: [cause] for name, cause in failed.items()})
     error = PartlyDone if len(failed) < total else ValueError
-    if len(causes) == 1 and len(failed) in (1, total):
-        ((cause, names),) = causes.items()
-        raise error(f"{_some(names)}: {cause}")
-    for cause, names in causes.items():
-        print(f"failed: {', '.join(names)}: {cause}", file=sys.stderr)
+    if len(lines) == 1 and len(failed) in (1, total):
+        raise error(lines[0])
+    for line in lines:
+        print(f"failed: {line}", file=sys.stderr)
     if failed:
-        raise error(f"{len(failed)} of {total} recordings failed, as listed above.")
+        raise error(
+            f"{len(failed)} of {total} recordings failed, as listed above. `seizgpu inspect` lists each."
+        )

@@ -21,7 +21,7 @@ def _with_seizures(database: Database, channels: list[str], failed: dict[str, st
     for source in database:
         try:
             # Labels first: a record that is not used need not have the paper's channels.
-            if source._seizures != [] and source.open().seizures:
+            if source.open().seizures:
                 yield source.open(replace(database.options, channels=channels))
         except ValueError as error:
             failed[source.name] = str(error)

@@ -55,8 +55,10 @@ def _refuse_early(
     settings: _settings.Settings, name: str, store: Path, entries: list[dict[str, Any]]
 ) -> None:
     """What would stop training only after all the features were computed."""
-    used = [entry for entry in entries if entry["rows"] and entry["seizures"] is not None]
-    if used:
+    by_class = settings["data"]["classes"] is not None
+    used = [entry for entry in entries if entry["rows"] and (entry["seizures"] is not None or by_class)]
+    # Classes may leave out the recordings of another rate.
+    if used and not by_class:
         common_shape(used)
     if name == "hybrid":
         features = len(_settings.extractor(settings).feature_names)

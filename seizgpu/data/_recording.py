@@ -17,6 +17,14 @@ MICROVOLTS = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3
 _BY_RECORDING = {"by_recording": True}
 
 
+class LeftOut(NamedTuple):
+    """A "file", "channel", "column" or "event" that is not used, and why."""
+
+    kind: str
+    name: str
+    reason: str
+
+
 class Segment(NamedTuple):
     """Samples `start` to `stop` are contiguous and begin `onset` seconds into the recording."""
 
@@ -48,7 +56,17 @@ class Recording:
     start_time : datetime or None
         When the recording began.
     notes : list of str
-        What was assumed or left out in reading it.
+        Warnings: what was assumed, and what was left out that may have been EEG or a seizure.
+    unlabelled : list of (onset, end)
+        Seconds in which an event may be a seizure. Their windows get no label.
+    left_out : list of (kind, name, reason)
+        Every channel, column and kind of event that is not used.
+    unit : str
+        What the file holds, before it is brought to microvolts.
+    labels_from : str or None
+        The annotation that gave `seizures`.
+    seizure_names : list of str
+        The events that were taken for seizures.
     """
 
     name: str = "recording"
@@ -60,8 +78,13 @@ class Recording:
     seizures: list[Interval] | None = None
     start_time: datetime | None = None
     notes: list[str] = field(default_factory=list)
-    # Each channel's amplitude step in microvolts, where the file states it.
-    _steps: list[float] | None = field(default=None, repr=False)
+    unlabelled: list[Interval] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    unit: str = "uV"
+    labels_from: str | None = None
+    seizure_names: list[str] = field(default_factory=list)
+    # The file's own annotation, until it has been weighed against those beside it.
+    _embedded: Any = field(default=None, repr=False)
     # A Bonn record is one window unless the user says otherwise.
     _one_window: bool = field(default=False, repr=False)
 
@@ -95,8 +118,8 @@ class ReadOptions:
         For arrays, text and EDF channels that state none. The default is microvolts.
     key : str, optional
         The variable that holds the signal in an ``.npz`` or ``.mat`` file.
-    time_axis : {0, 1}, optional
-        Which axis of a table is time. The default is the longer one.
+    time_axis : {0, 1, 2}, optional
+        Which axis of an array or table is time. The default is the longer of the last two.
     decimal : {".", ","}, optional
         The decimal mark of text files that leave it open.
     annotations : str, optional
@@ -113,6 +136,10 @@ class ReadOptions:
         Frequencies to remove, in Hz.
     resample : float, optional
         The new rate in Hz.
+    unannotated : {"background"}, optional
+        Count recordings without an annotation as free of seizures. By default they have no labels.
+    annotation_times : {"elapsed", "clock"}, optional
+        What ``hh:mm:ss`` means in a table of events where both fit the recording.
     """
 
     channels: Sequence[str] | None = None
@@ -128,6 +155,8 @@ class ReadOptions:
     bandpass: Sequence[float | None] | None = None
     notch: float | Sequence[float] | None = None
     resample: float | None = None
+    unannotated: str | None = field(default=None, metadata=_BY_RECORDING)
+    annotation_times: str | None = field(default=None, metadata=_BY_RECORDING)
 
     def __post_init__(self) -> None:
         for name in ("channels", "seizure_labels", "notch"):
@@ -143,8 +172,10 @@ class ReadOptions:
                 check_number(f"data.{name}", getattr(self, name), above=0, most=1e6)
         if self.unit is not None and str(self.unit).lower() not in MICROVOLTS:
             check_option("data.unit", self.unit, ["uV", "mV", "V", "nV"])
-        check_option("data.time_axis", self.time_axis, [None, 0, 1])
+        check_option("data.time_axis", self.time_axis, [None, 0, 1, 2])
         check_option("data.decimal", self.decimal, [None, ".", ","])
+        check_option("data.unannotated", self.unannotated, [None, "background"])
+        check_option("data.annotation_times", self.annotation_times, [None, "elapsed", "clock"])
         check_flag("data.allow_truncated", self.allow_truncated)
         for frequency in np.atleast_1d(np.asarray(self.notch or [], dtype=object)):
             check_number("data.notch", frequency, least=2)

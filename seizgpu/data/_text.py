@@ -5,6 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,6 +85,50 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
     """The rows that hold something, without comments, with their line numbers."""
     lines = enumerate(text.split("\n"), 1)
     return [Row(number, _cells(line, delimiter)) for number, line in lines if _is_content(line)]
+
+
+def with_commented_header(text: str, rows: list[Row], delimiter: str) -> list[Row]:
+    """Put the comment above the first row in front of it, if it names the columns as NumPy does."""
+    if not rows or rows[0].line == 1 or not any(map(is_number, rows[0].cells)):
+        return rows
+    line = text.split("\n", rows[0].line)[rows[0].line - 2].strip()
+    cells = _cells(line.lstrip("#% "), delimiter)
+    fits = line.startswith(("#", "%")) and len(cells) == len(rows[0].cells) and not re.search("[=:]", line)
+    prose = (
+        delimiter == WHITESPACE
+        and len(cells) > 1
+        and not any(re.search(r"\d|^.?.z$|(?i:time|label|onset)", cell) for cell in cells)
+    )
+    return (
+        [Row(rows[0].line - 1, cells), *rows]
+        if fits and not prose and not any(map(is_number, cells))
+        else rows
+    )
+
+
+def parse_clock(cell: str) -> float | None:
+    """The seconds in ``h:mm:ss`` or ``m:ss``; None for anything else."""
+    match = re.fullmatch(r"(?i)(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\s*(?:([ap])\.?m\.?)?", cell)
+    if not match or (match[4] and not match[1]):
+        return None
+    hours = int(match[1] or 0) if not match[4] else int(match[1]) % 12 + 12 * (match[4].lower() == "p")
+    return hours * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+
+
+def parse_date(cell: str, line: int) -> float | None:
+    """The seconds since 1970 of a date with a time, on its own clock; None for anything else."""
+    match = re.fullmatch(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})[T ]+(\d.*?)(?:Z|[+-]\d\d:?\d\d)?", cell)
+    if not match or (time := parse_clock(match[5] + ":00" * (match[5].count(":") == 1))) is None:
+        return None
+    year, month, day = int(match[1]), int(match[3]), int(match[4])
+    if len(match[1]) < 4:
+        year, day = day + 2000 * (day < 100), year
+        if match[2] != "." and day != month and max(day, month) <= 12:
+            raise ValueError(
+                f"Line {line}: {cell!r} could begin with the day or the month. Write it as year-month-day."
+            )
+        day, month = (month, day) if month > 12 else (day, month)
+    return datetime(year, month, day, tzinfo=UTC).timestamp() + time
 
 
 def is_number(cell: str) -> bool:

@@ -8,6 +8,7 @@ from ._training import train
 
 # isort: split
 # For seizgpu's other packages alone.
+from ._inspection import inspect_database as inspect_database
 from ._loggers import check_logger as check_logger
 from ._pairing import pair_up as pair_up
 from ._ranking import rank_store as rank_store

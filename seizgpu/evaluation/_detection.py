@@ -118,7 +118,7 @@ def check_detects_seizures(predictor: Predictor) -> None:
     if not predictor.inputs.seizure_classes:
         raise ValueError(
             f"None of the model's classes ({', '.join(predictor.inputs.classes)}) is a seizure. "
-            "Train one with set S."
+            "Train one with a class such as ictal, or Bonn's set S."
         )
 
 

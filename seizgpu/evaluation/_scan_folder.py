@@ -1,5 +1,6 @@
 """Detection in every recording of a database, and the files that it writes."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -103,6 +104,8 @@ def scan_folder(
     folder = Path(out).expanduser()
     files, found, tables = _event_files(database, folder), Detections(), []
     report = DetectionReport(title or database.path.name, rule, plotted_recordings, plotted_detections)
+    for note in database.notes:
+        warnings.warn(note, stacklevel=2)
     announce(str(predictor._engine))
     # An earlier run's files are replaced only once this one has got through.
     replacements: list[Callable[[], None]] = []

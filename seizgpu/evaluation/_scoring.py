@@ -109,7 +109,8 @@ def score_events(recordings: Iterable[Comparison]) -> dict[str, Any]:
         for name in ["sensitivity", "precision", "f1", "false_alarms_per_day"] + ["latency"] * (
             kind == "event"
         ):
+            # SzCORE's evaluator divides by the number of patients.
             scores[name], scores[f"{name}_sd"] = mean_and_sd(
-                [patient[kind][name] for patient in patients.values()]
+                [patient[kind][name] for patient in patients.values()], ddof=0
             )
     return {**averages, "patients": patients}

@@ -1,25 +1,26 @@
 """A file to events, one module a format; and which words mean a seizure."""
 
-from seizgpu.data.annotations._events import embedded_seizures, merge_intervals
-from seizgpu.data.annotations._files import parse_annotation_file, read_annotations
-from seizgpu.data.annotations._labels import (
-    SNIFFED_BYTES,
-    TEXT_SUFFIXES,
-    LabelFinder,
-    events_stem,
-    sidecar_stem,
-    stem,
-)
+from seizgpu.data.annotations._bids import Inheritance, other_modality
+from seizgpu.data.annotations._events import Annotation, Event, merge_intervals
+from seizgpu.data.annotations._files import SNIFFED_BYTES, parse_annotation_file, read_annotations
+from seizgpu.data.annotations._finder import LabelFinder, events_stem, sidecar_stem, stem
+from seizgpu.data.annotations._labelling import annotate, labels_of
 from seizgpu.data.annotations._szcore import is_detection_file, write_events
+from seizgpu.data.annotations._words import is_seizure
 
 __all__ = [
     "SNIFFED_BYTES",
-    "TEXT_SUFFIXES",
+    "Annotation",
+    "Event",
+    "Inheritance",
     "LabelFinder",
-    "embedded_seizures",
+    "annotate",
     "events_stem",
     "is_detection_file",
+    "is_seizure",
+    "labels_of",
     "merge_intervals",
+    "other_modality",
     "parse_annotation_file",
     "read_annotations",
     "sidecar_stem",

@@ -13,11 +13,12 @@ from scipy.sparse.csgraph import connected_components
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
+from seizgpu.data.pipeline._classes import Classes, find_classes, folders_of
 from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
 from seizgpu.data.pipeline._path import model_inputs
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.preprocessing import UNLABELLED, Windows, channel_key
-from seizgpu.data.readers import patient_of, set_letters
+from seizgpu.data.readers import patient_of
 
 DEFAULT_POOL = ("mean", "min", "max")
 
@@ -66,21 +67,6 @@ def group_numbers(index: pd.DataFrame, by_patient: bool) -> np.ndarray:
     return group[recording]
 
 
-def _bonn_classes(classes: Sequence[str], entries: dict[str, Any]) -> list[str]:
-    present = {entry["bonn_set"] for entry in entries.values()}
-    if None in present:
-        raise ValueError("data.classes picks among the Bonn sets, but this is other data. Leave it out.")
-    groups = [set_letters(str(group)) for group in classes] if isinstance(classes, list | tuple) else []
-    letters = "".join(groups)
-    if len(groups) < 2 or len(set(letters)) < len(letters):
-        raise ValueError(
-            f"data.classes must be at least 2 groups that share no set, such as [ZO,NF,S], got {classes!r}."
-        )
-    if missing := sorted(set(letters) - present):
-        raise ValueError(f"data.classes names set {', '.join(missing)}, which data.path does not hold.")
-    return groups
-
-
 def _only_value(values: Iterable[Any], message: str) -> Any:
     distinct = sorted(set(values))
     if len(distinct) > 1:
@@ -110,7 +96,7 @@ def common_shape(entries: Sequence[dict[str, Any]]) -> tuple[float, int]:
 def _input_spec(
     stored: StoredFeatures,
     entries: list[dict[str, Any]],
-    groups: list[str] | None,
+    groups: Classes | None,
     pool: Any,
     sequence: bool,
 ) -> InputSpec:
@@ -150,13 +136,41 @@ def _input_spec(
         features=settings["features"],
         feature_names=stored.feature_names,
         pool=pool,
-        classes=groups or ["background", "seizure"],
-        seizure_classes=[i for i, group in enumerate(groups) if "S" in group] if groups else [1],
+        classes=groups.names if groups else ["background", "seizure"],
+        seizure_classes=groups.seizures if groups else [1],
         channel_sets=list({tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}.values())
         if own_channels
         else None,
         flat_values=flat_values(settings["features"], length),
     )
+
+
+def _labelled(found: dict[str, Any], classes: Sequence[str] | None) -> tuple[Classes | None, dict[str, Any]]:
+    """The classes of whole recordings, if they were asked for, and the entries that have labels."""
+    if not found:
+        raise ValueError("None of the recordings is as long as a window. Set a shorter window.")
+    groups = None if classes is None else find_classes(classes, found)
+    entries = {
+        name: {**entry, "name": name}
+        for name, entry in found.items()
+        if (name in groups.of if groups else entry["seizures"] is not None)
+    }
+    if not entries:
+        folders = folders_of(found)
+        by_folder = f" To take classes from the folders, set data.classes=[{','.join(folders)}]." * (
+            2 <= len(folders) <= 6
+        )
+        raise ValueError(
+            "None of the recordings is annotated. "
+            f"Put the annotations beside them, or set data.annotations.{by_folder}"
+        )
+    if len(entries) < len(found) and groups is None:
+        warnings.warn(
+            f"{len(found) - len(entries)} recording(s) have no annotation and are left out. "
+            "If they are free of seizures, set data.unannotated=background.",
+            stacklevel=3,
+        )
+    return groups, entries
 
 
 def load_examples(
@@ -177,7 +191,8 @@ def load_examples(
     store : path-like
         A folder written by `featurize`.
     classes : sequence of str, optional
-        For Bonn, groups of sets such as ``["ZO", "NF", "S"]``. The default is seizure or not.
+        Folders such as ``["interictal+preictal", "ictal"]``, or for Bonn groups of sets such as
+        ``["ZO", "NF", "S"]``. The default is seizure or not.
     pool : str or sequence of str, optional
         Statistics over channels, from "mean", "sd", "min", "max" and "median", which make a model
         independent of the montage; or "concat" for a column per channel. The default is mean, min and max.
@@ -192,26 +207,7 @@ def load_examples(
     """
     check_option("example", example, ["window", "recording"])
     stored = store if isinstance(store, StoredFeatures) else StoredFeatures(store, recordings)
-    found = stored.entries
-    entries = {
-        name: {**entry, "name": name} for name, entry in found.items() if entry["seizures"] is not None
-    }
-    if not entries:
-        cure = (
-            "is annotated. Put the annotations beside them, or set data.annotations"
-            if found
-            else "is as long as a window. Set a shorter window"
-        )
-        raise ValueError(f"None of the recordings {cure}.")
-    if len(entries) < len(found):
-        warnings.warn(
-            f"{len(found) - len(entries)} recording(s) have no annotation and are left out.", stacklevel=2
-        )
-    groups = None if classes is None else _bonn_classes(classes, entries)
-    class_of = {letter: number for number, group in enumerate(groups or []) for letter in group}
-    entries = {
-        name: entry for name, entry in entries.items() if groups is None or entry["bonn_set"] in class_of
-    }
+    groups, entries = _labelled(stored.entries, classes)
     inputs = _input_spec(stored, list(entries.values()), groups, pool, example == "recording")
 
     vectors, labels, index, dead, originals = [], [], list[Any](), 0, dict[str, str]()
@@ -225,12 +221,12 @@ def load_examples(
         original = next((originals[mark] for mark in marks if mark in originals), name)
         originals |= dict.fromkeys(marks, original)
         if example == "recording":
-            start, label = start[:1], label.max(keepdims=True)
+            start, label = start[:1], np.array([1 if (label == 1).any() else label.min()])
         (own,) = model_inputs(inputs, [Windows(np.empty(0), start, label)], values)
         live = np.flatnonzero(own.usable & (groups is not None or label != UNLABELLED))
         dead += int((~own.usable).sum())
         vectors.append(own.pooled[live])
-        labels.append(np.full(len(live), class_of[entry["bonn_set"]]) if groups else label[live])
+        labels.append(np.full(len(live), groups.of[name]) if groups else label[live])
         index.append((subject, patient_of(subject), name, original, start[live], live))
     if copies := [
         f"{name} = {original}" for _, _, name, original, _, live in index if original != name and len(live)

@@ -3,6 +3,7 @@
 import heapq
 import json
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field
@@ -265,6 +266,9 @@ def featurize(
     run.earlier.check_names(sources)
     if _may_not_fit(folder, sources, windowing, len(store.feature_names)):
         check_room_for_features(folder, survey(sources, windowing, store.entries), len(store.feature_names))
+    store.left_out = database.left_out
+    for note in database.notes:
+        warnings.warn(note, stacklevel=2)
     store.clear_partial(source.name for source in sources)
     for source in sources:
         if source.name not in store.entries:

@@ -38,7 +38,10 @@ def facts_of(source: Source, recording: Recording, grid: Grid) -> Facts:
         "duration": recording.duration,
         "channels": recording.channels,
         "seizures": None if recording.seizures is None else [list(span) for span in recording.seizures],
-        "unlabelled": [],
+        "unlabelled": [list(span) for span in recording.unlabelled],
+        "labels_from": recording.labels_from,
+        "in_doubt": bool(source._strays or (source._annotations and recording.unlabelled)),
+        "left_out": [list(each) for each in recording.left_out],
         "start_time": recording.start_time and recording.start_time.isoformat(),
         "bonn_set": source._bonn_set,
         "notes": recording.notes,
@@ -124,6 +127,8 @@ class Earlier:
         changed = sorted(
             {word for key, word in (_OF_VALUES | _OF_LABELS).items() if old.get(key, new[key]) != new[key]}
         )
+        if "labels" in changed and old["seizures"] is new["seizures"] is None:
+            changed.remove("labels")
         if changed:
             return f"its {' and '.join(changed)} changed"
         if not source._made(old):

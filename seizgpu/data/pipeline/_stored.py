@@ -103,6 +103,9 @@ class StoredFeatures:
             in_effect = key in ("sfreq", "resample") and rates == {value}
             if value not in (None, stored.get(key)) and key != "channels" and not in_effect:
                 self._refuse(f"another {key}")
+        for entry in self.entries.values() if self._options.unannotated else ():
+            if entry["seizures"] is None and not entry.get("in_doubt", bool(entry["notes"])):
+                entry["seizures"] = []
         if asked["channels"] in (None, stored["channels"]):
             return
         self.settings = {**self.settings, "data": {**stored, "channels": asked["channels"]}}
@@ -122,6 +125,11 @@ class StoredFeatures:
         )
         if self._options.subject is not None:
             subject = find_subject(name, Path(entry["source"]), self._options.subject)
+        if entry["seizures"] is None and self.entries[name]["seizures"] is not None:
+            doubts = Windowing()._labels(
+                start, entry["window_samples"], entry["sfreq"], entry.get("unlabelled", [])
+            )
+            label = np.where(doubts, UNLABELLED, 0).astype(np.int8)
         if self._relabel is not None and entry["seizures"]:
             again = self._relabel._labels(start, entry["window_samples"], entry["sfreq"], entry["seizures"])
             label = np.where(label == UNLABELLED, label, again)

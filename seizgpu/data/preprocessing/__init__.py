@@ -1,14 +1,13 @@
 """Channels and montages, filters, windows and noise."""
 
+from seizgpu.data.preprocessing._channels import Channel, Selection, is_eeg, is_scalp, select_channels
 from seizgpu.data.preprocessing._filters import filter_signal, preprocess
 from seizgpu.data.preprocessing._montage import (
     DOUBLE_BANANA,
-    Recipe,
     apply_plan,
     channel_key,
     find_channel,
     needed_channels,
-    plan_channels,
     unique_labels,
 )
 from seizgpu.data.preprocessing._noise import add_artifact, add_noise
@@ -17,8 +16,9 @@ from seizgpu.data.preprocessing._windows import UNLABELLED, Grid, Windowing, Win
 __all__ = [
     "DOUBLE_BANANA",
     "UNLABELLED",
+    "Channel",
     "Grid",
-    "Recipe",
+    "Selection",
     "Windowing",
     "Windows",
     "add_artifact",
@@ -27,8 +27,10 @@ __all__ = [
     "channel_key",
     "filter_signal",
     "find_channel",
+    "is_eeg",
+    "is_scalp",
     "needed_channels",
-    "plan_channels",
     "preprocess",
+    "select_channels",
     "unique_labels",
 ]

@@ -115,7 +115,7 @@ def _filtered(recording: Recording, taps: np.ndarray) -> Recording:
             _read_mirrored(recording.read, recording.segments[index], start - reach, stop + reach), taps
         )
 
-    return replace(recording, read=_by_segment(recording.segments, read_part), _steps=None)
+    return replace(recording, read=_by_segment(recording.segments, read_part))
 
 
 def _resampled(recording: Recording, sfreq: float) -> Recording:
@@ -156,9 +156,7 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
             lambda clean: resample_poly(clean, up, down, 1, taps)[:, wanted],
         )
 
-    return replace(
-        recording, sfreq=float(sfreq), segments=segments, read=_by_segment(segments, read_part), _steps=None
-    )
+    return replace(recording, sfreq=float(sfreq), segments=segments, read=_by_segment(segments, read_part))
 
 
 def preprocess(recording: Recording, options: ReadOptions) -> Recording:

@@ -1,12 +1,10 @@
-"""Channel labels: which are EEG, which name the same electrodes, and how to derive one from others."""
+"""Channel labels: which name the same electrodes, and how to derive one from others."""
 
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-
-from seizgpu.data._errors import MissingChannelError
 
 # A channel as a signed sum of the file's channels, by index.
 Recipe = dict[int, int]
@@ -17,20 +15,6 @@ DOUBLE_BANANA = [
 ]  # fmt: skip
 _SAME_ELECTRODE = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _COMMON_REFERENCES = {"", "REF", "AVG", "AV", "AR", "CAR", "LE", "CS2", "A1", "A2", "M1", "M2", "G2"}
-_NOT_EEG = re.compile(
-    r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|"
-    r"(?<![A-Z])(EXG|VNS|LUE|RESP\w*|S[AP]O2|PLETH|PULSE|HR|TEMP\w*|CHIN|PHOTIC|"
-    r"STATUS|TRIG\w*|STI|STIM\w*|EVENTS?|MARK\w*|MK|IBI|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|"
-    r"ANNOTATIONS)(?![A-Z])|"
-    r"(?<![A-Z])(LOC|ROC|DC ?\d+)(?![A-Z\d])"
-)
-
-
-def is_eeg(label: str) -> bool:
-    """False for a dummy channel, and for one whose label names another kind of signal."""
-    return bool(re.search(r"[^\W_]", re.sub(r"^[-.]+-\d+$|#\d+$", "", label))) and not _NOT_EEG.search(
-        label.upper()
-    )
 
 
 def unique_labels(labels: Sequence[str]) -> list[str]:
@@ -43,20 +27,20 @@ def unique_labels(labels: Sequence[str]) -> list[str]:
     return names
 
 
-def electrodes(label: str) -> tuple[str, str]:
+def electrodes(label: str, aliases: Mapping[str, str] = _SAME_ELECTRODE) -> tuple[str, str]:
     """A label's electrode and its reference, in one spelling; the reference can be empty."""
-    text = re.sub(r"^(EEG|POL)[\s_:-]+|#\d+$", "", label.strip().upper())
+    text = re.sub(r"^(EEG|POL|RAW)[\s_:.-]+|#\d+$", "", label.strip().upper())
     # MNE tells repeats of a bipolar label apart by a third part.
     text = re.sub(r"^([^-]+-[^-]+)-\d$", r"\1", text)
     active, _, reference = (
         part.strip(" .") for part in re.sub(r"[ _](REF|AVG)$", r"-\1", text).partition("-")
     )
-    return _SAME_ELECTRODE.get(active, active), _SAME_ELECTRODE.get(reference, reference)
+    return aliases.get(active, active), aliases.get(reference, reference)
 
 
-def channel_key(label: str) -> str:
+def channel_key(label: str, aliases: Mapping[str, str] = _SAME_ELECTRODE) -> str:
     """Equal for labels that `find_channel` takes for the same channel."""
-    active, reference = electrodes(label)
+    active, reference = electrodes(label, aliases)
     return active if reference in _COMMON_REFERENCES else f"{active}-{reference}"
 
 
@@ -78,29 +62,14 @@ def find_channel(wanted: str, labels: Sequence[str]) -> Recipe | None:
     """How to get `wanted` from channels with these labels, or None if it cannot be done."""
     if wanted in labels:
         return {labels.index(wanted): 1}
-    active, reference = electrodes(wanted)
-    pairs = [electrodes(label) for label in labels]
-    if reference and (recipe := _derive(active, reference, pairs)):
+    # Depth contacts T3 and T7 are not one electrode: an alias holds only where the file lacks its other name.
+    spelt = {name for label in labels for name in electrodes(label, {})}
+    aliases = {old: new for old, new in _SAME_ELECTRODE.items() if not {old, new} <= spelt}
+    active, reference = electrodes(wanted, aliases)
+    if reference and (recipe := _derive(active, reference, [electrodes(label, aliases) for label in labels])):
         return recipe
-    keys = [channel_key(label) for label in labels]
-    return {keys.index(channel_key(wanted)): 1} if channel_key(wanted) in keys else None
-
-
-def plan_channels(
-    labels: list[str], wanted: Sequence[str] | None, usable: Sequence[bool]
-) -> dict[str, Recipe]:
-    """A recipe for each wanted channel, or by default for each usable EEG channel."""
-    if wanted is None:
-        plan = {label: {index: 1} for index, label in enumerate(labels) if usable[index] and is_eeg(label)}
-        if not plan:
-            raise ValueError(
-                f"None of the channels ({', '.join(labels)}) is EEG. Name some with channels=[...]."
-            )
-        return plan
-    found = {name: find_channel(name, labels) for name in wanted}
-    if missing := [name for name, recipe in found.items() if recipe is None]:
-        raise MissingChannelError(missing, labels)
-    return {name: recipe for name, recipe in found.items() if recipe}
+    keys, key = [channel_key(label, aliases) for label in labels], channel_key(wanted, aliases)
+    return {keys.index(key): 1} if key in keys else None
 
 
 def needed_channels(plan: dict[str, Recipe]) -> list[int]:
@@ -108,11 +77,11 @@ def needed_channels(plan: dict[str, Recipe]) -> list[int]:
 
 
 def apply_plan(
-    plan: dict[str, Recipe], read: Callable[[int, int], np.ndarray], steps: Sequence[float] | None = None
+    plan: dict[str, Recipe], read: Callable[[int, int], np.ndarray], steps: Mapping[int, float] | None = None
 ) -> Callable[[int, int], np.ndarray]:
     """Turn a reader of `needed_channels` into a reader of the plan's channels.
 
-    `steps` are the amplitude steps of all the file's channels, where known.
+    `steps` are the amplitude steps of those, by their place in the file, where known.
     """
     row_of = {index: row for row, index in enumerate(needed_channels(plan))}
     if list(plan.values()) == [{index: 1} for index in row_of]:

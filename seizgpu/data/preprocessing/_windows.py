@@ -34,7 +34,7 @@ class Windows(NamedTuple):
     start : ndarray, shape (batch,)
         Seconds from the start of the recording.
     label : ndarray, shape (batch,)
-        1 for seizure, 0 for none, -1 when the recording is not annotated.
+        1 for seizure, 0 for none, -1 where that is not known.
     """
 
     data: np.ndarray
@@ -100,13 +100,19 @@ class Windowing:
         label = np.full(len(start), UNLABELLED, np.int8)
         if recording.seizures is not None:
             label[:] = self._labels(start, length, recording.sfreq, recording.seizures)
+            label[
+                (label == 0) & Windowing()._labels(start, length, recording.sfreq, recording.unlabelled)
+            ] = UNLABELLED
         return Grid(np.concatenate(firsts), start, label, length)
 
     def _labels(self, start: np.ndarray, length: int, sfreq: float, spans: Sequence[Interval]) -> np.ndarray:
         """Whether the spans cover enough of each window."""
         covered, seconds, rounding = np.zeros(len(start)), length / sfreq, 1e-3 / sfreq
         for onset, end in spans:
-            covered += np.maximum(np.minimum(start + seconds, end) - np.maximum(start, onset), 0)
+            near = slice(*np.searchsorted(start, [onset - seconds, end]))
+            covered[near] += np.maximum(
+                np.minimum(start[near] + seconds, end) - np.maximum(start[near], onset), 0
+            )
         return (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
 
     def cut(self, recording: Recording) -> Iterator[Windows]:

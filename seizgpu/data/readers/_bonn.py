@@ -9,8 +9,9 @@ import numpy as np
 
 from seizgpu.data import _text
 from seizgpu.data._recording import ReadOptions, Recording
+from seizgpu.data.preprocessing import Channel
 from seizgpu.data.readers._arrays import from_array
-from seizgpu.data.readers._tables import read_numbers
+from seizgpu.data.readers._cells import read_cells
 
 SFREQ = 173.61
 SETS = "ZONFS"
@@ -36,14 +37,20 @@ def record_name(path: Path, options: ReadOptions) -> str | None:
 
 
 def as_recording(samples: np.ndarray, name: str, options: ReadOptions) -> Recording:
-    recording = from_array(lambda: samples[None, None], replace(options, sfreq=None), SFREQ, ["EEG"])
+    recording = from_array(
+        lambda: samples[None, None], replace(options, sfreq=None), sfreq=SFREQ, channels=[Channel("EEG")]
+    )
     return replace(
-        recording, seizures=[(0.0, recording.duration)] if name[0] == "S" else [], _one_window=True
+        recording,
+        seizures=[(0.0, recording.duration)] if name[0] == "S" else [],
+        labels_from=f"its Bonn set, {name[0]}",
+        _one_window=True,
     )
 
 
 def read_record(path: Path, name: str, options: ReadOptions) -> Recording:
-    samples = read_numbers(path, options.decimal)[1]
+    cells = read_cells(path, options.decimal)
+    samples = np.column_stack([cells.numbers(column) for column in range(len(cells.columns))])
     if min(samples.shape) != 1 or samples.size not in (4096, 4097):
         raise ValueError(
             f"It is named as a Bonn record but has {samples.size} values, not 4097. "

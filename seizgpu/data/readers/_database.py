@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tempfile
 import warnings
 from collections import defaultdict
@@ -10,24 +11,26 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NoReturn
 
-import mne
 import numpy as np
 
 from seizgpu._files import PathLike
+from seizgpu._messages import some
 from seizgpu.data import _text
 from seizgpu.data._errors import blaming_the_recording, describe
-from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data.annotations import SNIFFED_BYTES, TEXT_SUFFIXES, LabelFinder, stem
+from seizgpu.data._recording import LeftOut, ReadOptions, Recording
+from seizgpu.data.annotations import SNIFFED_BYTES, LabelFinder, annotate, other_modality, stem
 from seizgpu.data.preprocessing import preprocess
 from seizgpu.data.readers import _bonn
 from seizgpu.data.readers._archives import is_archive, unpack
 from seizgpu.data.readers._arrays import from_array, read_array, time_last
+from seizgpu.data.readers._cells import is_signal_text
 from seizgpu.data.readers._edf import read_edf
 from seizgpu.data.readers._mne import from_epochs, from_raw, read_with_mne
-from seizgpu.data.readers._sources import Source, clip_seizures, find_subject
-from seizgpu.data.readers._tables import is_signal_text, read_table
+from seizgpu.data.readers._sidecars import Sidecars
+from seizgpu.data.readers._sources import Source, find_subject
+from seizgpu.data.readers._tables import read_table
 
-Reader = Callable[[Path, ReadOptions], Recording]
+Reader = Callable[[Path, ReadOptions, Sidecars], Recording]
 _READERS: dict[str, Reader] = {
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     **dict.fromkeys(
@@ -41,9 +44,16 @@ _COMPANIONS = {
     ".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",), ".lay": (".dat",),
     ".eeg": (".21e", ".pnt", ".log"),
 }  # fmt: skip
-_NEVER_SIGNALS = re.compile(
-    r"(readme|licen[cs]e|changes|sha\d+sums|md5sums|records|participants|subject.?info).*|.*_(channels|"
-    r"electrodes|scans|sessions)\.tsv"
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", "")
+_DESCRIPTIONS = re.compile(
+    r"(readme|licen[cs]e|changes|sha\d+sums|md5sums|records|participants|subject.?info|clinical.?info|"
+    r"robots).*|"
+    r"(.*_)?(channels|electrodes|scans|sessions)\.tsv|.*\.(json|md|pdf|html?|png|jpe?g|svg|py|m|ipynb|ya?ml|"
+    r"bib|docx?)"
+)
+_MAY_BE_LABELS = re.compile(r"seiz|annot|label|event|mark|onset|ictal|\.(xlsx?|ods|lbl(_bi)?|rec|evt|xml)$")
+_MAY_BE_EEG = re.compile(
+    r".*\.(xdf|h5|hdf5|nwb|trc|e|mefd?|ns\d|egi|raw|bin|dat|pkl|parquet|hea|easy|erd|7z|rar|gz)"
 )
 _MAX_NESTING = 3
 
@@ -54,6 +64,10 @@ class NoRecordingError(ValueError):
 
 def _suffix(path: Path) -> str:
     return ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def _read_with(reader: Reader, path: Path, sidecars: Sidecars, options: ReadOptions) -> Recording:
+    return reader(path, options, sidecars)
 
 
 def _fail(message: str, options: ReadOptions) -> NoReturn:
@@ -78,6 +92,13 @@ class Database(Sequence[Source]):
     options : ReadOptions, optional
         How to read the recordings.
 
+    Attributes
+    ----------
+    left_out : list of (kind, name, reason)
+        The files, and the entries in lists of seizures, that are not used.
+    notes : list of str
+        Warnings about those that may have been EEG or seizures.
+
     Examples
     --------
     >>> for source in Database("chbmit"):  # doctest: +SKIP
@@ -98,6 +119,11 @@ class Database(Sequence[Source]):
         self._found: list[tuple[Source, str]] = []
         self._lookups: list[tuple[Source, Path, LabelFinder]] = []
         self._visited: set[Path] = set()
+        self.left_out: list[LeftOut] = []
+        self.notes: list[str] = []
+        # Annotation files, and files that may be some, each with its place.
+        self._annotation_files: list[tuple[Path, _Place]] = []
+        self._unknown: list[tuple[Path, _Place]] = []
         is_folder = self.path.is_dir() and _suffix(self.path) != ".mff"
         place = _Place(self.path if is_folder else self.path.parent, self.options)
         if is_folder:
@@ -108,8 +134,11 @@ class Database(Sequence[Source]):
             raise NoRecordingError(
                 f"No recording in {path}. "
                 "Set data.path to EDF or another EEG format, arrays, or tables of samples."
+                + f" Passed over: {some((each.name for each in self.left_out), 3)}."
+                * bool(self.left_out)
             )
         self._label()
+        self._account()
         self._sources = self._with_unique_names()
 
     def __len__(self) -> int:
@@ -143,6 +172,11 @@ class Database(Sequence[Source]):
         self._found.append((source, _printable(str(relative))))
         return source
 
+    def _pass_over(self, path: Path, place: "_Place", reason: str) -> str:
+        name = _printable(str(place.prefix / path.relative_to(place.root).as_posix()))
+        self.left_out.append(LeftOut("file", name, reason))
+        return name
+
     def _add_folder(self, folder: Path, place: "_Place") -> None:
         if folder.resolve() in self._visited:
             return
@@ -163,6 +197,8 @@ class Database(Sequence[Source]):
                 re.sub(r"-\d+(?=\.fif)", "", entry.name.lower()) in names.keys() - {entry.name.lower()}
                 or re.search(r"_split-0*([2-9]|[1-9]\d)", entry.name)
             )
+            if entry.name.lower() in skipped - {"__macosx"}:
+                self._pass_over(entry, place, "a BIDS folder for other things than raw recordings")
             if (
                 entry.name.startswith((".", "~$"))
                 or entry.name.lower() in skipped
@@ -208,25 +244,34 @@ class Database(Sequence[Source]):
                 _is_text=True,
             )
             return None
-        reader = _READERS.get(suffix)
-        if suffix in (*TEXT_SUFFIXES, ".dat", ".asc"):
-            if not named and _NEVER_SIGNALS.fullmatch(path.name.lower()):
-                return None
-            if place.labels.is_annotation(path):
-                if named:
-                    raise NoRecordingError(
-                        f"{path} holds annotations, not signals. Give it as data.annotations."
-                    )
-                return None
+        reader, lowered = _READERS.get(suffix), path.name.lower()
+        if not named and (modality := other_modality(path)) and not _DESCRIPTIONS.fullmatch(lowered):
+            self._pass_over(path, place, f"of the BIDS modality {modality}")
+            return None
+        if not named and reader is None and _DESCRIPTIONS.fullmatch(lowered):
+            # BIDS sidecars are read with their recordings.
+            if not re.search(r"(channels\.tsv|(eeg|events)\.json)$", lowered):
+                self._pass_over(path, place, "a description or a document")
+            return None
+        if place.labels.is_annotation(path):
+            if named:
+                raise NoRecordingError(f"{path} holds annotations, not signals. Give it as data.annotations.")
+            return self._annotation_files.append((path, place))
+        if suffix in _TEXT_SUFFIXES:
             head = _text.read_text(path, SNIFFED_BYTES)
             if _bonn.is_uci_table(head):
                 return self._add_uci_table(path, place)
-            if named or is_signal_text(head):
+            flags = _MAY_BE_LABELS.search(lowered) and set(re.findall(r"\d+", head.partition("\n")[2])) <= {
+                "0",
+                "1",
+            }
+            if named or (is_signal_text(head) and not flags):
                 reader = read_table
-            elif self.options.sfreq:
-                warnings.warn(f"{path} is passed over: it is not a table of samples.", stacklevel=2)
-        if reader is None and not named:
-            return None
+        if not named and (
+            reader is None
+            or (reader is read_array and re.search(r"(^|[_.-])(annotations?|labels?)(_\d+)?\.", lowered))
+        ):
+            return self._unknown.append((path, place))
         files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
         spellings = (
             spelling
@@ -234,9 +279,9 @@ class Database(Sequence[Source]):
             for spelling in (companion, companion.upper())
         )
         files += [file for spelling in spellings if (file := path.with_suffix(spelling)).exists()]
-        source = self._add(
-            path, place, partial(reader or read_with_mne, path), _files=files, _is_text=reader is read_table
-        )
+        sidecars = Sidecars.of(path, place.labels.inheritance)
+        read = partial(_read_with, reader or read_with_mne, path, sidecars)
+        source = self._add(path, place, read, _files=files, _sidecars=sidecars, _is_text=reader is read_table)
         self._lookups.append((source, path, place.labels))
         return None
 
@@ -257,12 +302,60 @@ class Database(Sequence[Source]):
             source.location += f"/{name}"
 
     def _label(self) -> None:
+        signals = [path for _, path, _ in self._lookups]
         for source, path, labels in self._lookups:
             try:
                 source.subject = find_subject(source.name, path, self.options.subject)
-                source._seizures = labels.find(path, source._notes, alone=len(self._found) == 1)
+                source._annotations = labels.find(path, signals, source._notes)
             except (OSError, ValueError) as error:
                 source._reader, source._files = partial(_fail, describe(error)), []
+
+    def _account(self) -> None:
+        """Name what was not used. Warn too where it may be EEG, or the labels that a recording lacks."""
+        bare = {path: source for source, path, _ in self._lookups if not source._annotations}
+        by_stem = {(path.parent, stem(path).lower()): source for path, source in bare.items()}
+        maybe_eeg, maybe_labels = [], []
+        for path, place in self._annotation_files:
+            if not place.labels.was_used(path):
+                name = self._pass_over(path, place, "an annotation of no recording here")
+                maybe_labels += [name] * (bool(bare) and self.options.annotations is None)
+        for path, place in self._unknown:
+            if place.labels.was_used(path):
+                continue
+            text = _suffix(path) in _TEXT_SUFFIXES
+            name = self._pass_over(
+                path, place, "not a table of samples or events" if text else "not a format that seizgpu reads"
+            )
+            cuts = [match.start() for match in re.finditer(r"[._ -]", path.name)]
+            owner = next(
+                (
+                    by_stem[key]
+                    for cut in reversed(cuts)
+                    if (key := (path.parent, path.name[:cut].lower())) in by_stem
+                ),
+                None,
+            )
+            if owner and (text or _MAY_BE_LABELS.search(path.name.lower())):
+                owner._strays.append(path.name)
+            elif _MAY_BE_EEG.fullmatch(path.name.lower()) or (
+                text and self.options.sfreq and _suffix(path) in (".csv", ".asc")
+            ):
+                maybe_eeg.append(name)
+            elif bare and _MAY_BE_LABELS.search(path.name.lower()):
+                maybe_labels.append(name)
+        for labels in dict.fromkeys(labels for _, _, labels in self._lookups):
+            for path, entry in labels.unmatched():
+                self.left_out.append(
+                    LeftOut("event", f"{entry} in {path.name}", "it names no recording here")
+                )
+                maybe_labels += [self.left_out[-1].name] * bool(bare)
+        if maybe_eeg:
+            self.notes.append(f"Passed over, though they may be EEG: {some(maybe_eeg, 3)}.")
+        if maybe_labels:
+            self.notes.append(
+                f"{len(bare)} recording(s) have no annotation file, and these are not used: "
+                f"{some(maybe_labels, 3)}."
+            )
 
     def _with_unique_names(self) -> list[Source]:
         """Spell out folder and extension where names clash; a second copy of a Bonn record is dropped."""
@@ -334,11 +427,15 @@ def open_recording(source: Any, options: ReadOptions) -> Recording:
             raise ValueError(f"{source} holds {len(database)} recordings. Use Database to go through them.")
         with blaming_the_recording(str(source)):
             recording = database[0].open()
-    elif isinstance(source, mne.io.BaseRaw):
-        recording = preprocess(clip_seizures(from_raw(source, options)), options)
-    elif isinstance(source, mne.BaseEpochs):
-        recording = preprocess(from_epochs(source, options), options)
+        return recording
+    mne = sys.modules.get("mne")
+    if mne and isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
+        recording = (from_raw if isinstance(source, mne.io.BaseRaw) else from_epochs)(
+            source, options, Sidecars()
+        )
     else:
-        array = time_last(np.asarray(source), options.time_axis)
-        recording = preprocess(from_array(lambda: array, options), options)
-    return recording
+        notes: list[str] = []
+        array = time_last(np.asarray(source), options.time_axis, notes=notes)
+        recording = from_array(lambda: array, options)
+        recording.notes += notes
+    return preprocess(annotate(recording, [], options), options)

@@ -1,101 +1,39 @@
-"""EDF and BDF. MNE reads the samples; this checks what MNE passes over: units, rates, gaps, length."""
+"""EDF and BDF, read piece by piece, with their true units, rates, gaps and length."""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-import mne
 import numpy as np
 
+from seizgpu._messages import some
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
-from seizgpu.data._text import decode
-from seizgpu.data.annotations import embedded_seizures
+from seizgpu.data.annotations import Annotation
 from seizgpu.data.preprocessing import (
     DOUBLE_BANANA,
-    Recipe,
+    Channel,
+    Selection,
     apply_plan,
-    find_channel,
     needed_channels,
-    plan_channels,
+    select_channels,
     unique_labels,
 )
+from seizgpu.data.readers._edf_header import ANNOTATION_LABELS, Header, Signal, read_header, read_timeline
+from seizgpu.data.readers._sidecars import Sidecars
 
-_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-# Bytes in each per-signal field of the header, in order.
-_FIELDS = {
-    "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
-    "digital_min": 8, "digital_max": 8, "filter": 80, "samples": 8,
-}  # fmt: skip
-_ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
-_MICRO_SIGNS = re.compile(rb"\xc2\xb5|\xce\xbc|\xb5|\xe6|\x83\xca")
-
-
-@dataclass
-class _Header:
-    labels: list[str]
-    units: list[str]
-    steps: list[float]
-    samples: list[int]
-    record_seconds: float
-    stated_records: int
-    sample_bytes: int
-    discontinuous: bool
-
-    @property
-    def size(self) -> int:
-        return 256 * (len(self.labels) + 1)
-
-    @property
-    def record_bytes(self) -> int:
-        return sum(self.samples) * self.sample_bytes
+_OTHER_UNITS = re.compile(
+    r"m?g|%|bpm|1/min|.?deg(rees?)?\W?[cf]?|°[cf]?|mmhg|cmh2o|m?bar|k?pa|m?l(/\w+)?|m/s.*|k?ohms?|[um]?s|hz|"
+    r"db|lux|bool(ean)?",
+    re.IGNORECASE,
+)
+# No amplifier's step lies outside these, in microvolts.
+_PLAUSIBLE_STEPS = (1e-5, 500.0)
 
 
-def _number(field: bytes) -> float:
-    return float(field.split(b"\0")[0].replace(b",", b"."))
-
-
-def _read_header(path: Path) -> _Header:
-    with path.open("rb") as file:
-        fixed = file.read(256)
-        try:
-            count = int(_number(fixed[252:256]))
-            fields = {name: [file.read(width) for _ in range(count)] for name, width in _FIELDS.items()}
-            ranges = [
-                map(_number, fields[f"{kind}_{edge}"])
-                for kind in ("physical", "digital")
-                for edge in ("min", "max")
-            ]
-            header = _Header(
-                labels=[label.strip().decode("latin-1") for label in fields["label"]],
-                units=[
-                    _MICRO_SIGNS.sub(b"u", unit).decode("latin-1").strip("\0 ") for unit in fields["unit"]
-                ],
-                steps=[
-                    abs((high - low) / (top - bottom)) if top != bottom else 0.0
-                    for low, high, bottom, top in zip(*ranges, strict=True)
-                ],
-                samples=[int(_number(field)) for field in fields["samples"]],
-                record_seconds=_number(fixed[244:252]),
-                stated_records=int(_number(fixed[236:244])),
-                sample_bytes=3 if fixed[0] == 0xFF else 2,
-                discontinuous=fixed[193:197] == b"DF+D",
-            )
-        except (ValueError, OverflowError):
-            raise ValueError("Not an EDF or BDF file, or its header is cut off or damaged.") from None
-    if all(label in _ANNOTATION_LABELS for label in header.labels):
-        raise ValueError("It holds annotations but no signal.")
-    if not header.record_seconds > 0 or min(header.samples) < 0 or header.record_bytes == 0:
-        raise ValueError("Its header gives no sampling rate.")
-    if (header.sample_bytes == 3) != (path.suffix.lower() == ".bdf"):
-        raise ValueError(
-            f"Its content is {'BDF' if header.sample_bytes == 3 else 'EDF'}. Give it that extension."
-        )
-    return header
-
-
-def _count_records(path: Path, header: _Header, options: ReadOptions, notes: list[str]) -> int:
+def _count_records(path: Path, header: Header, options: ReadOptions, notes: list[str]) -> int:
     records = max(path.stat().st_size - header.size, 0) // header.record_bytes
     held, stated = records * header.record_seconds, header.stated_records * header.record_seconds
     if records < header.stated_records:
@@ -111,33 +49,7 @@ def _count_records(path: Path, header: _Header, options: ReadOptions, notes: lis
     return records
 
 
-def _read_timeline(
-    path: Path, header: _Header, records: int
-) -> tuple[list[float], list[tuple[float, float, str]]]:
-    """Each record's onset, and the annotations. MNE drops those that gaps push past the last sample."""
-    offsets = np.cumsum([0, *header.samples]) * header.sample_bytes
-    signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATION_LABELS]
-    onsets, events = [], []
-    with path.open("rb", buffering=0) as file:
-        for record in range(records if signals else 0):
-            for signal in signals:
-                file.seek(header.size + record * header.record_bytes + offsets[signal])
-                entries = _ANNOTATION.findall(file.read(offsets[signal + 1] - offsets[signal]))
-                if signal == signals[0] and entries:
-                    onsets.append(float(entries[0][0]))
-                for onset, duration, texts in entries:
-                    events += [
-                        (float(onset), float(duration or 0), decode(text + b" ").strip())
-                        for text in texts.split(b"\x14")
-                        if text
-                    ]
-    first = onsets[0] if onsets else 0.0
-    return [onset - first for onset in onsets], [
-        (onset - first, duration, text) for onset, duration, text in events
-    ]
-
-
-def _segments(header: _Header, onsets: list[float], records: int, samples: int) -> list[Segment]:
+def _segments(header: Header, onsets: list[float], records: int, samples: int) -> list[Segment]:
     if not header.discontinuous:
         return [Segment(0, records * samples, 0.0)]
     if len(onsets) != records:
@@ -150,85 +62,150 @@ def _segments(header: _Header, onsets: list[float], records: int, samples: int) 
     return [Segment(a * samples, b * samples, onsets[a]) for a, b in pairwise(edges)]
 
 
-def _plan(path: Path, header: _Header, options: ReadOptions, notes: list[str]) -> dict[str, Recipe]:
-    labels = unique_labels(header.labels)
-    wanted = options.channels
+def _channel(label: str, signal: Signal) -> Channel:
+    if signal.label in ANNOTATION_LABELS or not signal.samples:
+        return Channel(label, fault="without samples of a signal")
+    if _OTHER_UNITS.fullmatch(signal.unit):
+        return Channel(label, fault=f"in {signal.unit}, which is no voltage")
+    return Channel(label)
+
+
+def _select(
+    path: Path, header: Header, options: ReadOptions, sidecars: Sidecars, notes: list[str]
+) -> Selection:
+    labels, seconds = unique_labels([signal.label for signal in header.signals]), header.record_seconds
     # A few CHB-MIT records are referential, where the rest of the database is bipolar.
-    if (
-        wanted is None
-        and re.fullmatch(r"chb\d\d\w?_\d+\+?", path.stem)
-        and not set(DOUBLE_BANANA) & {x.upper() for x in labels}
-    ):
-        wanted = [name for name in DOUBLE_BANANA if find_channel(name, labels)] or None
-    voltage = [not unit or unit.lower() in MICROVOLTS for unit in header.units]
-    # With no known unit anywhere, the units are misspelt rather than those of other kinds of signal.
-    known = any(voltage[i] for i, label in enumerate(header.labels) if label not in _ANNOTATION_LABELS)
-    plan = plan_channels(
-        labels, wanted, [n > 0 and (ok or not known) for ok, n in zip(voltage, header.samples, strict=True)]
-    )
-    rates = Counter(header.samples[index] for index in needed_channels(plan))
-    if len(rates) > 1:
-        if wanted is not None:
-            listed = ", ".join(
-                f"{labels[i]} {header.samples[i] / header.record_seconds:g} Hz" for i in needed_channels(plan)
-            )
+    referential = re.fullmatch(r"chb\d\d\w?_\d+\+?", path.stem) and not set(DOUBLE_BANANA) & {
+        x.upper() for x in labels
+    }
+    preferred = DOUBLE_BANANA if referential else ()
+    channels = sidecars.applied(list(map(_channel, labels, header.signals)), notes)
+    selection = select_channels(channels, options, preferred)
+    needed = needed_channels(selection.plan)
+    if len(rates := Counter(header.signals[i].samples for i in needed)) > 1:
+        if options.channels is not None:
+            listed = ", ".join(f"{labels[i]} {header.signals[i].samples / seconds:g} Hz" for i in needed)
             raise ValueError(
                 f"The channels differ in rate ({listed}). Set channels=[...] to those of one rate."
             )
         usual = max(rates, key=lambda samples: (rates[samples], samples))
-        others = [name for name, recipe in plan.items() if header.samples[min(recipe)] != usual]
+        for i in needed:
+            if header.signals[i].samples != usual:
+                channels[i] = channels[i]._replace(
+                    fault=f"their rate is not {usual / seconds:g} Hz", doubtful=True
+                )
+        selection = select_channels(channels, options, preferred)
+    return selection
+
+
+def _units(
+    signals: Sequence[Signal], stated: Sequence[str | None], options: ReadOptions, notes: list[str]
+) -> list[str]:
+    """Each signal's unit: its own, else its sidecar's, the user's, that of its like, or microvolts."""
+    known = {signal.step: signal.unit for signal in signals if signal.unit.lower() in MICROVOLTS}
+    units, assumed = [], []
+    for signal, beside in zip(signals, stated, strict=True):
+        own = signal.unit if signal.unit.lower() in MICROVOLTS else None
+        units.append(own or beside or options.unit or (signal.unit and known.get(signal.step)) or "uV")
+        assumed += [(signal, units[-1])] * (not (own or beside or options.unit))
+    for given, unit in dict.fromkeys((signal.unit, unit) for signal, unit in assumed):
+        names = [signal.label for signal, _ in assumed if signal.unit == given]
+        which = f"{len(names)} channel(s)" + f" ({some(names)})" * (len(names) < len(signals))
+        meant = "microvolts (uV)" if unit.lower() == "uv" else unit
         notes.append(
-            f"Left out, since their rate is not {usual / header.record_seconds:g} Hz: {', '.join(others)}."
-        )
-        plan = {name: recipe for name, recipe in plan.items() if name not in others}
-    return plan
-
-
-def read_edf(path: Path, options: ReadOptions) -> Recording:
-    notes: list[str] = []
-    header = _read_header(path)
-    records = _count_records(path, header, options, notes)
-    plan = _plan(path, header, options, notes)
-    needed = needed_channels(plan)
-    samples = header.samples[needed[0]]
-
-    factors = [MICROVOLTS.get(unit.lower(), options.microvolts) for unit in header.units]
-    unknown = [i for i in needed if header.units[i].lower() not in MICROVOLTS]
-    if unknown and options.unit is None:
-        stated = f"the unit {header.units[unknown[0]]!r}" if header.units[unknown[0]] else "a blank unit"
-        notes.append(
-            f"{len(unknown)} channel(s) have {stated}; assumed microvolts (uV). "
+            f"{which} have {f'the unit {given!r}' if given else 'a blank unit'}; assumed {meant}. "
             "Set data.unit if that is wrong."
         )
-    if uncalibrated := [header.labels[i] for i in needed if header.steps[i] == 0]:
+
+    def differ(unit: str, other: str | None) -> bool:
+        return other is not None and MICROVOLTS[unit.lower()] != MICROVOLTS[other.lower()]
+
+    if clashes := [pair for pair in zip(units, stated, strict=True) if differ(*pair)]:
         notes.append(
-            f"No calibration range for {', '.join(uncalibrated)}: "
-            "amplitude features there are in arbitrary units."
+            f"Its header states {clashes[0][0]} where channels.tsv has {clashes[0][1]}. The header is used."
+        )
+    if all(differ(unit, options.unit) for unit in units):
+        notes.append(f"data.unit does not apply: the file states {units[0]}.")
+    return units
+
+
+def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list[str]) -> None:
+    if uncalibrated := [signal.label for signal in signals if not signal.calibrated]:
+        notes.append(
+            f"No calibration range for {some(uncalibrated)}: amplitude features there are in arbitrary units."
+        )
+    if odd := np.flatnonzero(
+        (abs(steps) < _PLAUSIBLE_STEPS[0]) | (abs(steps) > _PLAUSIBLE_STEPS[1])
+    ).tolist():
+        notes.append(
+            f"One step of {some(signals[i].label for i in odd)} is {abs(steps[odd[0]]):.2g} uV, which is no "
+            "EEG. Check the unit."
         )
 
-    # Choosing channels when opening keeps MNE from resampling to the rate of a faster one.
-    included = sorted({header.labels[i] for i in needed})
-    opened = [i for i, label in enumerate(header.labels) if label in included]
-    if any(header.samples[i] > samples for i in opened):
-        raise ValueError("Channels that share a label differ in rate. Set channels=[...] to others.")
-    reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf
-    raw = reader(path, include=included, stim_channel=None, encoding="latin1", verbose="error")
-    picks = [opened.index(i) for i in needed]
-    # Undo whatever MNE made of each unit; it takes the spellings that it does not know for volts.
-    gains = np.array([factors[i] for i in needed]) / raw._raw_extras[0]["units"][picks]
 
-    def read(start: int, stop: int) -> np.ndarray:
-        return raw.get_data(picks, start, stop, verbose="error") * gains[:, None]
+@dataclass
+class _Samples:
+    """Some signals of one rate, in microvolts."""
 
-    onsets, events = _read_timeline(path, header, records)
-    steps = [step * factor for step, factor in zip(header.steps, factors, strict=True)]
+    path: Path
+    header: Header
+    signals: list[Signal]
+    steps: np.ndarray
+    offsets: np.ndarray
+
+    def _records(self, first: int, stop: int) -> np.ndarray:
+        """Digital values, ``(record, sample)``."""
+        size = self.header.record_bytes
+        raw = np.fromfile(self.path, np.uint8, (stop - first) * size, offset=self.header.size + first * size)
+        if len(raw) < (stop - first) * size:
+            raise ValueError("The file was cut short while it was being read.")
+        if self.header.sample_bytes == 2:
+            return raw.view("<i2").reshape(stop - first, -1)
+        wide = np.zeros((len(raw) // 3, 4), np.uint8)
+        wide[:, 1:] = raw.reshape(-1, 3)
+        return (wide.view("<i4") >> 8).reshape(stop - first, -1)
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
+        width = self.signals[0].samples
+        first = start // width
+        records = self._records(first, max(-(-stop // width), first + 1))
+        out = np.empty((len(self.signals), len(records), width))
+        for row, signal, step, offset in zip(out, self.signals, self.steps, self.offsets, strict=True):
+            np.multiply(records[:, signal.place : signal.place + width], step, out=row)
+            row += offset
+        return out.reshape(len(out), -1)[:, start - first * width : stop - first * width]
+
+
+def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
+    notes: list[str] = []
+    header = read_header(path, notes)
+    records = _count_records(path, header, options, notes)
+    plan, left_out, of_channels = _select(path, header, options, sidecars, notes)
+    needed, labels = needed_channels(plan), unique_labels([signal.label for signal in header.signals])
+    signals = [header.signals[i] for i in needed]
+    units = _units(signals, sidecars.units([labels[i] for i in needed]), options, notes)
+    factors = np.array([MICROVOLTS[unit.lower()] for unit in units])
+    steps, offsets = np.array([(signal.step, signal.offset) for signal in signals]).T * factors
+    _check_calibration(signals, steps, notes)
+    sfreq, (onsets, events) = signals[0].samples / header.record_seconds, read_timeline(path, header, records)
+    sidecars.check_rate(sfreq, notes)
+    segments, samples = (
+        _segments(header, onsets, records, signals[0].samples),
+        _Samples(path, header, signals, steps, offsets),
+    )
+    total = segments[-1].stop
     return Recording(
         channels=list(plan),
-        sfreq=samples / header.record_seconds,
-        segments=_segments(header, onsets, records, samples),
-        read=apply_plan(plan, read, steps),
-        seizures=embedded_seizures(events, options.seizure_labels, notes),
-        start_time=raw.info["meas_date"],
-        notes=notes,
-        _steps=[steps[min(recipe)] for recipe in plan.values()],
+        sfreq=sfreq,
+        segments=segments,
+        read=apply_plan(
+            plan,
+            lambda start, stop: samples(min(start, total - 1), min(stop, total)),
+            dict(zip(needed, abs(steps), strict=True)),
+        ),
+        start_time=header.start,
+        notes=notes + of_channels,
+        left_out=[each for each in left_out if not each.name.startswith(ANNOTATION_LABELS)],
+        unit=some(units),
+        _embedded=Annotation("its own annotations", events, embedded=True) if events else None,
     )

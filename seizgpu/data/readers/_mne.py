@@ -1,31 +1,80 @@
 """Recordings from MNE's objects, and so from every format that MNE reads."""
 
+from collections.abc import Callable
+from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
-import mne
 import numpy as np
 
 from seizgpu.data._recording import ReadOptions, Recording, Segment
-from seizgpu.data.annotations import embedded_seizures
-from seizgpu.data.preprocessing import Recipe, apply_plan, needed_channels, plan_channels
+from seizgpu.data.annotations import Annotation, Event
+from seizgpu.data.preprocessing import Channel, apply_plan, needed_channels, select_channels
+from seizgpu.data.readers._sidecars import BRAIN_SIGNALS, Sidecars
 
-_BRAIN_SIGNALS = ("eeg", "seeg", "ecog", "dbs")
 _MICROVOLTS_PER_VOLT = 1e6
+# The typical spread of EEG lies between these, in microvolts.
+_PLAUSIBLE = (1e-2, 1e5)
 
 
-def _plan(info: mne.Info, options: ReadOptions) -> dict[str, Recipe]:
-    kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
-    usable = [kind in _BRAIN_SIGNALS and name not in info["bads"] for name, kind in kinds]
-    return plan_channels(list(info.ch_names), options.channels, usable)
+def _channel(name: str, kind: str, bad: bool) -> Channel:
+    if bad or kind not in BRAIN_SIGNALS:
+        return Channel(name, fault="marked bad" if bad else f"of type {kind}")
+    # "eeg" is also what MNE calls a channel whose type the file does not state.
+    return Channel(name, brain=kind != "eeg")
 
 
-def from_raw(raw: mne.io.BaseRaw, options: ReadOptions) -> Recording:
-    plan, sfreq, notes = _plan(raw.info, options), float(raw.info["sfreq"]), list[str]()
+def _gain(probe: np.ndarray, options: ReadOptions, notes: list[str]) -> float:
+    """Microvolts in one of MNE's volts. An array wrapped without scaling holds other units."""
+    spreads = np.nan_to_num(probe).std(1)
+    spread = float(np.median(spreads[spreads > 0])) if spreads.any() else 1e-5
+    if _PLAUSIBLE[0] < spread * _MICROVOLTS_PER_VOLT < _PLAUSIBLE[1]:
+        if options.unit is not None and options.microvolts != _MICROVOLTS_PER_VOLT:
+            notes.append("data.unit does not apply: the file states its own unit.")
+        return _MICROVOLTS_PER_VOLT
+    odd = f"As the volts that it states, its signals spread over {spread * 1e6:.1g} uV, which is no EEG."
+    if options.unit is not None and _PLAUSIBLE[0] < spread * options.microvolts < _PLAUSIBLE[1]:
+        notes.append(f"{odd} It is read as data.unit says.")
+        return options.microvolts
+    notes.append(f"{odd} Set data.unit to the unit of its numbers.")
+    return _MICROVOLTS_PER_VOLT
+
+
+def _recording(
+    info: Any,
+    read: Callable[[list[int], int, int], np.ndarray],
+    edges: list[int],
+    events: list[Event],
+    options: ReadOptions,
+    sidecars: Sidecars,
+) -> Recording:
+    """``read(picks, start, stop)`` gives volts; `edges` part the stretches that were joined."""
+    sfreq, notes = float(info["sfreq"]), list[str]()
+    channels = [
+        _channel(name, kind, name in info["bads"])
+        for name, kind in zip(info.ch_names, info.get_channel_types(), strict=True)
+    ]
+    plan, left_out, of_channels = select_channels(sidecars.applied(channels, notes), options)
+    sidecars.check_rate(sfreq, notes)
     picks = needed_channels(plan)
-    marks = raw.annotations
+    gain = _gain(read(picks, 0, min(edges[-1], 4096)), options, notes)
+    return Recording(
+        channels=list(plan),
+        sfreq=sfreq,
+        segments=[Segment(start, stop, start / sfreq) for start, stop in pairwise(edges)],
+        read=apply_plan(plan, lambda start, stop: read(picks, start, stop) * gain),
+        notes=notes + of_channels,
+        left_out=left_out,
+        unit="V" if gain == _MICROVOLTS_PER_VOLT else str(options.unit),
+        _embedded=Annotation("its own annotations", events, embedded=True) if events else None,
+    )
+
+
+def from_raw(raw: Any, options: ReadOptions, sidecars: Sidecars) -> Recording:
+    marks, sfreq = raw.annotations, raw.info["sfreq"]
     events = [
-        (float(onset - raw.first_time), float(duration), str(text))
+        Event(float(onset - raw.first_time), float(duration), str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
     # MNE and EEGLAB mark where separate stretches were joined.
@@ -33,41 +82,34 @@ def from_raw(raw: mne.io.BaseRaw, options: ReadOptions) -> Recording:
         round(onset * sfreq) for onset, _, text in events if text.lower() in ("edge boundary", "boundary")
     }
     edges = [0, *sorted(join for join in joins if 0 < join < raw.n_times), int(raw.n_times)]
-    return Recording(
-        channels=list(plan),
-        sfreq=sfreq,
-        segments=[Segment(start, stop, start / sfreq) for start, stop in pairwise(edges)],
-        read=apply_plan(
-            plan, lambda start, stop: raw.get_data(picks, start, stop, verbose="error") * _MICROVOLTS_PER_VOLT
-        ),
-        seizures=embedded_seizures(events, options.seizure_labels, notes),
-        start_time=raw.info["meas_date"],
-        notes=notes,
+    recording = _recording(
+        raw.info, lambda *part: raw.get_data(*part, verbose="error"), edges, events, options, sidecars
     )
+    recording.start_time = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+    return recording
 
 
-def from_epochs(epochs: mne.BaseEpochs, options: ReadOptions) -> Recording:
+def from_epochs(epochs: Any, options: ReadOptions, sidecars: Sidecars) -> Recording:
     """Lay the epochs end to end, each a segment and by default one window."""
-    plan, sfreq = _plan(epochs.info, options), float(epochs.info["sfreq"])
-    data = epochs.get_data(picks=needed_channels(plan), verbose="error") * _MICROVOLTS_PER_VOLT
+    data, sfreq = epochs.get_data(picks="all", verbose="error"), epochs.info["sfreq"]
     if not len(data):
         raise ValueError("There are no epochs.")
     time, joined = data.shape[-1], np.concatenate(data, axis=-1)
     names = {code: name for name, code in epochs.event_id.items()}
-    events = [(i * time / sfreq, time / sfreq, names[code]) for i, code in enumerate(epochs.events[:, 2])]
-    notes: list[str] = []
-    return Recording(
-        channels=list(plan),
-        sfreq=sfreq,
-        segments=[Segment(i * time, (i + 1) * time, i * time / sfreq) for i in range(len(data))],
-        read=apply_plan(plan, lambda start, stop: joined[:, start:stop].copy()),
-        seizures=embedded_seizures(events, options.seizure_labels, notes),
-        notes=notes,
-        _one_window=True,
+    events = [
+        Event(i * time / sfreq, time / sfreq, names[code]) for i, code in enumerate(epochs.events[:, 2])
+    ]
+    edges = list(range(0, joined.shape[1] + 1, time))
+    recording = _recording(
+        epochs.info, lambda picks, start, stop: joined[picks, start:stop], edges, events, options, sidecars
     )
+    recording._one_window = True
+    return recording
 
 
-def read_with_mne(path: Path, options: ReadOptions) -> Recording:
+def read_with_mne(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
+    import mne
+
     if path.name.lower().endswith(("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")):
-        return from_epochs(mne.read_epochs(path, verbose="error"), options)
-    return from_raw(mne.io.read_raw(path, verbose="error"), options)
+        return from_epochs(mne.read_epochs(path, verbose="error"), options, sidecars)
+    return from_raw(mne.io.read_raw(path, verbose="error"), options, sidecars)

@@ -3,7 +3,8 @@
 import hashlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from pathlib import Path, PurePosixPath
@@ -11,9 +12,12 @@ from typing import Any
 
 import xxhash
 
+from seizgpu._messages import some
 from seizgpu.data._errors import blaming_the_recording
-from seizgpu.data._recording import Interval, ReadOptions, Recording
+from seizgpu.data._recording import ReadOptions, Recording
+from seizgpu.data.annotations import Annotation, annotate, labels_of
 from seizgpu.data.preprocessing import preprocess
+from seizgpu.data.readers._sidecars import Sidecars
 
 # Raise this when a reader is corrected, so that stores look at their recordings again.
 READERS_VERSION = 2
@@ -43,27 +47,6 @@ def find_subject(name: str, path: Path, pattern: str | None) -> str | None:
     return None
 
 
-def clip_seizures(recording: Recording) -> Recording:
-    """Cut seizures to the recording, with a note where that takes more than rounding."""
-    if not recording.seizures:
-        return recording
-    duration = recording.duration
-    for onset, end in recording.seizures:
-        if end > duration + 1:
-            verb = "starts" if onset >= duration else "ends"
-            recording.notes.append(
-                f"The seizure from {onset:g} to {end:g} s {verb} after the recording ends, "
-                f"at {duration:g} s. Check its annotation."
-            )
-    inside = [
-        (max(onset, 0.0), min(end, duration))
-        for onset, end in recording.seizures
-        if onset < duration and end > 0
-    ]
-    # An annotation that lies wholly outside is probably another recording's, and proves no absence.
-    return replace(recording, seizures=inside or None)
-
-
 @dataclass(kw_only=True)
 class Source:
     """A recording that has been found but not opened.
@@ -87,7 +70,10 @@ class Source:
     _files: list[Path] = field(default_factory=list, repr=False)
     # The file whose timestamps stand for `_files`: an archive, when those were unpacked from it.
     _archive: Path | None = field(default=None, repr=False)
-    _seizures: list[Interval] | None = field(default=None, repr=False)
+    _annotations: list[Annotation] = field(default_factory=list, repr=False)
+    _sidecars: Sidecars = field(default_factory=Sidecars, repr=False)
+    # Files named after it that may be annotations, and were not understood.
+    _strays: list[str] = field(default_factory=list, repr=False)
     _notes: list[str] = field(default_factory=list, repr=False)
     _bonn_set: str | None = field(default=None, repr=False)
     # Samples that stand for the content, where one file holds many recordings.
@@ -100,20 +86,33 @@ class Source:
         with blaming_the_recording():
             recording = self._reader(options)
             recording.name, recording.subject = self.name, self.subject
-            if self._seizures is not None:
-                recording.seizures = self._seizures
             recording.notes += self._notes
-            return preprocess(clip_seizures(recording), options)
+            recording = annotate(recording, self._annotations, options, may_have_more=bool(self._strays))
+            if self._strays and recording.seizures is None:
+                recording.notes.append(
+                    f"It has no labels: {some(self._strays)} may hold them, and is not understood."
+                )
+            return preprocess(recording, options)
 
     def _stamp(self) -> str:
         """Changes whenever the content, or the way to read it, may have; cheap to take."""
         stats = [path.stat() for path in ([self._archive] if self._archive else self._files)]
         times = [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
-        return short_hash(READERS_VERSION, times, self.subject, self._seizures, self._options._by_recording())
+        return short_hash(
+            READERS_VERSION,
+            times,
+            self.subject,
+            self._annotations,
+            self._sidecars,
+            self._strays,
+            self._options._by_recording(),
+        )
 
     def _context(self) -> str:
         """What decides the samples besides the files and a store's settings."""
-        return short_hash(self._options.decimal if self._is_text else None)
+        return short_hash(
+            self._options.decimal if self._is_text else None, [row.units for row in self._sidecars.rows]
+        )
 
     def _digests(self, kind: Callable[[], Any]) -> Any:
         digest = kind()
@@ -139,9 +138,12 @@ class Source:
             return entry["content"] == self._content
         # Stores of seizgpu 0.1 digest the content together with the patient and the labels beside it.
         stored = entry["seizures"] and [tuple(span) for span in entry["seizures"]]
+        beside = None
+        with suppress(ValueError, IndexError):
+            beside = labels_of(self._annotations[0], self._options).seizures
         return any(
             hashlib.sha256(f"{self._sha256}{labels!r}".encode()).hexdigest()[:32] == entry["digest"]
-            for labels in product((self.subject, entry.get("subject")), (None, stored, self._seizures))
+            for labels in product((self.subject, entry.get("subject")), (None, stored, beside))
         )
 
 

@@ -1,168 +1,327 @@
-"""Recordings from text and CSV tables."""
+"""Recordings from text and CSV tables, the exports of OpenBCI, Muse and Emotiv among them."""
 
-import io
 import re
-import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from packaging.version import Version
 
+from seizgpu._messages import some
 from seizgpu.data import _text
-from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording
-from seizgpu.data.readers._arrays import from_array, time_last
+from seizgpu.data._recording import LeftOut, ReadOptions, Recording, Segment
+from seizgpu.data.preprocessing import Channel, is_eeg, is_scalp
+from seizgpu.data.readers._arrays import from_array, time_last, unnamed_channels
+from seizgpu.data.readers._cells import Cells, read_cells
+from seizgpu.data.readers._columns import content_fault, name_words, names_labels, sample_labels
+from seizgpu.data.readers._sidecars import Sidecars
 
-_NOT_SIGNALS: tuple[str, ...] = (
-    "",
+_TIME_WORDS = {
     "time",
     "times",
     "t",
     "timestamp",
+    "timestamps",
     "seconds",
-    "timems",
+    "sec",
+    "ms",
+    "datetime",
+    "date",
+    "elapsed",
+}
+_INDEX_WORDS = {
     "sample",
+    "samples",
     "index",
-    "unnamed0",
+    "unnamed",
+    "id",
+    "epoch",
+    "trial",
+    "patient",
+    "subject",
+    "packet",
+    "frame",
+}
+_REMARK_WORDS = {
+    "remark",
+    "remarks",
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "annotation",
+    "annotations",
+    "event",
+    "events",
+    "elements",
+}
+_STATED_RATE = re.compile(
+    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling|sfreq|srate|fs)\W{0,3}(?:hz\W{1,3})?[ "
+    r":=,;\t]*(?:eeg_)?(\d+(?:[.,]\d+(?= ?hz|\s*$))?(?:\.\d+)?)"
 )
-_NOT_SIGNALS += ("remark", "remarks", "comment", "comments", "note", "notes", "annotation", "annotations")
-_LABEL_COLUMNS = ("label", "seizure", "y", "class", "target")
-_HEAD_LINES = 400
-# Before 3.1, pandas rounds decimals correctly only when asked to; from then on, asking warns.
-_EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < Version("3.1") else {}
+_UNIT = re.compile(r"(?i)(?:\s*[(\[]([uµμmn]?V)[)\]]|_([uµμm]V))$")
+# Headsets' clocks jitter by less than this many seconds.
+_LEAST_GAP = 0.5
 
 
-def _is_samples(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in _text.MISSING - {"nan"}]
-    return 2 * sum(map(_text.is_number, filled)) >= len(filled) > 0 and (
-        _text.is_number(filled[0]) or len(filled) > 2 or bool(re.match(r"[\d#]", filled[0]))
+def _role(name: str) -> str | None:
+    """What a column's name says that it is, if not a signal."""
+    words = set(name_words(re.sub(r"[(\[].*?[)\]]", "", name)))
+    if is_scalp(name):
+        return None
+    if words & _TIME_WORDS and not re.fullmatch(r"(?i)t\W?\d+.*", name):
+        return "time"
+    if words & _REMARK_WORDS and not words & {"label", "seizure"}:
+        return "remarks"
+    return (
+        "labels"
+        if names_labels(name) and is_eeg(name)
+        else "index"
+        if not name or words & _INDEX_WORDS
+        else None
     )
 
 
-def is_signal_text(text: str) -> bool:
-    """Whether the start of a text file is mostly rows of numbers."""
-    rows = _text.split_rows(text, _text.find_delimiter(text))[:_HEAD_LINES]
-    numbers = [row for row in rows if _is_samples(row.cells)]
-    return 2 * len(numbers) >= len(rows) and sum(len(row.cells) for row in numbers) >= 16
+def _device_faults(names: Sequence[str]) -> dict[str, str]:
+    """Where a device marks its EEG columns as such, the others are its sensors and what it derives."""
+    for pattern in (r"EXG Channel \d+", r"RAW_\w+", r"EEG\.\w+"):
+        if own := {
+            name
+            for name in names
+            if re.fullmatch(pattern, name, re.IGNORECASE) and (pattern[1] == "X" or is_scalp(name))
+        }:
+            return dict.fromkeys(set(names) - own, "not among the device's EEG columns")
+    plain = {name.upper() for name in names if is_scalp(name)}
+    derived = (name for name in names if not is_scalp(name) and re.split(r"[._ ]", name.upper())[-1] in plain)
+    return dict.fromkeys(derived, "a measure of another column's electrode")
 
 
-def _layout(text: str, decimal: str | None) -> tuple[str, list[str] | None, list[_text.Row]]:
-    """The delimiter, the header if there is one, and the first rows of samples."""
-    head = "\n".join(text.split("\n", _HEAD_LINES)[:_HEAD_LINES])
-    delimiter = _text.find_delimiter(head, decimal)
-    rows = _text.split_rows(head, delimiter)
-    first = next((i for i, row in enumerate(rows) if _is_samples(row.cells)), None)
-    if first is None:
-        raise ValueError("It holds no rows of numbers.")
-    body = rows[first:]
-    width = max(len(_trimmed(row.cells)) for row in body)
-    above = [row.cells for row in rows[:first] if any(re.search(r"\w", cell) for cell in row.cells)]
-    # A row of units may stand between the names and the samples.
-    units = [cell.strip("()[]") for cell in above[-1]] if above else []
-    has_units = any(unit.lower() in MICROVOLTS for unit in units)
-    above = above[:-1] if has_units else above
-    header = above[-1] if above and len(_trimmed(above[-1])) >= width else None
-    if has_units:
-        header = [
-            f"{name} ({unit})" if unit.lower() in MICROVOLTS else name
-            for name, unit in zip_longest(header or [f"ch{i + 1}" for i in range(width)], units, fillvalue="")
-        ]
-    if header and delimiter == _text.WHITESPACE and len(header) > width:
-        header = [" ".join(header)] if width == 1 else None
-    split_decimals = all(re.fullmatch(r"[+-]?\d+(,\d+)?", ",".join(row.cells)) for row in body)
-    if delimiter == "," and decimal is None and header is None and width == 2 and split_decimals:
-        if any(len(row.cells) == 1 or re.match(r"0\d", row.cells[1]) for row in body):
-            return _layout(text, ",")
-        raise ValueError(
-            f"Line {body[0].line}: {','.join(body[0].cells)!r} could be one number or two. "
-            "Set data.decimal=comma or data.decimal=point."
-        )
-    return delimiter, header, body
+def _openbci_header(cells: Cells) -> list[str] | None:
+    """The names that OpenBCI's older exports leave to their comments."""
+    if not re.search(r"(?i)openbci|first column = sample ?index", cells.preamble):
+        return None
+    numeric = [
+        i
+        for i in range(1, len(cells.columns))
+        if cells.is_numeric(i) and not np.nanmin(cells.numbers(i)) > 1e8
+    ]
+    stated = re.search(r"(?i)number of channels = (\d+)", cells.preamble)
+    count = int(stated[1]) if stated else len(numeric) - 3 * bool(re.search(r"(?i)accel", cells.preamble))
+    return [
+        "Sample Index",
+        *(f"EXG Channel {i}" if i < count else f"column {i + 2}" for i in range(len(cells.columns) - 1)),
+    ]
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
-
-
-def read_numbers(path: Path, decimal: str | None) -> tuple[list[str] | None, np.ndarray]:
-    """A table's header and its values ``(row, column)``; a column that is no signal may be NaN."""
-    text = _text.read_text(path)
-    delimiter, header, head = _layout(text, decimal)
-    width = len(_trimmed(header)) if header else max(len(_trimmed(row.cells)) for row in head)
-    wanted = [i for i in range(width) if not header or _text.header_name(header[i]) not in _NOT_SIGNALS]
-    mark = _text.decimal_mark(
-        ((line, cells[i]) for line, cells in head for i in wanted if i < len(cells)), delimiter, decimal
-    )
-    body = text.split("\n", head[0].line - 1)[-1]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            separator = r"\s+" if delimiter == _text.WHITESPACE else delimiter
-            frame = pd.read_csv(
-                io.BytesIO(body.encode()),
-                sep=separator,
-                header=None,
-                decimal=mark,
-                **_EXACT_FLOATS,
-            )
-        if (
-            frame.shape[1] == width
-            and all(dtype.kind in "fi" for dtype in frame.dtypes)
-            and not frame.isna().any(axis=None)
-        ):
-            return header, frame.to_numpy(np.float64)
-    except ValueError:
-        pass
-
-    # Something is irregular: go cell by cell, which can name the line.
+def _transposed(cells: Cells) -> Cells:
+    """A table whose rows begin with their names, as columns."""
+    body = np.array([column.astype(str) for column in cells.columns[1:]], dtype=object)
     rows = [
-        row for row in _text.split_rows(text, delimiter) if row.line >= head[0].line and row.cells != header
+        replace(cells, columns=[row], lines=np.full(len(row), line))
+        for row, line in zip(body.T, cells.lines, strict=True)
     ]
-    values = np.full((len(rows), width), np.nan)
-    for target, (line, cells) in zip(values, rows, strict=True):
-        if len(cells) < width or len(_trimmed(cells)) > width:
-            raise ValueError(f"Line {line} has {len(cells)} cells where the table has {width} columns.")
-        for i in range(width):
-            if i in wanted or _text.is_number(cells[i]):
-                target[i] = _text.parse_number(cells[i], mark, line)
-    return header, values
+    columns = [row.numbers(0) if row.is_numeric(0) else row.columns[0] for row in rows]
+    return replace(cells, header=cells.texts(0), columns=columns, lines=np.arange(len(body)))
 
 
-def read_table(path: Path, options: ReadOptions) -> Recording:
-    header, values = read_numbers(path, options.decimal)
-    if header is None:
-        array = time_last(values, options.time_axis)
-        return from_array(lambda: array, options)
+def _is_wrapped(values: np.ndarray) -> bool:
+    """Whether each line goes on where the one before ended, as one channel with several samples to a line."""
+    if len(values) < 50 or values.shape[1] < 3:
+        return False
+    along, down = (np.nanmean(np.abs(np.diff(values, axis=axis))) for axis in (1, 0))
+    return bool(max(along, np.nanmean(np.abs(values[1:, 0] - values[:-1, -1]))) < 0.75 * down)
 
-    names = [_text.header_name(cell) for cell in header[: values.shape[1]]]
-    signals = [i for i, name in enumerate(names) if name not in _NOT_SIGNALS + _LABEL_COLUMNS]
-    if not signals:
-        raise ValueError("It has no column of samples.")
-    units = [re.search(r"\s*[(\[]([uµμmn]?V)[)\]]$", header[i], re.IGNORECASE) for i in signals]
-    gains = [MICROVOLTS[unit[1].lower()] if unit else options.microvolts for unit in units]
-    labels = [
-        header[i][: unit.start()] if unit else header[i] for i, unit in zip(signals, units, strict=True)
+
+def _without_names(cells: Cells, options: ReadOptions, sidecars: Sidecars, sfreq: float | None) -> Recording:
+    numeric = [
+        i
+        for i in range(len(cells.columns))
+        if cells.is_numeric(i) and not (cells.header and not cells.header[i])
     ]
-    array = time_last(values[:, signals] * gains, 0)
+    values, notes = np.column_stack([cells.numbers(i) for i in numeric]), []
+    if options.time_axis is None and not cells.header and _is_wrapped(values):
+        values = values.ravel()[: np.flatnonzero(~np.isnan(values.ravel()))[-1] + 1]
+        notes.append(
+            f"It is read as one channel with {len(numeric)} samples to a line. "
+            "Set data.time_axis=0 if the columns are channels."
+        )
+    elif cells.columns[-1].dtype.kind == "O" and cells.columns[-1][-1] == "" and cells.columns[-1][0]:
+        notes.append(f"Line {cells.lines[-1]} is short; its missing cells are read as gaps.")
+    array = time_last(values, options.time_axis)
     recording = from_array(
-        lambda: array, replace(options, unit="uV" if all(units) or options.unit else None), names=labels
+        lambda: array, options, sidecars, sfreq=sfreq, channels=unnamed_channels(array), kind="column"
+    )
+    for i in sorted(set(range(len(cells.columns))) - set(numeric)):
+        recording.left_out.append(
+            LeftOut("column", f"column {i + 1}", "an index" if cells.is_numeric(i) else "text")
+        )
+        if not cells.is_numeric(i) and _seconds(cells, i) is None:
+            notes.append(
+                f"Column {i + 1} holds text, which may be labels. Name it label in a header to use it."
+            )
+    recording.notes += notes
+    return recording
+
+
+def _seconds(cells: Cells, column: int) -> np.ndarray | None:
+    """A column of times as numbers, in any unit if they were numbers."""
+    # A word among the times shows a row that holds no samples, such as one of totals.
+    if cells.is_numeric(column):
+        return cells.numbers(column)
+    with suppress(ValueError):
+        texts = cells.texts(column)
+        times = np.array(
+            [_text.parse_clock(cell) if len(cell) < 16 else _text.parse_date(cell, 0) for cell in texts],
+            float,
+        )
+        return None if np.isnan(times).any() else np.unwrap(times, period=86400)
+    return None
+
+
+def _rate_from(name: str, times: np.ndarray, in_seconds: bool) -> float | None:
+    """The rate that a column of times shows, if its unit is beyond doubt."""
+    steps, words = np.diff(times), set(name_words(name))
+    unit = 1e-3 if words & {"ms", "msec"} or 1e11 < times[0] < 1e13 else 1.0
+    stated = in_seconds or unit != 1 or words & {"s", "sec", "seconds"} or 1e8 < times[0] < 1e10
+    regular = steps[steps * unit < _LEAST_GAP]
+    if (
+        len(regular) < max(15, 0.9 * len(steps))
+        or regular.mean() <= 0
+        or not (stated or regular.mean() < 0.1)
+    ):
+        return None
+    rate = 1 / (regular.mean() * unit)
+    return float(round(rate) if abs(round(rate) / rate - 1) < 2e-3 else round(rate, 2))
+
+
+def _follow_the_clock(recording: Recording, times: np.ndarray) -> None:
+    """Part the recording where its times jump, and say so if they do not fit the rate."""
+    steps = np.diff(times) * recording.sfreq
+    for unit in (1, 1e3, 1e6, recording.sfreq):
+        gaps = np.abs(steps / unit - 1) > _LEAST_GAP * recording.sfreq + 1
+        if gaps.mean() < 0.05 and abs(steps[~gaps].mean() / unit - 1) < 0.01 and (steps[gaps] > 0).all():
+            edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(times)]
+            recording.segments = [
+                Segment(a, b, float(times[a] - times[0]) / unit) for a, b in pairwise(edges)
+            ]
+            recording.notes += ["Its time column has gaps, which no window spans."] * (len(edges) > 2)
+            return
+    recording.notes.append(
+        f"Its time column does not advance at {recording.sfreq:g} Hz. Check data.sfreq, and for gaps."
     )
 
-    if (column := _text.find_column(names, ("time", "times", "t", "seconds"))) is not None and len(
-        values
-    ) > 1:
-        steps = np.diff(values[:, column]) * recording.sfreq
-        if np.isfinite(steps).all() and not any(
-            abs(steps.mean() / unit - 1) < 0.01 for unit in (1, 1000, recording.sfreq)
-        ):
-            recording.notes.append(
-                f"Its time column does not advance at {recording.sfreq:g} Hz. Check data.sfreq, and for gaps."
-            )
-    if (column := _text.find_column(names, _LABEL_COLUMNS)) is not None and np.isin(
-        values[:, column], (0, 1)
-    ).all():
-        edges = np.flatnonzero(np.diff(values[:, column], prepend=0, append=0)) / recording.sfreq
-        recording.seizures = [(onset, end) for onset, end in edges.reshape(-1, 2).tolist()]
+
+def _channel(cells: Cells, column: int, name: str, fault: str | None, among_electrodes: bool) -> Channel:
+    if fault is not None:
+        return Channel(name, fault=fault)
+    if is_scalp(name) or re.fullmatch(r"(?i)EXG Channel \d+", name):
+        return Channel(name, brain=True)
+    if not cells.is_numeric(column):
+        return Channel(
+            name, fault="they hold text, which may be labels", doubtful=_seconds(cells, column) is None
+        )
+    if not is_eeg(name):
+        return Channel(name)
+    values = cells.numbers(column)
+    constant = (
+        "they are constant" if among_electrodes and len(values) > 15 and (values == values[0]).all() else None
+    )
+    return Channel(name, fault=content_fault(values) or constant, doubtful=True)
+
+
+def _with_names(
+    cells: Cells, header: list[str], options: ReadOptions, sidecars: Sidecars, sfreq: float | None
+) -> Recording:
+    units = [_UNIT.search(name) for name in header]
+    names = [name[: unit.start()] if unit else name for name, unit in zip(header, units, strict=True)]
+    roles, faults, notes = (
+        [None if unit else _role(name) for name, unit in zip(names, units, strict=True)],
+        _device_faults(names),
+        [],
+    )
+    if "Elements" in names:  # Muse puts its events on rows of their own.
+        kept = np.array([not text for text in cells.texts(names.index("Elements"))])
+        cells = replace(cells, columns=[column[kept] for column in cells.columns], lines=cells.lines[kept])
+    among = any(map(is_scalp, names))
+    channels = [
+        _channel(
+            cells, i, name or f"column {i + 1}", f"a column of {role}" if role else faults.get(name), among
+        )
+        for i, (name, role) in enumerate(zip(names, roles, strict=True))
+    ]
+    if all(channel.fault for channel in channels) and options.channels is None:
+        raise ValueError(
+            f"It has no column of samples ({some(f'{each.label}: {each.fault}' for each in channels)})."
+        )
+    clocks = (
+        (name, times, not cells.is_numeric(i))
+        for i, name in enumerate(names)
+        if roles[i] == "time" and (times := _seconds(cells, i)) is not None
+    )
+    clock = next(
+        (each for each in clocks if len(each[1]) > 1 and np.isfinite(each[1]).all() and np.ptp(each[1])), None
+    )
+    if clock and not (sfreq or options.sfreq or sidecars.sfreq) and (sfreq := _rate_from(*clock)):
+        notes.append(
+            f"Its rate, {sfreq:g} Hz, is taken from its column {clock[0]}. Set data.sfreq if that is wrong."
+        )
+    readable = [
+        ((channel.brain or is_eeg(channel.label)) and not channel.fault)
+        or (options.channels is not None and not roles[i] and cells.is_numeric(i))
+        for i, channel in enumerate(channels)
+    ]
+    array = np.stack(
+        [cells.numbers(i) if wanted else np.zeros(len(cells.lines)) for i, wanted in enumerate(readable)]
+    )[None]
+    stated = [unit and (unit[1] or unit[2]) for unit in units]
+    recording = from_array(
+        lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=stated, kind="column"
+    )
+    if (
+        among
+        and (
+            odd := [
+                name
+                for name in recording.channels
+                if name in names and not is_scalp(name) and not re.search(r"\d", name)
+            ]
+        )
+        and options.channels is None
+    ):
+        notes.append(
+            f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
+        )
+    recording.notes += notes
+    if clock:
+        _follow_the_clock(recording, clock[1])
+    # A name that speaks of seizures comes first, and remarks last.
+    marked = sorted(
+        (role != "labels", not re.search("(?i)seiz|sz|ictal", names[i]), i)
+        for i, role in enumerate(roles)
+        if role in ("labels", "remarks")
+    )
+    for remarks, _, i in marked[:1]:
+        flags = remarks and set(cells.texts(i)) <= {"0", "1", "0.0", "1.0"} and "annot" in names[i].lower()
+        recording._embedded = sample_labels(names[i], cells.texts(i), recording, sparse=remarks and not flags)
+    if len(rivals := [names[i] for remarks, _, i in marked if not remarks]) > 1:
+        recording.notes.append(
+            f"Of the columns {some(rivals)}, the first gives the labels. Set data.annotations to use others."
+        )
     return recording
+
+
+def read_table(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
+    cells = read_cells(path, options.decimal)
+    stated = _STATED_RATE.search(cells.preamble)
+    sfreq = float(stated[1].replace(",", ".")) if stated else None
+    across = options.time_axis == 1 or (
+        options.time_axis is None and len(cells.columns) > len(cells.lines) + 1
+    )
+    if across and not cells.is_numeric(0) and _seconds(cells, 0) is None:
+        cells = _transposed(cells)
+    header = cells.header or _openbci_header(cells)
+    if header is None or all(not name or name.isdecimal() for name in header):
+        return _without_names(cells, options, sidecars, sfreq)
+    return _with_names(cells, header, options, sidecars, sfreq)

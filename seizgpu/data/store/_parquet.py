@@ -134,6 +134,8 @@ class StoreWriter:
         self._settings = settings
         self._changed: dict[str, dict[str, Any] | None] = {}
         self._saved_at = 0.0
+        # The files that the latest run did not use.
+        self.left_out: list[Any] = []
         self.entries: dict[str, dict[str, Any]] = {}
         if folder.exists() and not (folder / MANIFEST).exists():
             self._check_leftovers()
@@ -168,6 +170,7 @@ class StoreWriter:
                 if self._saved_at or any(self.folder.glob("*.parquet")):
                     self._check_settings(manifest["settings"])
                 if same_settings(manifest["settings"], self._settings):
+                    self.left_out = self.left_out if self._saved_at else manifest.get("left_out", [])
                     self.entries = manifest["recordings"]
             merged = {**self.entries, **self._changed}
             self.entries = {name: entry for name, entry in sorted(merged.items()) if entry is not None}
@@ -181,6 +184,7 @@ class StoreWriter:
                     "settings": self._settings,
                     "feature_names": self.feature_names,
                     "recordings": self.entries,
+                    "left_out": self.left_out,
                 },
             )
         self._changed, self._saved_at = {}, time.monotonic()

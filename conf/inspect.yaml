@@ -1,0 +1,6 @@
+defaults:
+  - _windows
+  - _hydra
+  - _self_
+
+out: runs/inspect

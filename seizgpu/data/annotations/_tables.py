@@ -1,0 +1,247 @@
+"""Tables of events, with a header that names the onsets."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from seizgpu.data import _text
+from seizgpu.data.annotations._events import INSTANT, Annotation, Event
+from seizgpu.data.annotations._file import AnnotationFile
+from seizgpu.data.annotations._labelling import DAY
+from seizgpu.data.annotations._words import Meaning, meanings
+
+_PREFIXES = ("", "seizure", "sz", "event")
+_ONSETS = ("onset", "starttime", "start", "onsettime", "begin", "begintime", "from", "tstart")
+_DURATIONS = ("duration", "length", "dur")
+_ENDS = ("stoptime", "endtime", "end", "stop", "offset", "offsettime", "to", "tend")
+_KINDS = (
+    "eventtype", "trialtype", "label", "description", "type", "event", "annotation", "class", "eventname",
+    "text", "category", "isseizure", "seizure",
+)  # fmt: skip
+# Looked at only where the kind says nothing.
+_REMARKS = ("value", "comment", "comments", "note", "notes", "remark", "remarks")
+_FILES = (
+    "recording",
+    "file",
+    "filename",
+    "record",
+    "edf",
+    "edffile",
+    "eegfile",
+    "filepath",
+    "path",
+    "recordingid",
+)
+_PATIENTS = ("patient", "patientid", "subject", "subjectid", "participantid")
+_SECONDS_IN = {
+    **dict.fromkeys(
+        ("", "s", "sec", "secs", "seconds", "ins", "insec", "inseconds", "hhmmss", "mmss", "clock"), 1.0
+    ),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hours"), 3600.0),
+    **dict.fromkeys(("sample", "samples", "index", "idx"), 1.0),
+}
+
+
+class _Column(NamedTuple):
+    place: int
+    unit: str
+
+
+def _time_column(header: Sequence[str], spellings: Sequence[str]) -> _Column | None:
+    """A time column, whose unit may follow its name."""
+    names = {re.sub(r"[\W_]+", "", cell.lower()): place for place, cell in reversed(list(enumerate(header)))}
+    for spelling in spellings if any(spelling in name for name in names for spelling in spellings) else ():
+        for prefix in _PREFIXES:
+            for unit in _SECONDS_IN:
+                if prefix + spelling + unit in names:
+                    return _Column(names[prefix + spelling + unit], unit)
+    return None
+
+
+def header_at(rows: Sequence[_text.Row]) -> int | None:
+    return next((i for i, row in enumerate(rows[:20]) if _time_column(row.cells, _ONSETS)), None)
+
+
+def names_files(header: Sequence[str]) -> bool:
+    return any(_text.header_name(cell) in _FILES for cell in header)
+
+
+class _Table:
+    def __init__(self, rows: Sequence[_text.Row], delimiter: str, decimal: str | None) -> None:
+        if (top := header_at(rows)) is None:
+            raise ValueError(
+                "No header names the onsets. Use the columns onset and duration (or end), in seconds."
+            )
+        header = rows[top].cells
+        self.names = [_text.header_name(cell) for cell in header]
+        self.onset, self.duration, self.end = (
+            _time_column(header, each) for each in (_ONSETS, _DURATIONS, _ENDS)
+        )
+        self.file, self.total = (
+            _text.find_column(self.names, each) for each in (_FILES, ["recordingduration"])
+        )
+        padded = (
+            _text.Row(line, cells + [""] * (len(header) - len(cells))) for line, cells in rows[top + 1 :]
+        )
+        self.body = [row for row in padded if row.cells[: len(header)] != header]
+        for line, cells in self.body:
+            if any(cells[len(header) :]):
+                raise ValueError(
+                    f"Line {line} has more cells than the header. "
+                    "With decimal commas, separate cells by semicolons."
+                )
+        self.kinds = [self.names.index(name) for name in _KINDS if name in self.names]
+        # A column "seizure" that numbers the rows says nothing of their kind.
+        self.kinds = [
+            i
+            for i in self.kinds
+            if self.names[i] != "seizure" or not any(row.cells[i] == "2" for row in self.body)
+        ]
+        if not (self.duration or self.end or self.kinds):
+            raise ValueError(
+                "The seizures have onsets but no ends. Add a column named duration or end, in seconds."
+            )
+        self.timed = [column.place for column in (self.onset, self.duration, self.end) if column]
+        numeric = self.timed + ([] if self.total is None else [self.total])
+        self.mark = _text.decimal_mark(
+            ((row.line, row.cells[i]) for row in self.body for i in numeric), delimiter, decimal
+        )
+
+    def time(self, row: _text.Row, column: _Column | None) -> tuple[float, str]:
+        """A cell's number, and what it counts, as in `Annotation.times`."""
+        if column is None:
+            return math.nan, "seconds"
+        cell = row.cells[column.place]
+        if (stamp := _text.parse_date(cell, row.line)) is not None:
+            return stamp, "date"
+        if (clock := _text.parse_clock(cell)) is not None:
+            by_the_clock = column.unit == "clock" or re.search(r"(?i)[ap]\.?m", cell)
+            return clock, "clock" if by_the_clock else "hms" if cell.count(":") == 2 else "seconds"
+        in_samples = column.unit in ("sample", "samples", "index", "idx")
+        return _text.parse_number(cell, self.mark, row.line) * _SECONDS_IN[
+            column.unit
+        ], "samples" if in_samples else "seconds"
+
+    def span(self, row: _text.Row) -> tuple[float, float, str]:
+        (onset, times), (length, unit) = self.time(row, self.onset), self.time(row, self.duration)
+        if math.isnan(length):
+            end, unit = self.time(row, self.end)
+            length = end - onset
+            if times in ("hms", "clock") and length < -DAY / 2:  # Past midnight.
+                length += DAY
+        if not math.isnan(length) and (times == "samples") != (unit == "samples"):
+            raise ValueError("Its times mix samples with seconds. Use one of them.")
+        return onset, length, times
+
+    def texts(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
+        """Each row's kind: that of the first column, unless it says nothing and another does."""
+        if not self.kinds:
+            return ["seizure"] * len(self.body)
+        remarks = [self.names.index(name) for name in _REMARKS if name in self.names]
+        columns = [
+            ["" if row.cells[i].lower() in _text.MISSING else row.cells[i] for row in self.body]
+            for i in self.kinds + remarks
+        ]
+        known = [meanings(column, labels, flags=place == 0) for place, column in enumerate(columns)]
+        texts = []
+        for first, *others in zip(*columns, strict=True):
+            telling = [
+                text
+                for text, meaning in zip(others, known[1:], strict=True)
+                if meaning[text] is Meaning.SEIZURE
+            ]
+            if telling and (
+                known[0][first] is Meaning.UNKNOWN or (labels and known[0][first] is not Meaning.SEIZURE)
+            ):
+                first = telling[0]
+            elif telling and known[0][first] is Meaning.OTHER:
+                first = f"{first}, or {telling[0]}?"
+            elif (
+                first in levels and labels is None and (known[0][first] is Meaning.UNKNOWN or first.isdigit())
+            ):
+                first = levels[first]
+            texts.append(first)
+        return texts
+
+
+def _set_aside_empty_spans(annotation: Annotation) -> None:
+    """A row that ends where it starts, among rows of its kind that last, is a slip, not an open mark."""
+    lasting = {event.text for event in annotation.events if event.duration > 0}
+    empty = [event for event in annotation.events if event.duration == 0 and event.text in lasting]
+    if empty and annotation.times == "seconds":
+        annotation.events = [event for event in annotation.events if event not in empty]
+        annotation.unlabelled = [(event.onset - INSTANT, event.onset) for event in empty]
+        annotation.notes.append(f"The row at {empty[0].onset:g} s ends where it starts, and is passed over.")
+
+
+def read_table(
+    rows: Sequence[_text.Row],
+    delimiter: str,
+    source: str,
+    labels: Sequence[str] | None,
+    decimal: str | None,
+    levels: Mapping[str, str],
+) -> AnnotationFile:
+    """`levels` say what coded events mean, as a BIDS sidecar does."""
+    table = _Table(rows, delimiter, decimal)
+    blank = Annotation(source, [], only_seizures=not table.kinds)
+    used = {*table.timed, table.file, table.total}
+    spare = {name for place, name in enumerate(table.names) if name and place not in used} - {
+        *_PATIENTS,
+        *_REMARKS,
+    }
+    if not table.kinds and table.body and spare and not any("seizure" in name for name in table.names):
+        blank.notes.append(
+            "No column is named eventType, trial_type or label, so every event counts as a seizure."
+        )
+    texts = table.texts(labels, levels)
+    meaning = meanings(texts, labels, flags=True)
+    entries: dict[str | None, Annotation] = {None: blank} if table.file is None else {}
+    name, patient = None, _text.find_column(table.names, _PATIENTS)
+    if (
+        table.file is None
+        and patient is not None
+        and len({row.cells[patient] for row in table.body} - {""}) > 1
+    ):
+        raise ValueError(
+            "It has several patients' events, and does not say which recording each is in. "
+            "Add a column named file."
+        )
+    for row, text in zip(table.body, texts, strict=True):
+        if table.file is not None:
+            # A merged cell is saved in its first row alone.
+            if not (name := row.cells[table.file] or name):
+                raise ValueError(f"Line {row.line} names no file.")
+            entries.setdefault(name, replace(blank, events=[], notes=list(blank.notes)))
+            if all(row.cells[i].lower() in _text.MISSING for i in table.timed) and (
+                not table.kinds or meaning[text] is not Meaning.SEIZURE
+            ):
+                continue  # Names a file that has no seizure.
+        if meaning[text] in (Meaning.BACKGROUND, Meaning.OTHER) and table.kinds:
+            entries[name].events.append(Event(math.nan, math.nan, text))
+            continue
+        onset, length, times = table.span(row)
+        if not math.isfinite(onset) and (meaning[text] is Meaning.SEIZURE or not table.kinds):
+            raise ValueError(f"Line {row.line} is a seizure without an onset.")
+        if math.isfinite(onset):
+            if entries[name].times != times and any(
+                math.isfinite(event.onset) for event in entries[name].events
+            ):
+                if {times, entries[name].times} != {"hms", "seconds"}:
+                    raise ValueError(
+                        f"Line {row.line} gives its time in another way than the lines before it."
+                    )
+                times = "seconds"
+            entries[name].times = times
+        entries[name].events.append(Event(onset, length, text))
+    for annotation in entries.values() if table.end else ():
+        _set_aside_empty_spans(annotation)
+    found = AnnotationFile(dict(entries))
+    if table.total is not None and table.body:
+        length = table.time(table.body[0], _Column(table.total, ""))[0]
+        found.duration = None if math.isnan(length) else length
+    return found
