@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import edfio
@@ -19,9 +20,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import PEERS, processor, real_signals
+from seizgpu.data.preprocessing import DOUBLE_BANANA
 from seizgpu.functional._registry import DEFAULT_FEATURES
 
 SFREQ, WINDOW = 256, 1280
+CHBMIT = [*DOUBLE_BANANA, "P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8", "T8-P8"]
 # Reports the command's own peak memory; a direct child's would start from this process's.
 MEASURE = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
@@ -29,13 +32,13 @@ MEASURE = (
 )
 
 
-def write_tiled(path: Path, signals: np.ndarray, seconds: int) -> Path:
+def write_tiled(path: Path, signals: np.ndarray, seconds: int, labels: Sequence[str] = ()) -> Path:
     limit = float(np.ceil(np.abs(signals).max()))
     channels = [
         edfio.EdfSignal(
             np.resize(row, seconds * SFREQ),
             SFREQ,
-            label=f"E{i}",
+            label=labels[i] if i < len(labels) else f"E{i}",
             physical_dimension="uV",
             physical_range=(-limit, limit),
         )

@@ -6,9 +6,9 @@ defaults:
 checkpoint: ???  # a model.ckpt from train
 out: runs/detect
 channels: null  # the model's if left out; all for every EEG channel, or a list
-hop: null  # seconds between windows; the model's window if left out
-smoothing: 15  # seconds in the moving average of probabilities
-threshold: 0.5
+hop: null  # seconds between windows; the checkpoint's, or its window, if left out
+smoothing: null  # seconds in the moving average of probabilities; the checkpoint's, or 15
+threshold: null  # the checkpoint's, or 0.5
 merge: 10  # events closer than this many seconds are joined
 min_duration: 0  # shorter events are dropped
 report:

@@ -13,7 +13,7 @@ from timescoring.scoring import EventScoring
 from seizgpu.cli import main
 from seizgpu.data import Database, simulate_database
 from seizgpu.evaluation import Comparison, detect, score_events
-from seizgpu.evaluation._detection import EventRule
+from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.models import load_checkpoint
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import one_line_error, small_edf

@@ -38,10 +38,7 @@ def with_bonn_by_default(settings: _settings.Settings) -> _settings.Settings:
 def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
     """All the store's features, unless the command chose some."""
     extractor = _settings.extractor(settings)
-    keys = [
-        override.lstrip("+").partition("=")[0].split(".")[0] for override in settings.get("overrides", [])
-    ]
-    chosen = "features" in keys or extractor.settings != FeatureExtractor().settings
+    chosen = _settings.was_given(settings, "features") or extractor.settings != FeatureExtractor().settings
     stored = StoredFeatures(
         store,
         extractor=extractor if chosen else None,

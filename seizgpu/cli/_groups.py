@@ -29,7 +29,8 @@ def describe_keys(name: str) -> str:
         elif not next(iter(entry)).startswith("override"):
             ((group, default),) = entry.items()
             parts.append(
-                f"  {group}={default}  # or {', '.join(sorted(set(group_options(group)) - {default}))}"
+                f"  {group}={default or 'null'}  # or "
+                f"{', '.join(sorted(set(group_options(group)) - {default}))}"
             )
     lines, parent = [], ""
     for line in re.sub(r"(?m)^(defaults|hydra):\n(  .*\n)*", "", text).splitlines():

@@ -1,5 +1,6 @@
 """From a verb's settings to the objects that the library takes, and back to messages."""
 
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import fields
@@ -25,6 +26,11 @@ def path_of(settings: Settings, key: str) -> Path:
     return Path(str(settings[key])).expanduser()
 
 
+def was_given(settings: Settings, key: str) -> bool:
+    """Whether the command line sets this key, or one under it."""
+    return any(re.match(rf"\+*{key}[.=]", override) for override in settings.get("overrides", []))
+
+
 def read_options(settings: Settings) -> ReadOptions:
     given = {
         field.name: settings["data"][field.name]
@@ -32,7 +38,7 @@ def read_options(settings: Settings) -> ReadOptions:
         if field.name in settings["data"]
     }
     given["decimal"] = _DECIMAL_MARKS.get(given["decimal"], given["decimal"])
-    return ReadOptions(**given, channels=settings.get("channels"))
+    return ReadOptions(**given, channels=settings.get("channels"), montage=settings.get("montage"))
 
 
 def database(settings: Settings) -> Database:

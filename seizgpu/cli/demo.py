@@ -1,5 +1,6 @@
 """``seizgpu demo``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import hydra
@@ -14,8 +15,8 @@ def run(settings: _settings.Settings) -> None:
     out, seed = _settings.path_of(settings, "out"), settings["seed"]
     resolve_device(settings["device"])
 
-    def defaults(verb: str, data: Any = None, **changes: Any) -> _settings.Settings:
-        composed: Any = OmegaConf.to_container(hydra.compose(verb))
+    def defaults(verb: str, data: Any = None, keys: Sequence[str] = (), **changes: Any) -> _settings.Settings:
+        composed: Any = OmegaConf.to_container(hydra.compose(verb, list(keys)))
         if data is not None:
             composed["data"]["path"] = str(data)
         paths = {key: str(value) for key, value in changes.items()}
@@ -23,12 +24,14 @@ def run(settings: _settings.Settings) -> None:
 
     print(
         "This demo runs on simulated EEG. Its scores say nothing about patients.\n"
-        "\n1. Featurise twelve simulated patients"
+        "\n1. Featurise six simulated patients"
     )
-    known = simulate_database(out / "simulated-training", patients=12, seed=seed)
+    known = simulate_database(out / "simulated-training", patients=6, recordings=1, duration=1800, seed=seed)
     featurize.run(defaults("featurize", known, out=out / "features"))
-    print("\n2. Train, leaving out one patient at a time")
-    train.run(defaults("train", out / "features", out=out / "train"))
+    print("\n2. Train a detector, and test it on patients that it has not seen")
+    # So few hours cannot bear out a smaller budget.
+    recipe = ["recipe=detector", "split.folds=3", "model.epochs=10", "false_alarms_per_day=36"]
+    train.run(defaults("train", known, recipe, out=out / "train", cache=out / "cache"))
     print("\n3. Detect in two new simulated patients")
     unseen = simulate_database(
         out / "simulated-test", patients=2, recordings=1, duration=900, seed=seed, first_patient=13

@@ -9,10 +9,10 @@ from seizgpu.models import load_checkpoint
 
 def run(settings: _settings.Settings) -> None:
     out = _settings.path_of(settings, "out")
-    rule = EventRule(**{field.name: settings[field.name] for field in fields(EventRule)})
     predictor = load_checkpoint(
         _settings.path_of(settings, "checkpoint"), device=settings["device"], backend=settings["backend"]
     )
+    rule = EventRule.of(predictor, **{field.name: settings[field.name] for field in fields(EventRule)})
     database = _settings.database(settings)
     found = scan_folder(
         database,

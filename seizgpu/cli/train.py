@@ -12,11 +12,11 @@ from seizgpu._messages import announce
 from seizgpu._metrics import METRICS
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
-from seizgpu.data import WindowSet, load_examples
+from seizgpu.data import Baseline, WindowSet, load_examples
 from seizgpu.data.pipeline import check_room_for_windows, common_shape, store_bytes
 from seizgpu.data.store import MANIFEST
-from seizgpu.evaluation import Split, check_logger, train, trains_by_epochs
-from seizgpu.evaluation.reports import cell_text
+from seizgpu.evaluation import Split, check_event_options, check_logger, train, trains_by_epochs
+from seizgpu.evaluation.reports import cell_text, summary_line
 from seizgpu.models import MODELS, FeaturePipeline, Hybrid, make_trainer
 
 
@@ -33,6 +33,8 @@ def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
 def _model_maker(settings: _settings.Settings, name: str, options: dict[str, Any]) -> Callable[[], Any]:
     device, selection = resolve_device(settings["device"]), settings["selection"]
     if name == "hybrid":
+        if not _settings.was_given(settings, "pool"):
+            settings["pool"] = None  # A recipe's, which is for the classifiers.
         if selection["method"] or settings["pool"] or not settings["scale"]:
             raise ValueError(
                 "The hybrid scales and pools for itself, and selects nothing. "
@@ -62,12 +64,23 @@ def _refuse_early(
         common_shape(used)
     if name == "hybrid":
         features = len(_settings.extractor(settings).feature_names)
-        check_room_for_windows(store, used, features, store_bytes(entries, features))
+        check_room_for_windows(
+            store, used, features * (1 + bool(settings["baseline"])), store_bytes(entries, features)
+        )
 
 
 def run(settings: _settings.Settings) -> float:
     out, split = _settings.path_of(settings, "out"), Split(**settings["split"])
     check_option("objective", settings["objective"], METRICS)
+    check_event_options(settings["smoothing"], settings["false_alarms_per_day"])
+    baseline = None
+    if settings["baseline"] is not None:
+        baseline = Baseline(
+            seconds=settings["baseline"],
+            gap=settings["baseline_gap"],
+            hold=settings["baseline_hold"],
+            absolute=settings["baseline_absolute"],
+        )
     name, options = _model_options(settings)
     make_model = _model_maker(settings, name, options)
     _check_trainer(settings, name, make_model())  # A wrong option should not wait for the features.
@@ -81,7 +94,11 @@ def run(settings: _settings.Settings) -> float:
     announce(f"{device_name(device)}, the torch backend and {precision}, on stored features")
     pool = ["mean"] if name == "hybrid" else settings["pool"]
     examples = load_examples(
-        features.stored, classes=settings["data"]["classes"], pool=pool, example=settings["example"]
+        features.stored,
+        classes=settings["data"]["classes"],
+        pool=pool,
+        example=settings["example"],
+        baseline=baseline,
     )
     windows = None
     if name == "hybrid" and features.database is not None:
@@ -100,12 +117,17 @@ def run(settings: _settings.Settings) -> float:
             "overrides": settings.get("overrides", []),
         },
         title=features.source,
-        **{key: settings[key] for key in ("seed", "logger", "trainer", "progress")},
+        **{
+            key: settings[key]
+            for key in ("seed", "smoothing", "false_alarms_per_day", "logger", "trainer", "progress")
+        },
     )
     print(
         f"{name}, {summary['split']}: "
         + ", ".join(f"{metric} {cell_text(summary[metric])}" for metric in METRICS)
     )
+    if "events" in summary:
+        print(summary_line(summary["events"]))
     print(f"Model: {out / 'model.ckpt'}\nReport: {out / 'report.html'}")
     features.raise_failures()
     return summary[settings["objective"]]

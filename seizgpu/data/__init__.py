@@ -5,6 +5,7 @@ import lazy_loader
 # Each name in __init__.pyi is imported at first use.
 __getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
 __all__ = [
+    "Baseline",
     "Database",
     "Examples",
     "InputSpec",

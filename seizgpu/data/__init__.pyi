@@ -2,7 +2,16 @@ from ._errors import MissingChannelError, RecordingError
 from ._recording import ReadOptions, Recording
 from .annotations import read_annotations
 from .datasets import fetch_bonn, simulate_database
-from .pipeline import Examples, InputSpec, Outcome, WindowSet, compute_features, featurize, load_examples
+from .pipeline import (
+    Baseline,
+    Examples,
+    InputSpec,
+    Outcome,
+    WindowSet,
+    compute_features,
+    featurize,
+    load_examples,
+)
 from .preprocessing import Windowing, add_artifact, add_noise, filter_signal
 from .readers import Database, Source, read_recording
 from .store import read_store
@@ -13,6 +22,7 @@ from ._errors import blaming_the_recording as blaming_the_recording
 from ._recording import Interval as Interval
 
 __all__ = [
+    "Baseline",
     "Database",
     "Examples",
     "InputSpec",

@@ -112,6 +112,8 @@ class ReadOptions:
     ----------
     channels : sequence of str, optional
         Channels to read or derive, in this order. The default is every EEG channel.
+    montage : {"bipolar"}, optional
+        The longitudinal bipolar pairs that each recording has or can derive, unless `channels` is given.
     sfreq : float, optional
         Hz, for arrays and text.
     unit : {"uV", "mV", "V", "nV"}, optional
@@ -155,6 +157,7 @@ class ReadOptions:
     bandpass: Sequence[float | None] | None = None
     notch: float | Sequence[float] | None = None
     resample: float | None = None
+    montage: str | None = None
     unannotated: str | None = field(default=None, metadata=_BY_RECORDING)
     annotation_times: str | None = field(default=None, metadata=_BY_RECORDING)
 
@@ -174,6 +177,7 @@ class ReadOptions:
             check_option("data.unit", self.unit, ["uV", "mV", "V", "nV"])
         check_option("data.time_axis", self.time_axis, [None, 0, 1, 2])
         check_option("data.decimal", self.decimal, [None, ".", ","])
+        check_option("montage", self.montage, [None, "bipolar"])
         check_option("data.unannotated", self.unannotated, [None, "background"])
         check_option("data.annotation_times", self.annotation_times, [None, "elapsed", "clock"])
         check_flag("data.allow_truncated", self.allow_truncated)

@@ -11,9 +11,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from seizgpu._checks import check_number
 from seizgpu._files import PathLike
 from seizgpu.data import (
+    InputSpec,
     Interval,
     ReadOptions,
     Recording,
@@ -21,63 +21,17 @@ from seizgpu.data import (
     Windowing,
     blaming_the_recording,
 )
-from seizgpu.data.annotations import merge_intervals
 from seizgpu.data.pipeline import open_for
 from seizgpu.data.preprocessing import Windows
 from seizgpu.data.readers import open_recording
+from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.models import Predictor, load_checkpoint
 from seizgpu.nn import Engine, FeatureExtractor, read_ahead
 
-
-@dataclass(frozen=True, kw_only=True)
-class EventRule:
-    """How window probabilities become events: smooth, threshold, merge, then drop the short ones.
-
-    Attributes
-    ----------
-    hop : float, optional
-        Seconds between windows. The default is the model's window.
-    smoothing : float
-        Seconds that a centred moving average spans; 0 for none.
-    threshold : float
-        Smoothed probabilities of at least this are seizure.
-    merge : float
-        Events less than this many seconds apart are joined.
-    min_duration : float
-        Shorter events are dropped, in seconds.
-    """
-
-    hop: float | None = None
-    smoothing: float = 15.0
-    threshold: float = 0.5
-    merge: float = 10.0
-    min_duration: float = 0.0
-
-    def __post_init__(self) -> None:
-        Windowing(hop=self.hop)
-        check_number("threshold", self.threshold, least=0, most=1)
-        for name in ("smoothing", "merge", "min_duration"):
-            check_number(f"{name} (seconds)", getattr(self, name), least=0)
-
-    def _smooth(self, start: np.ndarray, probability: np.ndarray) -> np.ndarray:
-        """Average by time, so that nothing is averaged across a gap. A window without signal stays NaN."""
-        known = ~np.isnan(probability)
-        first = np.searchsorted(start, start - self.smoothing / 2, "left")
-        last = np.searchsorted(start, start + self.smoothing / 2, "right")
-        sums, counts = (
-            np.concatenate([[0], np.cumsum(values)]) for values in (np.nan_to_num(probability), known)
-        )
-        means = np.clip((sums[last] - sums[first]) / np.maximum(counts[last] - counts[first], 1), 0, 1)
-        return np.where(known & (last - first > 1), means, probability)
-
-    def _events(self, start: np.ndarray, smoothed: np.ndarray, window: float) -> list[Interval]:
-        # Windows that overlap or leave a space share it half and half; a gap belongs to neither.
-        onset, end = start.copy(), start + window
-        joined = np.diff(start) < 1.05 * max(self.hop or 0, window)
-        onset[1:][joined] = end[:-1][joined] = ((start[1:] + end[:-1]) / 2)[joined]
-        above = smoothed >= self.threshold
-        spans = merge_intervals(zip(onset[above].tolist(), end[above].tolist(), strict=True), self.merge)
-        return [(first, last) for first, last in spans if last - first >= self.min_duration]
+# A channel drives a detection if, alone, it gets this share of the most telling one's probability.
+_DRIVING_SHARE = 0.8
+_MOST_DRIVERS = 6
+_MOST_FLAGGED = 0.5
 
 
 @dataclass
@@ -95,6 +49,8 @@ class Scan:
         The detections, in seconds.
     entropy : ndarray, shape (window, channel), or None
         Sample entropy, if it was asked for.
+    drivers : list of list of str
+        For each detection, the channels that alone give the highest probabilities, strongest first.
     """
 
     recording: Recording
@@ -104,6 +60,7 @@ class Scan:
     smoothed: np.ndarray
     events: list[Interval]
     entropy: np.ndarray | None
+    drivers: list[list[str]]
 
     @property
     def confidences(self) -> list[float]:
@@ -112,6 +69,32 @@ class Scan:
             float(np.nanmax(self.smoothed[(self.start < end) & (self.start + self.window > onset)]))
             for onset, end in self.events
         ]
+
+
+def _drivers(
+    channels: list[str], start: np.ndarray, alone: np.ndarray, event: Interval, reach: float
+) -> list[str]:
+    """`alone` is the probability by channel of the windows that were above the threshold."""
+    near = np.nan_to_num(alone[slice(*np.searchsorted(start, [event[0] - reach, event[1] + reach]))])
+    strength = near.sum(0)
+    ranked = np.argsort(-strength, kind="stable")[:_MOST_DRIVERS]
+    return [channels[i] for i in ranked if strength[i] >= _DRIVING_SHARE * strength.max() > 0]
+
+
+def _unlike_training(inputs: InputSpec, levels: np.ndarray) -> str | None:
+    """A warning if a recording's typical window is outside what training saw."""
+    if not (inputs.usual and len(levels)):
+        return None
+    (low, high), typical = np.transpose(inputs.usual), np.median(levels, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        excess = np.nan_to_num(np.maximum(low - typical, typical - high) / (high - low))
+    if not (far := [inputs.feature_names[i] for i in np.argsort(-excess) if excess[i] > 0.02]):
+        return None
+    return (
+        f"Its features lie far outside the training data, {far[0]} the most, so its detections cannot be "
+        "trusted. "
+        "Check its unit and montage, or train on data like it."
+    )
 
 
 def check_detects_seizures(predictor: Predictor) -> None:
@@ -140,26 +123,30 @@ def scan(
     -------
     Scan
     """
-    inputs, rule = predictor.inputs, rule or EventRule()
+    inputs, rule = predictor.inputs, rule or EventRule.of(predictor)
     if not np.isclose(recording.sfreq, inputs.sfreq):
         raise ValueError(f"The model takes {inputs.sfreq:g} Hz, but the recording has {recording.sfreq:g}.")
     window = inputs.window_samples / inputs.sfreq
-    known = inputs.feature_names.index("sample_entropy") if "sample_entropy" in inputs.feature_names else None
+    known = inputs.feature_names.index("sample_entropy") if "sample_entropy" in inputs.value_names else None
     engine = (
         Engine(FeatureExtractor(["sample_entropy"]), predictor.device)
         if with_entropy and known is None
         else None
     )
-    starts, probabilities, entropies = [], [], []
+    starts, probabilities, entropies, sample = [], [], [], []
+    alone = [np.empty((0, len(recording.channels)))]
 
     def cut() -> Iterator[Windows]:
         with blaming_the_recording():
             yield from Windowing(window=window, hop=rule.hop).cut(recording)
 
     with closing(read_ahead(cut(), 2)) as batches:
-        for batch, by_class in predictor._stream(batches):
+        for batch, by_class in predictor._stream(batches, rule.hop or window):
             starts.append(batch.windows.start)
             probabilities.append(by_class[:, inputs.seizure_classes].sum(1))
+            sample.append(batch.level[batch.usable][:: len(batch.level) // 64 + 1])
+            if (above := probabilities[-1] >= rule.threshold).any() and len(inputs.piece_starts) == 1:
+                alone.append(predictor._by_channel(batch, above)[..., inputs.seizure_classes].sum(-1))
             if with_entropy:
                 entropies.append(
                     engine(batch.windows.data)[..., 0] if engine else batch.values[..., known].copy()
@@ -170,15 +157,23 @@ def scan(
     if silent := int(np.isnan(probability).sum()):
         recording.notes.append(f"{silent} window(s) are flat or hold NaN, and have no probability.")
     smoothed = rule._smooth(start, probability)
-    return Scan(
-        recording,
-        window,
-        start,
-        probability,
-        smoothed,
-        rule._events(start, smoothed, window),
-        np.concatenate(entropies) if entropies else None,
-    )
+    events, by_channel = rule._events(start, smoothed, window), np.concatenate(alone)
+    flagged = start[probability >= rule.threshold][: len(by_channel)]
+    drivers = [
+        _drivers(recording.channels, flagged, by_channel, event, window + rule.smoothing / 2)
+        for event in events
+    ]
+    recording.notes += filter(None, [_unlike_training(inputs, np.concatenate(sample))])
+    if (
+        len(start) > 1
+        and (share := (smoothed >= rule.threshold).sum() / max(len(start) - silent, 1)) > _MOST_FLAGGED
+    ):
+        recording.notes.append(
+            f"Most of it is flagged ({share:.0%}). "
+            "Unless it is a clip of a seizure, the model does not suit it: train with recipe=detector."
+        )
+    entropy = np.concatenate(entropies) if entropies else None
+    return Scan(recording, window, start, probability, smoothed, events, entropy, drivers)
 
 
 def detect(
@@ -206,14 +201,13 @@ def detect(
     **rule
         ``hop`` (the window), ``smoothing`` (15 s), ``threshold`` (0.5), ``merge`` (10 s) and
         ``min_duration`` (0 s): probabilities are averaged over `smoothing` and thresholded, events closer
-        than `merge` are joined, and shorter ones dropped.
+        than `merge` are joined, and shorter ones dropped. The first three default to the checkpoint's own.
 
     Returns
     -------
     mne.Annotations
         One "sz" for each seizure, in seconds from the first sample, ready for ``raw.set_annotations``.
     """
-    event_rule = EventRule(**rule)
     predictor = (
         load_checkpoint(checkpoint, device=device)
         if isinstance(checkpoint, str | os.PathLike)
@@ -221,9 +215,9 @@ def detect(
     )
     check_detects_seizures(predictor)
     recording = open_for(predictor.inputs, partial(open_recording, raw), channels, ReadOptions())
+    events = scan(predictor, recording, EventRule.of(predictor, **rule)).events
     for note in recording.notes:
         warnings.warn(f"{recording.name}: {note}", stacklevel=2)
-    events = scan(predictor, recording, event_rule).events
     return mne.Annotations(
         [onset for onset, _ in events], [end - onset for onset, end in events], ["sz"] * len(events)
     )

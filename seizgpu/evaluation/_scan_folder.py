@@ -16,7 +16,8 @@ from seizgpu._messages import announce
 from seizgpu.data import Database, Interval, RecordingError
 from seizgpu.data.annotations import events_stem, is_detection_file, write_events
 from seizgpu.data.pipeline import Hours, open_for, reading_for
-from seizgpu.evaluation._detection import EventRule, check_detects_seizures, scan
+from seizgpu.evaluation._detection import check_detects_seizures, scan
+from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.evaluation.reports import DetectionReport, write_parquet
 from seizgpu.models import Predictor
 
@@ -99,7 +100,10 @@ def scan_folder(
     check_int("report.recordings", plotted_recordings, 0)
     check_int("report.detections", plotted_detections, 0)
     check_detects_seizures(predictor)
-    database, rule = database if isinstance(database, Database) else Database(database), rule or EventRule()
+    database, rule = (
+        database if isinstance(database, Database) else Database(database),
+        rule or EventRule.of(predictor),
+    )
     reading_for(predictor.inputs, channels, database.options)  # A wrong option is no recording's fault.
     folder = Path(out).expanduser()
     files, found, tables = _event_files(database, folder), Detections(), []
@@ -129,6 +133,7 @@ def scan_folder(
                 recording.duration,
                 recording.start_time,
                 result.confidences,
+                result.drivers,
             )
             if file.exists():
                 replacements.append(write)

@@ -1,5 +1,6 @@
 """Splits that never put one patient, or one recording, on both sides."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,9 +18,23 @@ from seizgpu._checks import check_int, check_number, check_option
 from seizgpu.data.pipeline import group_numbers
 
 Fold = tuple[np.ndarray, np.ndarray]
-_METHODS = ("auto", "holdout", "repeated_holdout", "kfold", "leave_one_patient_out", "none")
+_METHODS = ("auto", "holdout", "repeated_holdout", "kfold", "leave_one_patient_out", "personal", "none")
 _MOST_PATIENTS_LEFT_OUT = 30
 _USUAL_FOLDS = 10
+
+
+def _in_time_order(index: pd.DataFrame) -> list[str]:
+    """One patient's recordings by their dates; by their names where dates are missing or clash."""
+    names = sorted(
+        set(index["recording"]), key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+    )
+    if "began" not in index or index["began"].isna().any():
+        return names
+    spans = (
+        index.groupby("recording").agg(began=("began", "first"), length=("start", "max")).sort_values("began")
+    )
+    spaces = spans["began"].diff().dt.total_seconds().to_numpy()[1:]
+    return list(spans.index) if (spaces > spans["length"].to_numpy()[:-1]).all() else names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +43,10 @@ class Split:
 
     Attributes
     ----------
-    method : {"auto", "holdout", "repeated_holdout", "kfold", "leave_one_patient_out", "none"}
+    method : {"auto", "holdout", "repeated_holdout", "kfold", "leave_one_patient_out", "personal", "none"}
         "auto" leaves one patient out where up to 30 are known, and is k-fold otherwise or when `folds`
-        is given. "none" makes no folds.
+        is given. "personal" trains on a patient's earlier recordings and tests on later ones, in at most
+        `folds` steps for each patient. "none" makes no folds.
     group : {"auto", "patient", "recording"}
         "auto" is the patient where known, else the recording.
     folds : int, optional
@@ -60,11 +76,13 @@ class Split:
             )
 
     def _by_patient(self, index: pd.DataFrame) -> bool:
-        return self.group != "recording" and bool(index["patient"].notna().any())
+        return (
+            self.method != "personal" and self.group != "recording" and bool(index["patient"].notna().any())
+        )
 
     def groups(self, index: pd.DataFrame) -> np.ndarray:
         """Each example's group number, from the columns ``patient`` and ``recording``."""
-        if (self.group == "patient" or self.method == "leave_one_patient_out") and index[
+        if (self.group == "patient" or self.method in ("leave_one_patient_out", "personal")) and index[
             "patient"
         ].isna().any():
             raise ValueError(
@@ -125,6 +143,20 @@ class Split:
             )
             yield from (test for _, test in splitter.split(kinds, kinds))
 
+    def _personal_folds(self, y: np.ndarray, index: pd.DataFrame, groups: np.ndarray) -> Iterator[Fold]:
+        recordings = index.groupby("recording").indices
+        for _, own in index.groupby("patient"):
+            parts = [recordings[name] for name in _in_time_order(own)]
+            first = next(
+                (n for n in range(1, len(parts)) if len(np.unique(y[np.concatenate(parts[:n])])) > 1),
+                len(parts),
+            )
+            steps = min(self.folds or _USUAL_FOLDS, len(parts) - first)
+            for block in np.array_split(np.arange(first, len(parts)), steps) if steps else ():
+                train, test = np.concatenate(parts[: block[0]]), np.concatenate([parts[n] for n in block])
+                if len(test := test[~np.isin(groups[test], groups[train])]):
+                    yield np.sort(train), np.sort(test)
+
     def make(self, y: np.ndarray, index: pd.DataFrame | None = None, *, seed: int = 0) -> list[Fold]:
         """Make the folds.
 
@@ -146,6 +178,12 @@ class Split:
         if index is None:
             index = pd.DataFrame({"patient": None, "recording": np.arange(len(y))})
         groups, folds = self.groups(index), []
+        if self.method == "personal":
+            if not (folds := list(self._personal_folds(y, index, groups))):
+                raise ValueError(
+                    "No patient has a recording that follows one with a seizure. Use another split.method."
+                )
+            return folds
         for held in self.resolved(index)._held_groups(y, groups, seed):
             test = np.isin(groups, held)
             if len(np.unique(y[~test])) < 2:

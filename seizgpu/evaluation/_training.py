@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from seizgpu._checks import check_number
 from seizgpu._files import PathLike, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Examples, WindowSet
+from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
+from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.evaluation._loggers import check_logger, logging_to
-from seizgpu.evaluation._splits import Split
+from seizgpu.evaluation._splits import Fold, Split
 from seizgpu.evaluation.reports import training_report, write_parquet
 from seizgpu.models import Hybrid, Predictor, described
 
@@ -25,6 +29,8 @@ def _describe(split: Split) -> str:
         "holdout": f"a holdout of {split.test_size:.0%}",
         "repeated_holdout": f"{split.repeats} holdouts of {split.test_size:.0%}",
     }
+    if split.method == "personal":
+        return "training on each patient's earlier recordings and testing on later ones"
     if split.method in how:
         group = "patient or recording" if split.group == "auto" else split.group
         return f"{how[split.method]} grouped by {group}"
@@ -66,6 +72,12 @@ def _predictions(held: HeldOut, examples: Examples, positive: int) -> pd.DataFra
     )
 
 
+def check_event_options(smoothing: float | None, false_alarms_per_day: float | None) -> None:
+    for name, value in (("smoothing (seconds)", smoothing), ("false_alarms_per_day", false_alarms_per_day)):
+        if value is not None:
+            check_number(name, value, least=0)
+
+
 def trains_by_epochs(model: Any) -> bool:
     return isinstance(model, Hybrid) or getattr(model, "classifier", model).iterative
 
@@ -78,6 +90,8 @@ def train(
     windows: WindowSet | None = None,
     split: Split | None = None,
     seed: int = 0,
+    smoothing: float | None = None,
+    false_alarms_per_day: float | None = None,
     logger: str | None = None,
     trainer: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
@@ -99,6 +113,9 @@ def train(
     split : Split, optional
     seed : int
         For the split.
+    smoothing, false_alarms_per_day : float, optional
+        Seconds in the moving average, and the budget that sets the threshold. With either, the metrics
+        have ``events``, and the checkpoint keeps the rule for detection.
     logger : {"csv", "tensorboard", "wandb"}, optional
         Logs each fit's epochs and the final metrics, under ``out/logs``.
     trainer : mapping, optional
@@ -136,14 +153,30 @@ def train(
             ).history
         return model
 
-    bar = tqdm(folds, desc="folds", disable=not progress, delay=2)
-    held = (
-        predict_folds(lambda number, rows: fit(f"fold{number}", rows), x, y, bar, groups) if folds else None
-    )
+    numbers = count()
+
+    def predict(some: list[Fold]) -> HeldOut:
+        bar = tqdm(some, desc="folds", disable=not progress, delay=2)
+        return predict_folds(
+            lambda _, rows: fit(f"fold{next(numbers)}", rows),
+            x,
+            y,
+            bar,
+            groups if some is folds else np.arange(len(y)),
+        )
+
+    budget, method = None, split.resolved(examples.index).method
+    if smoothing is not None or false_alarms_per_day is not None:
+        check_event_options(smoothing, false_alarms_per_day)
+        rule = EventRule(hop=inputs.hop, smoothing=EventRule.smoothing if smoothing is None else smoothing)
+        budget = Budget(examples, rule, false_alarms_per_day, predict, seed)
+    held = predict(folds) if folds else None
+    kept_rule, events = budget.settle(held, folds, method) if budget else ({}, None)
     model = fit("final", slice(None))
 
     summary = {
         **_scores(held, examples, positive),
+        **({"events": events} if events else {}),
         "classes": inputs.classes,
         "split": _describe(split.resolved(examples.index)),
         "seed": seed,
@@ -159,7 +192,7 @@ def train(
             log.log_metrics({name: summary[name] for name in METRICS}, step=0)
     # The report is the likeliest to fail, and then earlier results stand.
     training_report(folder / "report.html", examples, held, summary, positive, title, curves)
-    Predictor(model, inputs).save(folder / "model.ckpt")
+    Predictor(model, inputs, rule=kept_rule).save(folder / "model.ckpt")
     if held is None:
         (folder / "predictions.parquet").unlink(missing_ok=True)
     else:

@@ -14,6 +14,9 @@ ClassWeight = str | Sequence[float] | None
 Array = Tensor | np.ndarray
 # Elements in one block of distances or activations: 32 MB in float64.
 BLOCK_ELEMENTS = 2**22
+# A class is rare if another is this many times as large.
+_RARE = 20
+_FEWEST_KEPT = 200
 
 
 class FittedBuffers(nn.Module):
@@ -146,3 +149,19 @@ def validation_split(
         if len(np.unique(y[held])) == len(np.unique(y[~held])) == len(np.unique(y)):
             return np.flatnonzero(~held), np.flatnonzero(held)
     return None
+
+
+def thinned(y: np.ndarray, ratio: float, seed: int = 0) -> np.ndarray | None:
+    """Where a class is rare, a sample in which no class is more than `ratio` times as large; else None.
+
+    A weight cannot make up for neighbours, support vectors or information that a rare class does not have.
+    """
+    counts = np.bincount(y)
+    rarest = counts[counts > 0].min()
+    most = max(int(ratio * rarest), _FEWEST_KEPT)
+    if counts.max() <= max(_RARE * rarest, most):
+        return None
+    rng = np.random.default_rng(seed)
+    return np.sort(
+        np.concatenate([rng.permutation(np.flatnonzero(y == label))[:most] for label in range(len(counts))])
+    )

@@ -17,6 +17,7 @@ from seizgpu.models._base import (
     class_names,
     class_weights,
     count_classes,
+    thinned,
 )
 from seizgpu.models._model import Model
 
@@ -37,13 +38,16 @@ class Classifier(FittedBuffers, Model):
     Parameters
     ----------
     class_weight : "balanced" or sequence of float, optional
-        "balanced" gives every class the same total weight.
+        "balanced" gives every class the same total weight. Where one class is over 20 times as large as
+        another, all but LDA then also train on a random part of the larger.
     """
 
     counts: Tensor
     width: Tensor
     #: Whether it learns by gradients, epoch after epoch.
     iterative: ClassVar[bool] = False
+    # With balanced weights and a rare class, how many times as large the others are kept.
+    _thinning: ClassVar[float | None] = None
 
     def __init__(self, class_weight: ClassWeight = None) -> None:
         super().__init__()
@@ -80,7 +84,7 @@ class Classifier(FittedBuffers, Model):
         n_classes : int, optional
             Needed only if the last class has no example here.
         """
-        self._fit(*self._count(x, y, n_classes), groups)
+        self._fit(*self._thinned(*self._count(x, y, n_classes), groups))
         return self.eval()
 
     def _count(self, x: Array, y: Array, n_classes: int | None) -> tuple[Tensor, Tensor]:
@@ -90,6 +94,17 @@ class Classifier(FittedBuffers, Model):
         self.counts, self._names = count_classes(labels, n_classes), names
         self.width = torch.tensor(table.shape[1], device=self.device)
         return table.detach(), labels
+
+    def _thinned(
+        self, x: Tensor, y: Tensor, groups: np.ndarray | None
+    ) -> tuple[Tensor, Tensor, np.ndarray | None]:
+        if self.class_weight != "balanced" or self._thinning is None:
+            return x, y, groups
+        if (kept := thinned(y.cpu().numpy(), self._thinning, self.hparams.get("seed", 0))) is None:
+            return x, y, groups
+        rows = torch.as_tensor(kept, device=x.device)
+        self.counts = count_classes(y[rows], len(self.counts))
+        return x[rows], y[rows], None if groups is None else np.asarray(groups)[kept]
 
     def _class_count(self) -> int:
         return len(self.counts)

@@ -59,6 +59,7 @@ class MLP(Classifier):
     """
 
     iterative = True
+    _thinning = 20
 
     def __init__(
         self,
@@ -137,7 +138,7 @@ class MLP(Classifier):
         trainer : mapping, optional
             Arguments of the Trainer, such as ``precision`` and ``logger``.
         """
-        (table, labels), settings = self._count(x, y, n_classes), self.hparams
+        (table, labels, groups), settings = self._thinned(*self._count(x, y, n_classes), groups), self.hparams
         self._build(table.shape[1], len(self.counts))
         split = validation_split(labels.cpu().numpy(), groups, settings["validation"], settings["seed"])
         train, held = split or (np.arange(len(table)), None)

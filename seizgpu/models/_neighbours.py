@@ -19,6 +19,7 @@ class _Memory(Classifier):
     examples: Tensor
     labels: Tensor
     centre: Tensor
+    _thinning = 1
 
     def __init__(self, class_weight: ClassWeight) -> None:
         super().__init__(class_weight)

@@ -36,12 +36,20 @@ class Predictor:
     model : FeaturePipeline or Hybrid
     inputs : InputSpec
         ``sfreq`` in Hz, ``window_samples``, ``channels`` (None for any), ``classes`` and the rest.
+    rule : dict
+        The ``hop``, ``smoothing`` and ``threshold`` that training settled on, if it did. Detection uses them.
     """
 
     def __init__(
-        self, model: Any, inputs: InputSpec, device: str | torch.device = "cpu", backend: str = "auto"
+        self,
+        model: Any,
+        inputs: InputSpec,
+        device: str | torch.device = "cpu",
+        backend: str = "auto",
+        *,
+        rule: dict[str, float] | None = None,
     ) -> None:
-        self.device = resolve_device(device)
+        self.device, self.rule = resolve_device(device), dict(rule or {})
         self.model, self.inputs = model.to(self.device).eval(), inputs
         self._engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
 
@@ -51,10 +59,30 @@ class Predictor:
         probabilities[batch.usable] = self.model.predict_proba(x[batch.usable]).cpu().numpy()
         return probabilities
 
-    def _stream(self, batches: Iterable[Windows]) -> Iterator[tuple[ModelInput, np.ndarray]]:
+    def _by_channel(self, batch: ModelInput, chosen: np.ndarray) -> np.ndarray:
+        """The ``chosen`` windows' probabilities from each channel alone, ``(window, channel, class)``."""
+        values, (_, channels, width) = batch.values[chosen], batch.values.shape
+        alone = values.reshape(-1, 1, width)
+        if self.inputs.pool == ["concat"]:
+            # The other channels take their median over the batch.
+            typical = np.ma.median(np.ma.masked_invalid(batch.values), 0).filled(0)
+            pooled = np.where(np.eye(channels, dtype=bool)[..., None], values[:, None], typical).reshape(
+                len(alone), -1
+            )
+        else:
+            pooled = self.inputs._pool(alone)
+        samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
+        return self._probabilities(
+            ModelInput(Windows.unlabelled(samples, 0), alone, pooled, alone[:, 0])
+        ).reshape(len(values), channels, -1)
+
+    def _stream(
+        self, batches: Iterable[Windows], hop: float | None = None
+    ) -> Iterator[tuple[ModelInput, np.ndarray]]:
         """One recording's windows, in order, as the model takes them and with their probabilities."""
         return (
-            (batch, self._probabilities(batch)) for batch in model_inputs(self.inputs, batches, self._engine)
+            (batch, self._probabilities(batch))
+            for batch in model_inputs(self.inputs, batches, self._engine, hop)
         )
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
@@ -63,7 +91,8 @@ class Predictor:
         Parameters
         ----------
         windows : ndarray, shape (batch, channel, inputs.window_samples)
-            Microvolts at ``inputs.sfreq``, filtered as ``inputs.filters`` says.
+            Microvolts at ``inputs.sfreq``, filtered as ``inputs.filters`` says. A model with a baseline takes
+            them for one recording's, ``inputs.hop`` apart.
 
         Returns
         -------
@@ -77,7 +106,7 @@ class Predictor:
                 f"{self.inputs.window_samples}), got {windows.shape}."
             )
         height = max(1, self._engine.batch_samples // windows[0].size)
-        whole = Windows.unlabelled(windows, self.inputs.window_samples / self.inputs.sfreq)
+        whole = Windows.unlabelled(windows, self.inputs._step)
         batches = (
             Windows(*(part[top : top + height] for part in whole)) for top in range(0, len(windows), height)
         )
@@ -96,6 +125,7 @@ class Predictor:
             if piped
             else None,
             "inputs": plain(asdict(self.inputs)),
+            "rule": plain(self.rule),
             "state_dict": {name: tensor.cpu() for name, tensor in self.model.state_dict().items()},
         }
         save_atomically(checkpoint, Path(path))
@@ -141,4 +171,4 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
     if checkpoint["pipeline"] is not None:
         model = FeaturePipeline(model, **checkpoint["pipeline"])
     model.load_state_dict(checkpoint["state_dict"])
-    return Predictor(model, InputSpec(**checkpoint["inputs"]), device, backend)
+    return Predictor(model, InputSpec(**checkpoint["inputs"]), device, backend, rule=checkpoint.get("rule"))

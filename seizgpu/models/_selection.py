@@ -3,6 +3,7 @@
 import numpy as np
 
 from seizgpu._checks import check_int
+from seizgpu.models._base import thinned
 
 
 def _checked(x: np.ndarray, y: np.ndarray, keep: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +61,7 @@ def select_mrmr(x: np.ndarray, y: np.ndarray, keep: int, *, levels: int = 4) -> 
     """Choose features by minimum redundancy and maximum relevance (Peng et al.), in difference form.
 
     Each step takes the feature whose mutual information with the class most exceeds its mean mutual
-    information with those already taken.
+    information with those already taken. A class over 20 times as large as another is first cut to a sample.
 
     Parameters
     ----------
@@ -77,6 +78,8 @@ def select_mrmr(x: np.ndarray, y: np.ndarray, keep: int, *, levels: int = 4) -> 
     """
     x, y = _checked(x, y, keep)
     check_int("levels", levels, 2, 255)
+    if (kept := thinned(y, 1)) is not None:
+        x, y = x[kept], y[kept]
     codes = np.zeros(x.shape[::-1], np.uint8)
     for edge in np.quantile(x, np.arange(1, levels) / levels, axis=0):
         # An edge at a feature's maximum would part nothing; there it parts off the maximum itself.

@@ -44,6 +44,7 @@ class SVM(Classifier):
     coefficients: Tensor
     intercepts: Tensor
     sharpness: Tensor
+    _thinning = 1
 
     def __init__(
         self,

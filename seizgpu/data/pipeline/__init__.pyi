@@ -1,3 +1,4 @@
+from ._baseline import Baseline
 from ._cached import cached_features
 from ._examples import Examples, common_shape, group_numbers, load_examples
 from ._featurize import Outcome, compute_features, featurize
@@ -9,6 +10,7 @@ from ._survey import store_bytes
 from ._window_set import WindowSet, check_room_for_windows
 
 __all__ = [
+    "Baseline",
     "Examples",
     "Hours",
     "InputSpec",

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
+from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._classes import Classes, find_classes, folders_of
 from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
 from seizgpu.data.pipeline._path import model_inputs
@@ -34,8 +35,8 @@ class Examples:
         Indices into ``inputs.classes``.
     index : DataFrame
         For each example: ``subject``, ``patient`` (one name for each person), ``recording``, ``start``
-        in seconds, ``window``, its number within the recording, and ``original``, the first recording
-        that is identical to its own.
+        in seconds, ``window``, its number within the recording, ``original``, the first recording
+        that is identical to its own, and ``began``, when its recording did.
     inputs : InputSpec
     """
 
@@ -126,12 +127,21 @@ def _input_spec(
         raise ValueError(
             "pool=concat needs the same channels in every recording. Set channels=[...], or pool=[mean,max]."
         )
-    own_channels = settings["data"]["channels"] is None and pool != ["concat"] and not entries[0]["bonn_set"]
+    by_montage = (
+        settings["data"].get("montage") and settings["data"]["channels"] is None and pool != ["concat"]
+    )
+    own_channels = (
+        settings["data"]["channels"] is None
+        and pool != ["concat"]
+        and not (entries[0]["bonn_set"] or by_montage)
+    )
     return InputSpec(
         sfreq=sfreq,
         window_samples=starts[-1] + length,
         piece_starts=starts,
-        channels=None if entries[0]["bonn_set"] and pool != ["concat"] else _shared_channels(entries),
+        channels=None
+        if by_montage or (entries[0]["bonn_set"] and pool != ["concat"])
+        else _shared_channels(entries),
         filters={key: settings["data"][key] for key in ("bandpass", "notch")},
         features=settings["features"],
         feature_names=stored.feature_names,
@@ -141,6 +151,8 @@ def _input_spec(
         channel_sets=list({tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}.values())
         if own_channels
         else None,
+        montage=settings["data"].get("montage"),
+        hop=None if sequence else settings["hop"],
         flat_values=flat_values(settings["features"], length),
     )
 
@@ -180,6 +192,7 @@ def load_examples(
     pool: str | Sequence[str] | None = None,
     example: str = "window",
     recordings: Iterable[str] | None = None,
+    baseline: Baseline | None = None,
 ) -> Examples:
     """Turn a feature store into examples for a classifier.
 
@@ -200,6 +213,8 @@ def load_examples(
         With "recording", the values of its windows in turn are a recording's vector.
     recordings : iterable of str, optional
         Use these alone.
+    baseline : Baseline, optional
+        Add each feature less its channel's running baseline.
 
     Returns
     -------
@@ -210,6 +225,17 @@ def load_examples(
     groups, entries = _labelled(stored.entries, classes)
     inputs = _input_spec(stored, list(entries.values()), groups, pool, example == "recording")
 
+    if baseline is not None:
+        if example == "recording" or all(
+            entry["rows"] == len(entry["channels"]) for entry in entries.values()
+        ):
+            raise ValueError(
+                "A baseline needs recordings of many windows, each an example. "
+                "Set a shorter window, and example=window."
+            )
+        inputs.baseline = asdict(baseline)
+
+    levels = []
     vectors, labels, index, dead, originals = [], [], list[Any](), 0, dict[str, str]()
     for name, entry in entries.items():
         subject, start, label, values = stored.rows(name)
@@ -226,6 +252,7 @@ def load_examples(
         live = np.flatnonzero(own.usable & (groups is not None or label != UNLABELLED))
         dead += int((~own.usable).sum())
         vectors.append(own.pooled[live])
+        levels.append(own.level[live])
         labels.append(np.full(len(live), groups.of[name]) if groups else label[live])
         index.append((subject, patient_of(subject), name, original, start[live], live))
     if copies := [
@@ -251,4 +278,10 @@ def load_examples(
     table = table.loc[table.index.repeat(list(map(len, starts)))].reset_index(drop=True)
     table.insert(3, "start", np.concatenate(starts))
     table.insert(4, "window", np.concatenate(windows))
+    table["began"] = pd.to_datetime(
+        table["recording"].map({name: entry.get("start_time") for name, entry in entries.items()}),
+        utc=True,
+        format="ISO8601",
+    )
+    inputs.usual = np.quantile(np.concatenate(levels), [0.002, 0.998], axis=0).T.tolist()
     return Examples(np.concatenate(vectors), y, table, inputs, entries)

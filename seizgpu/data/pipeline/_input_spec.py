@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from seizgpu._files import as_json
+from seizgpu.data.pipeline._baseline import Baseline, RunningBaseline
 from seizgpu.functional import FLAT_LOG_VARIANCE
 from seizgpu.nn import FeatureExtractor
 
@@ -51,6 +53,14 @@ class InputSpec:
         Where training took each recording's own channels, the different sets that it met.
     flat_values : list of float or None, optional
         Each feature's value on a flat channel; None where that depends on the level.
+    montage : {"bipolar"}, optional
+        As in `ReadOptions`.
+    hop : float, optional
+        Seconds between the training windows, if not the window's length.
+    baseline : dict, optional
+        The fields of a `Baseline`. The model then gets each feature less its baseline.
+    usual : list of [low, high], optional
+        For each feature's mean over the channels, the range that holds nearly all training windows.
     """
 
     sfreq: float
@@ -65,11 +75,20 @@ class InputSpec:
     seizure_classes: list[int]
     channel_sets: list[list[str]] | None = None
     flat_values: list[float | None] | None = None
+    montage: str | None = None
+    hop: float | None = None
+    baseline: dict[str, Any] | None = None
+    usual: list[list[float]] | None = None
 
     @property
     def value_names(self) -> list[str]:
         """What a model gets of each channel."""
-        return self.feature_names
+        relative = [f"relative_{name}" for name in self.feature_names if self.baseline]
+        return self.feature_names * self._absolute + relative
+
+    @property
+    def _absolute(self) -> bool:
+        return self.baseline is None or self.baseline["absolute"]
 
     def columns_of(self, feature: str) -> list[int]:
         """The outputs that come from one function, in any band."""
@@ -91,8 +110,29 @@ class InputSpec:
         return values
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
-        """Map ``(window, channel, feature)`` to ``(window, column)``, passing over dead channels."""
-        return self._pool(self.prepared(values))
+        """Map ``(window, channel, feature)`` to ``(window, column)``, passing over dead channels.
+
+        With a baseline, the windows are taken to follow one another as in training.
+        """
+        return self._pool(
+            self._values()(self._step * np.arange(len(values)), self.prepared(values)[:, None])[:, 0]
+        )
+
+    @property
+    def _step(self) -> float:
+        return self.hop or self.window_samples / self.sfreq
+
+    def _values(self, hop: float | None = None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """A function for one recording, from starts and prepared ``(window, piece, channel, feature)``."""
+        running = self.baseline and RunningBaseline(Baseline(**self.baseline), hop or self._step)
+
+        def values(start: np.ndarray, prepared: np.ndarray) -> np.ndarray:
+            if not running:
+                return prepared
+            relative = running(start, prepared[:, 0])[:, None]
+            return np.concatenate([prepared, relative], -1) if self._absolute else relative
+
+        return values
 
     def _pool(self, values: np.ndarray) -> np.ndarray:
         if self.pool == ["concat"]:

@@ -22,6 +22,8 @@ class ModelInput(NamedTuple):
     values: np.ndarray
     # (window, column)
     pooled: np.ndarray
+    # (window, feature): the mean over the live channels, before any baseline.
+    level: np.ndarray
 
     @property
     def usable(self) -> np.ndarray:
@@ -47,16 +49,19 @@ def _featurised(
 
 
 def model_inputs(
-    inputs: InputSpec, batches: Iterable[Windows], features: Engine | np.ndarray
+    inputs: InputSpec, batches: Iterable[Windows], features: Engine | np.ndarray, hop: float | None = None
 ) -> Iterator[ModelInput]:
     """Apply `inputs` to one recording's windows, given in order.
 
-    `features` computes them, or is ``(window, channel, feature)`` as a store holds them.
+    `features` computes them, or is ``(window, channel, feature)`` as a store holds them. `hop` is the
+    seconds between the windows, if not as in training.
     """
+    values_of = inputs._values(hop)
     for windows, raw in _featurised(inputs, batches, features):
-        values = inputs.prepared(raw)
+        prepared = inputs.prepared(raw)
+        values, live = values_of(windows.start, prepared), np.isfinite(prepared[..., :1]).sum((1, 2))
         pooled = inputs._pool(values.reshape(-1, *values.shape[2:])).reshape(len(values), -1)
-        yield ModelInput(windows, values[:, 0], pooled)
+        yield ModelInput(windows, values[:, 0], pooled, np.nansum(prepared, (1, 2)) / np.maximum(live, 1))
 
 
 def reading_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: ReadOptions) -> ReadOptions:
@@ -66,7 +71,7 @@ def reading_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: R
             "This model was trained with pool=concat, so it takes its own channels alone. Leave channels out."
         )
     chosen = inputs.channels if channels is None else None if channels in ("all", ["all"]) else channels
-    return replace(base, channels=chosen, resample=inputs.sfreq, **inputs.filters)
+    return replace(base, channels=chosen, montage=inputs.montage, resample=inputs.sfreq, **inputs.filters)
 
 
 def open_for(

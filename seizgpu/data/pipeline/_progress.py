@@ -2,7 +2,7 @@
 
 from tqdm.auto import tqdm
 
-_LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {n:.1f} of {total:.1f} hours of EEG, {remaining} left"
+_LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {n:.3g} of {total:.3g} hours of EEG, {remaining} left"
 
 
 class Hours:

@@ -195,7 +195,7 @@ class WindowSet:
         windowing = Windowing(window=stored.settings["window"], hop=stored.settings["hop"])
         entries = [stored.entries[name] for name in names]
         paths = [
-            folder / f"{_file_stem(entry)}.{short_hash(inputs.value_names, inputs.flat_values)}.f32"
+            folder / f"{_file_stem(entry)}.{short_hash(inputs.baseline, inputs.flat_values)}.f32"
             for entry in entries
         ]
         folder.mkdir(exist_ok=True)

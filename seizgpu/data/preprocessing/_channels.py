@@ -8,7 +8,7 @@ from typing import NamedTuple
 from seizgpu._messages import some
 from seizgpu.data._errors import MissingChannelError
 from seizgpu.data._recording import LeftOut, ReadOptions
-from seizgpu.data.preprocessing._montage import Recipe, electrodes, find_channel
+from seizgpu.data.preprocessing._montage import DOUBLE_BANANA, Recipe, electrodes, find_channel
 
 _SCALP = re.compile(r"(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I|N)(Z|[1-9]|10)|[AM][12]")
 _OTHER_SIGNAL = re.compile(
@@ -128,7 +128,9 @@ def select_channels(
         if missing := [name for name, recipe in found.items() if recipe is None]:
             raise MissingChannelError(missing, labels)
     else:
-        found = _derived(preferred, judged, sound_only=True)
+        found = _derived(DOUBLE_BANANA if options.montage else preferred, judged, sound_only=True)
+        if options.montage and not any(found.values()):
+            notes.append("No longitudinal bipolar pair can be derived, so its own channels are used.")
     plan = {name: recipe for name, recipe in found.items() if recipe}
     plan = plan or {channel.label: {place: 1} for place, channel in enumerate(judged) if not channel.fault}
     if not plan:
@@ -156,7 +158,7 @@ def select_channels(
     return Selection(
         plan,
         [
-            LeftOut(kind, channel.label, channel.fault or "not among the channels asked for")
+            LeftOut(kind, channel.label, channel.fault or "not needed for the channels asked for")
             for channel in unused
         ],
         notes,

@@ -1,4 +1,5 @@
 from ._detection import DetectionReport
+from ._events import summary_line
 from ._output import COLOURS, Report, cell_text, write_csv, write_parquet
 from ._plots import grouped_bars, roc
 from ._training import ranking_report, training_report
@@ -11,6 +12,7 @@ __all__ = [
     "grouped_bars",
     "ranking_report",
     "roc",
+    "summary_line",
     "training_report",
     "write_csv",
     "write_parquet",

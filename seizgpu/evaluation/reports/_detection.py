@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from seizgpu.data import Recording
-from seizgpu.evaluation._detection import EventRule, Scan
+from seizgpu.evaluation._detection import Scan
+from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.evaluation.reports._output import COLOURS, Report
 from seizgpu.evaluation.reports._plots import short
 
@@ -99,7 +100,7 @@ def _add_recording(report: Report, scan: Scan, threshold: float, most_traces: in
     if not scan.events:
         return
     table = pd.DataFrame(scan.events, columns=["onset (s)", "end (s)"]).assign(confidence=scan.confidences)
-    report.table(table)
+    report.table(table.assign(channels=[", ".join(names) for names in scan.drivers]))
     if len(table) > most_traces:
         report.text(
             f"The EEG is shown for the {most_traces} most confident; raise report.detections for more."

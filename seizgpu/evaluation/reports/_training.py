@@ -10,6 +10,7 @@ from seizgpu._metrics import METRICS, confusion
 from seizgpu.data import Examples
 from seizgpu.evaluation._cross_validation import HeldOut
 from seizgpu.evaluation.reports import _plots
+from seizgpu.evaluation.reports._events import events_section
 from seizgpu.evaluation.reports._output import COLOURS, Report
 from seizgpu.models import select_by_variance
 
@@ -19,7 +20,7 @@ _FEATURES_MAPPED = 16
 
 def _held_out_sections(report: Report, held: HeldOut, summary: dict[str, Any], positive: int) -> None:
     classes = summary["classes"]
-    report.heading("Metrics")
+    report.heading("Metrics by window" if "events" in summary else "Metrics")
     averaged = " With more than two classes, each is scored against the rest and the scores are averaged." * (
         len(classes) > 2
     )
@@ -84,6 +85,8 @@ def training_report(
         f"each {inputs.window_samples / inputs.sfreq:.4g} s at {inputs.sfreq:g} Hz, "
         f"with {len(inputs.feature_names)} features a channel."
     )
+    if "events" in summary:
+        events_section(report, summary["events"])
     if held is None:
         report.text("The model was fitted on everything and not evaluated.")
     else:
