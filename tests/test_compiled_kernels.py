@@ -5,8 +5,9 @@ import re
 import pytest
 import torch
 
+from seizgpu.functional import fuzzy_entropy
 from seizgpu.nn import FeatureExtractor
-from tests.helpers import quantised
+from tests.helpers import eeg_like, quantised
 
 pytest.importorskip("triton")
 from benchmarks.cubins import executing_ptx
@@ -67,3 +68,23 @@ def test_other_options():
 def test_faults_are_seen(fault, error):
     with executing_ptx(80, edit=fault), pytest.raises(error):
         assert_equals_torch(rows(torch.float32), ["shannon_entropy"])
+
+
+@pytest.mark.parametrize("options", [{}, {"power": 1.5, "r": 1e-5}, {"order": 1}])
+def test_fuzzy_entropy_and_its_gradient(options):
+    def value_and_gradient(backend):
+        x = torch.tensor(eeg_like(1, 140), dtype=torch.float32, requires_grad=True)
+        value = fuzzy_entropy(x, backend=backend, **options)
+        return value, torch.autograd.grad(value.sum(), x)
+
+    with executing_ptx(80) as executed:
+        torch.testing.assert_close(
+            value_and_gradient("triton"), value_and_gradient("torch"), rtol=1e-3, atol=1e-5
+        )
+    assert set(executed) == {"log_similarity", "log_similarity_gradient"}
+
+
+@pytest.mark.parametrize("bins", [20, 1024])
+def test_the_borrowed_shared_memory_holds_every_bin(bins):
+    with executing_ptx(90):
+        assert_equals_torch(rows(torch.float32)[:1], {"distribution_entropy": {"bins": bins}})

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import torch
 
+from seizgpu.functional import distribution_entropy
 from seizgpu.kernels import ops, torch_backend
+from seizgpu.kernels.numba_backend import sweeps
 from tests.helpers import INTERPRETING, eeg_like, fused_backends
 
 
@@ -48,6 +50,8 @@ def test_counts_are_equal(backend, device, dtype, time):
             ("distance_histogram", in_bins, None, torch.full_like(low, -1e-4), order, delay, 100),
         ]
     for tolerance in (0, 1, torch.inf):
+        calls.append(("sample_pairs", x, None, torch.full_like(low, tolerance), 2))
+        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 2, 3, 1))
         calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 1, 3, 1))
     for name, *arguments in calls:
         fused, plain = (getattr(ops, name)(*arguments, which) for which in (backend, "torch"))
@@ -80,3 +84,34 @@ def test_torch_blocks_do_not_change_counts(monkeypatch):
     monkeypatch.setattr(torch_backend, "pair_budget", lambda device: 170)
     for expected, (name, *arguments) in zip(whole, calls, strict=True):
         assert torch.equal(getattr(ops, name)(*arguments, "torch"), expected)
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+@pytest.mark.parametrize("seed", range(12))
+def test_sweeps_count_as_pairs_do(seed):
+    rng = np.random.default_rng(seed)
+    time, delay, bins = rng.integers(400, 1500), int(rng.integers(1, 4)), int(rng.choice([7, 100, 500, 506]))
+    smooth = eeg_like(4, time, seed=seed).cumsum(1)
+    rows = [*smooth[:2], np.rint(smooth[2] / 20), smooth[3].clip(-200, 200), np.sin(np.arange(time) / 9)]
+    x = torch.cat([torch.tensor(np.array(rows)), awkward_rows(time, torch.float64, seed)])
+    low, span = x.amin(1, keepdim=True), x.amax(1, keepdim=True) - x.amin(1, keepdim=True)
+    in_bins = ((x - low) * (bins / span)).nan_to_num()
+    # Whole numbers put every distance on an edge.
+    in_bins = torch.cat([in_bins, in_bins[:2].floor(), in_bins[:2].floor() + 1e-14 * in_bins[:2]])
+    for offset in (0.0, -1e-9, 0.37, 2.5):
+        inputs = in_bins, ops.sort_order(in_bins, "numba"), torch.full_like(in_bins[:, 0], offset)
+        counts, expected = (
+            np.zeros((len(in_bins), bins), np.int64),
+            torch_backend.distance_histogram(*inputs, 2, delay, bins),
+        )
+        sweeps.distance_histogram(*(each.numpy() for each in inputs), counts, delay)
+        taken = counts[:, 0] >= 0
+        assert taken[:2].all() or offset == 0 or bins == 7
+        np.testing.assert_array_equal(counts[taken], expected[taken])
+        assert torch.equal(ops.distance_histogram(*inputs, 2, delay, bins, "numba"), expected)
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+def test_sweeps_on_real_eeg(real_windows):
+    x = real_windows[:64]
+    assert torch.equal(distribution_entropy(x), distribution_entropy(x, backend="torch"))

@@ -18,7 +18,10 @@ from seizgpu.kernels import check_backend
 Signal = Tensor | np.ndarray
 
 # Elements in a block's largest temporary, and the fewest that repay handing a block to another thread.
-_CPU_BLOCK, _DEVICE_BLOCK, _LEAST_SHARE = 2**20, 2**26, 2**16
+_CPU_BLOCK, _DEVICE_BLOCK, _LEAST_SHARE = 2**19, 2**26, 2**16
+# glibc keeps freed memory up to twice the largest block that it has seen freed. Without this one, each
+# block's temporaries would go back to the system and be faulted in again, at a tenth of the whole time.
+np.empty(2**25 - 2**20, np.uint8)
 
 
 class Feature:
@@ -30,6 +33,10 @@ class Feature:
 
     def copies_samples(self) -> bool:
         """Whether it makes temporaries as large as the samples, and so gains from cache-sized blocks."""
+        return True
+
+    def ignores_offset(self) -> bool:
+        """Whether adding a constant to a row leaves its value as it is."""
         return True
 
     def shortest(self) -> int:

@@ -37,6 +37,9 @@ class LempelZivComplexity(Feature):
             return rows.centred > (rows.slack * rows.gain)[:, None]
         return rows.x > (rows.slack + float(self.threshold))[:, None]
 
+    def ignores_offset(self) -> bool:
+        return isinstance(self.threshold, str)
+
     def compute(self, rows: Rows) -> Tensor:
         phrases = ops.lempel_ziv_phrases(self._symbols(rows), rows.backend).to(rows.x.dtype)
         if self.normalize:

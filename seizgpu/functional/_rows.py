@@ -33,6 +33,8 @@ class Rows:
         self._known: dict[Any, Any] = {} if slack is None else {"slack": slack}
         # Template lengths that features will ask for, by (delay, r, tolerance), so one pass serves all.
         self.wanted_lengths: dict[Any, tuple[int, int]] = {}
+        # The rules under which a feature needs each template's own count.
+        self.counted_by_template: set[str] = set()
 
     def once(self, key: Any, compute: Callable[[], Value]) -> Value:
         """Return the result stored under `key`, computing it if need be."""

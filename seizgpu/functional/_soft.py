@@ -133,7 +133,7 @@ def fuzzy_entropy(
     r : float
         The similarity's width.
     power : float
-        Its steepness, 1 to 8. The fused CPU kernel covers 2.
+        Its steepness, 1 to 8. On the CPU the fused kernel covers 2.
     tolerance : float, optional
         In the unit of ``x**power``; makes the similarity ``exp(-d**power / tolerance)``.
 

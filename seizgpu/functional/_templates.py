@@ -12,6 +12,8 @@ from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import ops
 
+_MOST_FOR_TOTALS = 8192
+
 
 @dataclass
 class TemplateFeature(Feature):
@@ -69,19 +71,47 @@ class _MatchFeature(TemplateFeature):
         )
 
 
+def _mean_log(counts: Tensor, dtype: torch.dtype) -> Tensor:
+    values, (_, count) = counts.to(dtype), counts.shape
+    if dtype != torch.float64 or counts.device.type != "cpu":
+        return values.log_().mean(-1)
+    # Logarithms are dear on the CPU, so take one of each 16 counts' product.
+    whole = count // 16 * 16
+    products = values[:, :whole].unflatten(1, (16, count // 16)).prod(1)
+    return (products.log_().sum(-1) + values[:, whole:].log().sum(-1)) / count
+
+
 @dataclass
 class ApproximateEntropy(_MatchFeature):
+    def announce(self, rows: Rows) -> None:
+        super().announce(rows)
+        rows.counted_by_template.add(self._rule())
+
     def compute(self, rows: Rows) -> Tensor:
         short, long = (
-            counts.to(rows.x.dtype).log_().mean(-1) - math.log(counts.shape[1])
-            for counts in self.matches(rows)
+            _mean_log(counts, rows.x.dtype) - math.log(counts.shape[1]) for counts in self.matches(rows)
         )
         return rows.settle(short - long)
 
 
 @dataclass
 class SampleEntropy(_MatchFeature):
+    def _is_alone(self, rows: Rows) -> bool:
+        """Whether the totals, which take half as long on the CPU, are all that any feature wants."""
+        suits = (
+            self.order == 2
+            and rows.time <= _MOST_FOR_TOTALS
+            and rows.x.device.type == "cpu"
+            and rows.backend in ("auto", "numba")
+        )
+        return suits and self._rule() not in rows.counted_by_template
+
     def compute(self, rows: Rows) -> Tensor:
+        if self._is_alone(rows):
+            pairs = ops.sample_pairs(
+                rows.scaled.detach(), rows.by_value, self.radius(rows), self.delay, rows.backend
+            )
+            return rows.settle((pairs[:, 0].double().clamp(min=0.5) / pairs[:, 1]).log())
         short, long = self.matches(rows)
         count = long.shape[1]
         # int32 sums are several times faster, where they cannot overflow.

@@ -4,7 +4,6 @@ import math
 from functools import cache
 from typing import Any
 
-import ptwt
 import pywt
 import torch
 from torch import Tensor
@@ -39,6 +38,8 @@ def check_wavelet(wavelet: str, level: int, reconstruct: bool) -> int:
 @cache
 def _device_filters(wavelet: str, device: torch.device) -> Any:
     """Filters kept on the device: copying them for each batch would make the host wait."""
+    import ptwt
+
     with torch.inference_mode(False):
         taps = [
             torch.tensor(taps, dtype=widest_float(device), device=device) for taps in _FILTER_BANKS[wavelet]
@@ -47,6 +48,8 @@ def _device_filters(wavelet: str, device: torch.device) -> Any:
 
 
 def _decompose(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[Tensor]:
+    import ptwt
+
     # Fake tensors, made while tracing, must not enter the cache.
     filters = (_device_filters if type(x) is Tensor else _device_filters.__wrapped__)(wavelet, x.device)
     # float64 puts the convolutions out of reach of TF32 and autocast. Taking out the first sample

@@ -38,7 +38,7 @@ def check_backend(backend: str, device: torch.device) -> None:
 
 def walks_sorted_rows(backend: str, device: torch.device) -> bool:
     """Whether the backend's pair primitives gain from being handed the rows' sort order."""
-    return backend in ("auto", "numba") and device.type == "cpu"
+    return backend_for(backend, device) != "torch"
 
 
 @cache

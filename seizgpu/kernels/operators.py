@@ -68,6 +68,11 @@ def template_matches(
     return _counts(x, longest - shortest + 1, x.shape[1])
 
 
+@_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int delay")
+def sample_pairs(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 2)
+
+
 @_primitive("Tensor x, Tensor? by_value, int order, int delay")
 def least_distance(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)

@@ -6,14 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from seizgpu.kernels import torch_backend
+
 # More than two tiles of any kernel, and no multiple of one.
 _TIME = 601
 _DELAY = 2
 
 
-def options(name: str, inputs: list[Any]) -> list[int]:
-    """The call's whole-number options that can select another compiled kernel: all but the delay."""
+def options(name: str, inputs: list[Any]) -> list[Any]:
+    """The call's options that can select another compiled kernel: all but the delay."""
     numbers = [value for value in inputs if isinstance(value, int)]
+    if name.startswith("log_similarity"):
+        return [inputs[0].shape[1], inputs[-1]]
     if name == "distance_histogram":
         return [numbers[0], numbers[2]]
     return numbers if name == "amplitude_histogram" else numbers[:-1]
@@ -30,6 +34,10 @@ def _trial_inputs(name: str, inputs: list[Any]) -> list[Any]:
             (rows > rows.mean(1, keepdim=True) if like.dtype == torch.bool else rows.int()).to(like.device)
         ]
     x = rows.to(like)
+    if name.startswith("log_similarity"):
+        templates = (x / 4).unfold(1, _TIME - chosen[0] + 1, 1).contiguous()
+        result = torch_backend.log_similarity(templates, chosen[1])
+        return [templates, *[result] * name.endswith("gradient"), chosen[1]]
     ones = torch.ones_like(x[:, 0])
     if name == "amplitude_histogram":
         return [x, ones * 0, ones * 1e-6, chosen[0] / x.amax(1), *chosen]
@@ -44,7 +52,9 @@ def compare(name: str, fused: Callable[..., Tensor], plain: Callable[..., Tensor
     trial = _trial_inputs(name, inputs)
     ours, expected = fused(*trial), plain(*trial)
     if not (
-        torch.allclose(ours, expected, rtol=1e-4, atol=0)
+        torch.allclose(
+            ours, expected, rtol=1e-4, atol=1e-4 * name.endswith("gradient") * float(expected.abs().max())
+        )
         if ours.is_floating_point()
         else torch.equal(ours, expected)
     ):

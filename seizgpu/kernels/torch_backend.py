@@ -122,6 +122,17 @@ def template_matches(
     return counts
 
 
+def sample_pairs(x: Tensor, by_value: Tensor | None, tolerance: Tensor, delay: int) -> Tensor:
+    """Of the templates of length 3, the pairs within `tolerance` on two samples and on all; ``(rows, 2)``."""
+    pairs = x.new_zeros((len(x), 2), dtype=torch.int32)
+    for part, gaps in _gap_blocks(x, delay, ordered=False):
+        first, second, third = _columns(gaps, 3, delay)
+        limit = tolerance[part, None, None]
+        short = (first <= limit) & (second <= limit) & ~third.isnan()
+        pairs[part].add_(torch.stack([short, short & (third <= limit)], 1).sum((2, 3), dtype=torch.int32))
+    return pairs
+
+
 def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
     """Distance between the two closest templates, ``(rows,)``."""
     least = x.new_full((len(x),), math.inf)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from seizgpu.kernels import torch_backend
 from seizgpu.kernels.numba_backend import (
+    bands,
     distances,
     histograms,
     lempel_ziv,
@@ -14,6 +15,7 @@ from seizgpu.kernels.numba_backend import (
     similarity,
     sorting,
     spectrum,
+    sweeps,
 )
 from seizgpu.kernels.numba_backend.threads import over_rows
 
@@ -60,7 +62,14 @@ def template_matches(
 ) -> Tensor:
     inputs = [x, _sorted(x, by_value), tolerance]
     counts = x.new_empty((x.shape[0], longest - shortest + 1, x.shape[1]), dtype=torch.int32)
+    if (shortest, longest) == (2, 3) and x.shape[1] <= bands.MOST_SAMPLES:
+        return over_rows(bands.matches, inputs, counts, delay, False, cost=15 * x.shape[1])
     return over_rows(matches.template_matches, inputs, counts, longest, delay, cost=15 * x.shape[1])
+
+
+def sample_pairs(x: Tensor, by_value: Tensor | None, tolerance: Tensor, delay: int) -> Tensor:
+    inputs = [x, _sorted(x, by_value), tolerance]
+    return over_rows(bands.matches, inputs, _zeros(x, 2, 1), delay, True, cost=10 * x.shape[1])[..., 0]
 
 
 def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
@@ -70,12 +79,29 @@ def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -
     )
 
 
+def _worth_sweeping(x: Tensor, order: int, delay: int, bins: int) -> bool:
+    rows, time = x.shape
+    fits = order == 2 and x.dtype == torch.float64 and bins <= sweeps.MOST_BINS
+    # The sweeps take as long to compile as all other kernels, which a first small trial should not wait for.
+    repaid = rows * time >= sweeps.FEWEST_TO_COMPILE or bool(sweeps.distance_histogram.signatures)
+    return fits and repaid and sweeps.FEWEST_SAMPLES + delay <= time <= sweeps.MOST_SAMPLES
+
+
 def distance_histogram(
     x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int
 ) -> Tensor:
     counts = _zeros(x, bins, dtype=torch.int64)
     inputs = [x, _sorted(x, by_value), offset]
-    return over_rows(distances.distance_histogram, inputs, counts, order, delay, cost=x.shape[1] ** 2 // 8)
+    time = x.shape[1]
+    if not _worth_sweeping(x, order, delay, bins):
+        return over_rows(distances.distance_histogram, inputs, counts, order, delay, cost=time**2 // 8)
+    over_rows(sweeps.distance_histogram, inputs, counts, delay, cost=100 * time)
+    if len(left := (counts[:, 0] < 0).nonzero()[:, 0]) == len(x):
+        over_rows(distances.distance_histogram, inputs, counts.zero_(), order, delay, cost=time**2 // 8)
+    elif len(left):
+        rest, empty = [each[left] for each in inputs], torch.zeros_like(counts[left])
+        counts[left] = over_rows(distances.distance_histogram, rest, empty, order, delay, cost=time**2 // 8)
+    return counts
 
 
 def power_entropy(spectra: Tensor, time: int) -> Tensor:

@@ -4,7 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, inline, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import (
+    LANE_NUMBERS,
+    Array,
+    fill,
+    helper,
+    inline,
+    kernel,
+    unsigned,
+)
 from seizgpu.kernels.numba_backend.simd import greater, least, lesser, load, magnitude, splat, store, truncate
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
@@ -27,7 +35,9 @@ def least_distance(x: Array, by_value: Array, out: Array, order: int, delay: int
     """Compare templates with their neighbours by first sample, until that alone is too far."""
     count = x.shape[1] - (order - 1) * delay
     width = count + _LANES
-    starts, samples = np.empty(x.shape[1], np.uint32), np.full(order * width, np.inf, x.dtype)
+    starts, samples = np.empty(x.shape[1], np.uint32), np.empty(order * width, x.dtype)
+    for i in range(len(samples)):
+        samples[i] = np.inf
     for index in range(len(x)):
         row, kept = x[index], 0
         for start in by_value[index]:
@@ -45,21 +55,22 @@ def least_distance(x: Array, by_value: Array, out: Array, order: int, delay: int
                     own = splat(samples[unsigned(k * width + p)], _LANES)
                     distances = greater(magnitude(load(samples, k * width + other, _LANES) - own), distances)
                 best = lesser(least(distances), best)
-                other = min(other + _LANES, count)
+                other = lesser(other + _LANES, count)
         out[index] = abs(best)
 
 
-@kernel
-def _match_twins(row: Array, by_value: Array, delay: int, low: float, waiting: Array, starts: Array) -> int:
+@helper
+def _match_twins(
+    row: Array, by_value: Array, delay: int, low: float, waiting: Array, starts: Array, twins: Array
+) -> int:
     """Order the templates of length 2 as singles, then twins side by side; return the number of singles."""
     count = len(starts)
-    twins = np.empty(count, np.uint32)
-    waiting[:] = -1
+    fill(waiting, -1)
     singles = paired = 0
     for start in by_value:
         if start >= count:
             continue
-        strip = int((row[start + delay] - low) / _TWIN_GAP)
+        strip = np.int64((row[start + delay] - low) / _TWIN_GAP)
         other = waiting[strip]
         waiting[strip] = start
         if other >= 0 and abs(row[start] - row[other]) <= _TWIN_GAP:
@@ -90,7 +101,7 @@ def _count_later(slots: Any, step: int, queue: Array, table: Array) -> None:
         table[np.uint32(queue[unsigned(due + lane)])] += 1
 
 
-@kernel
+@helper
 def _empty_table(table: Array, stride: int, totals: Array, out: Array) -> None:
     """Move the counts to `out`: one plain histogram for each lane, then one for each difference."""
     bins = len(out)
@@ -106,8 +117,8 @@ def _empty_table(table: Array, stride: int, totals: Array, out: Array) -> None:
     for i in range(bins):
         out[i] += totals[_REACH + i]
     out[bins - 1] += totals[_REACH + bins]
-    table[:] = 0
-    totals[:] = 0
+    fill(table, 0)
+    fill(totals, 0)
 
 
 @kernel
@@ -120,14 +131,21 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
     bins, count = out.shape[1], x.shape[1] - (order - 1) * delay
     with_twins = order == 2 and count >= _FEWEST_FOR_TWINS and bins <= _MOST_BINS_FOR_TWINS
     width, stride = count + _LANES, (bins + 16) // 16 * 16 | 16
-    samples, starts = np.zeros(order * width, x.dtype), np.empty(count, np.uint32)
-    table = np.zeros((_LANES + with_twins * _DIFFERENCES) * stride, np.uint32)
-    totals, waiting = np.zeros(bins + _DIFFERENCES, np.int64), np.empty(bins // _TWIN_GAP + 2, np.int64)
-    queue = np.empty(2 * _LAG * _LANES, np.int32)
+    samples, starts, twins = (
+        np.empty(order * width, x.dtype),
+        np.empty(count, np.uint32),
+        np.empty(count, np.uint32),
+    )
+    table = np.empty((_LANES + with_twins * _DIFFERENCES) * stride, np.uint32)
+    totals, waiting = np.empty(bins + _DIFFERENCES, np.int64), np.empty(bins // _TWIN_GAP + 2, np.int64)
+    queue, floors = np.empty(2 * _LAG * _LANES, np.int32), np.empty(2 * _LANES, np.int32)
+    fill(samples, 0)
+    fill(table, 0)
+    fill(totals, 0)
     # Lanes past the last template are lifted into a spare bin.
-    floors = np.zeros(2 * _LANES, np.int32)
-    floors[_LANES:] = bins
-    lane_starts = load(np.arange(_LANES).astype(np.int32) * np.int32(stride), 0, _LANES)
+    for lane in range(2 * _LANES):
+        floors[lane] = bins * (lane >= _LANES)
+    lane_starts = load(LANE_NUMBERS, 0, _LANES) * splat(np.int32(stride), _LANES)
     line, middle = splat(np.int32(stride), _LANES), splat(np.int32((_LANES + _REACH) * stride), _LANES)
     last = splat(x.dtype.type(bins - 1), _LANES)
     for index in range(len(x)):
@@ -135,7 +153,7 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
         low, high, finite = row_extremes(row)
         # Twins are counted without clamping, so every bin must be known to fit.
         if with_twins and finite and -1 < offset[index] < 1 and high - low - offset[index] < bins + 1:
-            singles = _match_twins(row, by_value[index], delay, low, waiting, starts)
+            singles = _match_twins(row, by_value[index], delay, low, waiting, starts, twins)
         else:
             singles = count
             for p in range(count):
@@ -144,7 +162,7 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
             for p in range(count):
                 samples[unsigned(k * width + p)] = row[unsigned(starts[p] + k * delay)]
 
-        queue[:] = bins
+        fill(queue, bins)
         step = done = 0
         for own in range(count):
             if own >= singles and (own - singles) % 2 == 0:
@@ -171,7 +189,7 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
                         samples[unsigned(k * width + own)], _LANES
                     )
                     distances = greater(magnitude(gaps), distances)
-                floor = load(floors, max(other + _LANES - own, 0), _LANES)
+                floor = load(floors, greater(other + _LANES - own, 0), _LANES)
                 _count_later(
                     greater(truncate(lesser(distances - origin, last)), floor) + lane_starts,
                     step,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, fill, helper, kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import exceeds, greater, lesser, load, splat, total
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
@@ -41,7 +41,7 @@ def ordinal_triples(x: Array, out: Array, delay: int) -> None:
         # One pattern's second comparison is a later pattern's first, except at the ends.
         second = first
         for i in range(delay):
-            second += int(row[unsigned(count + i)] > row[unsigned(count + i + delay)]) - int(
+            second += np.int64(row[unsigned(count + i)] > row[unsigned(count + i + delay)]) - np.int64(
                 row[i] > row[unsigned(i + delay)]
             )
         # A finite sum proves finite samples; only otherwise is a second look needed.
@@ -58,9 +58,9 @@ def ordinal_triples(x: Array, out: Array, delay: int) -> None:
         out[index, 5] = both
 
 
-@kernel
+@helper
 def _pattern_codes(row: Array, codes: Array, order: int, delay: int) -> None:
-    codes[:] = 0
+    fill(codes, 0)
     place = 1
     for early in range(order - 2, -1, -1):
         for late in range(early + 1, order):
@@ -82,27 +82,29 @@ def ordinal(x: Array, out: Array, order: int, delay: int) -> None:
 @kernel
 def weighted_ordinal(x: Array, out: Array, order: int, delay: int) -> None:
     codes = np.empty(x.shape[1] - (order - 1) * delay, np.uint32)
-    weights, sums = np.empty(len(codes), x.dtype), np.empty((out.shape[1], 2))
+    weights, sums = np.empty(len(codes), x.dtype), np.empty(2 * out.shape[1], np.float64)
     for index in range(len(x)):
         row = x[index]
         _pattern_codes(row, codes, order, delay)
-        weights[:] = 0
+        fill(weights, 0)
         for early in range(order):
             for late in range(early + 1, order):
                 for i in range(len(codes)):
                     gap = row[unsigned(i + early * delay)] - row[unsigned(i + late * delay)]
                     weights[i] += gap * gap
-        sums[:] = 0
+        fill(sums, 0)
         for i in range(len(codes)):
-            sums[codes[i], i & 1] += weights[i]
-        for code in range(len(sums)):
-            out[index, code] = sums[code, 0] + sums[code, 1]
+            sums[unsigned(2 * codes[i] + (i & 1))] += weights[i]
+        for code in range(out.shape[1]):
+            out[index, code] = sums[2 * code] + sums[2 * code + 1]
 
 
 @kernel
 def count_entropy(counts: Array, out: Array, scale: float) -> None:
     for index in range(len(counts)):
-        whole, bits = counts[index].sum(), 0.0
+        whole, bits = 0, 0.0
+        for count in counts[index]:
+            whole += count
         for count in counts[index]:
             if count:
                 bits -= count / whole * np.log2(count / whole)
@@ -113,9 +115,10 @@ def count_entropy(counts: Array, out: Array, scale: float) -> None:
 def amplitude(x: Array, low: Array, slack: Array, scale: Array, out: Array) -> None:
     time, bins = x.shape[1], out.shape[1]
     first, last = x.dtype.type(0), x.dtype.type(bins - 1)
-    slots, copies = np.empty(time, np.uint32), np.zeros(bins * _COPIES, np.int32)
+    slots, copies = np.empty(time, np.uint32), np.empty(bins * _COPIES, np.int32)
     for index in range(len(x)):
         row, origin, margin, factor = x[index], low[index], slack[index], scale[index]
+        fill(copies, 0)
         for i in range(time):
             slots[i] = np.int32(lesser(greater((row[i] - origin + margin) * factor, first), last)) * _COPIES
         for group in range(time // _COPIES):
@@ -128,4 +131,3 @@ def amplitude(x: Array, low: Array, slack: Array, scale: Array, out: Array) -> N
             for copy in range(_COPIES):
                 merged += copies[unsigned(target * _COPIES + copy)]
             out[index, target] = merged
-        copies[:] = 0

@@ -20,17 +20,31 @@ UNIT_STEP = 1.5 * 2**52
 UNIT_STEP_BITS = int(np.float64(UNIT_STEP).view(np.int64))
 # Numba types this as a cast; to a type checker it stands for any integer.
 unsigned: Any = np.uint64
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+_SHARED: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+kernel: Any = numba.njit(cache=True, nogil=True, **_SHARED)
 # Lets LLVM fuse multiplies with adds. Not for counting, where every backend must round alike.
-fused_kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+fused_kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"}, **_SHARED)
+# For what kernels alone call. It cannot allocate, and in return compiles without a wrapper or reference
+# counts.
+helper: Any = numba.njit(**{**_SHARED, "no_cpython_wrapper": True, "_nrt": False})
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
 inline: Any = numba.njit(inline="always", error_model="numpy")
 
 
+LANE_NUMBERS = np.arange(8, dtype=np.int32)
+
+
+@inline
+def fill(array: Array, value: int) -> None:
+    """NumPy's own ways, such as ``zeros``, are each compiled anew for each type."""
+    for i in range(len(array)):
+        array[i] = value
+
+
 class _CompileNotice(event.Listener):
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("seizgpu"):
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith("seizgpu"):
             logger.info("Compiling the CPU kernels. Later runs find them on disk.")
 
     def on_end(self, compilation: Any) -> None:

@@ -6,12 +6,13 @@ XOR against a phrase's word shares the longest prefix with it, and that minimum 
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, leading_zeros, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, helper, kernel, leading_zeros, unsigned
+from seizgpu.kernels.numba_backend.simd import greater, lesser
 
 _SCAN = 64
 
 
-@kernel
+@helper
 def _longest_past_a_word(words: Array, start: int, time: int, bits: int) -> int:
     """Longest earlier copy of the text at `start`, given that one matches a whole word."""
     per_word, left = 32 // bits, time - start
@@ -22,11 +23,11 @@ def _longest_past_a_word(words: Array, start: int, time: int, bits: int) -> int:
         # Only a source that also agrees up to one symbol past the best so far can beat it.
         probe = longest - per_word + 1
         head, tail = words[start], words[start + probe]
-        sources = min(_SCAN, start - first)
+        sources = lesser(start - first, _SCAN)
         nearest = np.uint32(0xFFFFFFFF)
         for i in range(sources):
             differs = (words[unsigned(first + i)] ^ head) | (words[unsigned(first + i + probe)] ^ tail)
-            nearest = min(nearest, np.uint32(differs))
+            nearest = lesser(nearest, np.uint32(differs))
         if nearest:
             continue
         for source in range(first, first + sources):
@@ -38,7 +39,7 @@ def _longest_past_a_word(words: Array, start: int, time: int, bits: int) -> int:
                 shared += per_word
             if shared < left:
                 shared += leading_zeros(np.uint32(words[source + shared] ^ words[start + shared])) // bits
-            longest = max(longest, shared)
+            longest = greater(longest, shared)
     return longest
 
 
@@ -62,7 +63,7 @@ def phrases(symbols: Array, out: Array) -> None:
         while start < time:
             head, nearest = words[start], np.uint32(0xFFFFFFFF)
             for i in range(start):
-                nearest = min(nearest, np.uint32(words[i] ^ head))
+                nearest = lesser(nearest, np.uint32(words[i] ^ head))
             copied = (
                 leading_zeros(nearest) // bits if nearest else _longest_past_a_word(words, start, time, bits)
             )

@@ -6,11 +6,10 @@ later sample are the XOR of two prefix bitsets. A template's count is the popcou
 these over the few 256-template blocks that its run touches. The result is exact.
 """
 
-from typing import Any
-
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, inline, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, helper, kernel, unsigned
+from seizgpu.kernels.numba_backend.ranges import rank_ranges
 from seizgpu.kernels.numba_backend.simd import greater, lesser, load, popcounts, store, total
 
 _WORDS = 4
@@ -23,47 +22,6 @@ _PREFIXES = np.packbits(np.tri(_BLOCK + 1, _BLOCK, -1, dtype=bool), bitorder="li
 _SINGLES = _PREFIXES[_WORDS:] ^ _PREFIXES[:-_WORDS]
 _ADVANCE = (np.eye(_GROUP, dtype=np.uint16) * _WORDS).ravel()
 _TABLE_STARTS = np.arange(_GROUP, dtype=np.uint16) * _TABLE
-
-
-@inline
-def _merge_start(values: Array, time: int, tolerance: float, step: int) -> tuple[int, int]:
-    """State of the two-pointer walk of `_rank_ranges` after `step` steps."""
-    low, high = max(0, step - time), min(step, time)
-    while low < high:
-        middle = (low + high) // 2
-        if values[step - middle - 1] - values[middle] <= tolerance:
-            high = middle
-        else:
-            low = middle + 1
-    return low, step - low
-
-
-@inline
-def _merge_step(values: Array, tolerance: float, bounds: Array, own: int, other: int) -> tuple[Any, Any]:
-    within = np.int64(values[unsigned(other)] - values[unsigned(own)] <= tolerance)
-    swap = (own ^ other) & -within
-    bounds[unsigned(2 * (own ^ swap) + 1 - within)] = other ^ swap
-    return own + 1 - within, other + within
-
-
-@kernel
-def _rank_ranges(values: Array, tolerance: float, bounds: Array) -> None:
-    """Set ``bounds[2p], bounds[2p + 1]`` to the half-open range of ranks within tolerance of rank p.
-
-    `values` is sorted and ends in NaN. The walk is cut in four and interleaved, without branches,
-    since each of its steps waits for the one before and cannot be predicted.
-    """
-    time = len(values) - 1
-    steps = (time + 1) // 2
-    own0, other0 = 0, 0
-    own1, other1 = _merge_start(values, time, tolerance, steps)
-    own2, other2 = _merge_start(values, time, tolerance, time)
-    own3, other3 = _merge_start(values, time, tolerance, 2 * time - steps)
-    for _ in range(steps):
-        own0, other0 = _merge_step(values, tolerance, bounds, own0, other0)
-        own1, other1 = _merge_step(values, tolerance, bounds, own1, other1)
-        own2, other2 = _merge_step(values, tolerance, bounds, own2, other2)
-        own3, other3 = _merge_step(values, tolerance, bounds, own3, other3)
 
 
 @kernel
@@ -92,7 +50,7 @@ def _build_tables(owners: Array, first: int, tables: Array, fills: Array) -> Non
             store(tables, block * _TABLE + (n + 1) * _WORDS, prefix)
 
 
-@kernel
+@helper
 def _start_runs(bounds: Array, first: int, alive: Array) -> None:
     """Each template's run, cut to the block from template `first`, as a bitset."""
     for q in range(len(bounds) // 2):
@@ -103,7 +61,7 @@ def _start_runs(bounds: Array, first: int, alive: Array) -> None:
         )
 
 
-@kernel
+@helper
 def _narrow_runs(tables: Array, fills: Array, wanted: Array, alive: Array, counts: Array) -> None:
     """Keep in each bitset the templates whose sample has a wanted rank, and count them."""
     for q in range(len(counts)):
@@ -136,7 +94,7 @@ def template_matches(
         for p in range(time):
             values[p] = x[index, unsigned(order[p])]
             ranks[unsigned(order[p] + halo)] = p
-        _rank_ranges(values, greater(tolerance[index], x.dtype.type(0)), bounds)
+        rank_ranges(values, greater(tolerance[index], x.dtype.type(0)), bounds)
         counts[:] = 0
         for p in range(time):
             counts[0, p] = bounds[unsigned(2 * p + 1)] - bounds[unsigned(2 * p)]

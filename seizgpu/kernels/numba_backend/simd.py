@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, intrinsic, kernel
+from seizgpu.kernels.numba_backend.intrinsics import Array, helper, intrinsic
 
 
 class Vector(types.Type):
@@ -84,13 +84,66 @@ def truncate(typing_context: Any, vector: Any) -> Any:
     return result(vector), lambda c, b, s, args: b.fptosi(args[0], c.get_value_type(result))
 
 
-def _call(builder: Any, name: str, vector: Vector, value: Any) -> Any:
+def _call(builder: Any, name: str, vector: Vector, *values: Any) -> Any:
     kind = "f" if isinstance(vector.dtype, types.Float) else "i"
     full_name = f"llvm.{name}.v{vector.lanes}{kind}{vector.dtype.bitwidth}"
-    function = builder.module.globals.get(full_name)
-    return builder.call(
-        function or ir.Function(builder.module, ir.FunctionType(value.type, [value.type]), full_name), [value]
-    )
+    signature = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = builder.module.globals.get(full_name) or ir.Function(builder.module, signature, full_name)
+    return builder.call(function, values)
+
+
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, in one step where the processor has one."""
+    return a(a, a, a), lambda context, builder, s, args: _call(builder, "fmuladd", a, *args)
+
+
+@intrinsic
+def widen(typing_context: Any, vector: Any) -> Any:
+    """Unsigned lanes as int32."""
+    result = Vector(types.int32, vector.lanes)
+    return result(vector), lambda c, b, s, args: b.zext(args[0], c.get_value_type(result))
+
+
+@intrinsic
+def reinterpret(typing_context: Any, vector: Any) -> Any:
+    """The bits of float64 lanes as int64, or the reverse."""
+    result = Vector(types.int64 if vector.dtype == types.float64 else types.float64, vector.lanes)
+    return result(vector), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(result))
+
+
+def _flags(builder: Any, mask: Any) -> Any:
+    return builder.icmp_signed("<", mask, ir.Constant(mask.type, None))
+
+
+@intrinsic
+def choose(typing_context: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where `mask` is negative, else `b`."""
+    return a(mask, a, a), lambda c, builder, s, args: builder.select(_flags(builder, args[0]), *args[1:])
+
+
+@intrinsic
+def count_set(typing_context: Any, mask: Any) -> Any:
+    """The number of negative lanes."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(_flags(builder, args[0]), ir.IntType(mask.lanes))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+
+    return types.int64(mask), codegen
+
+
+@intrinsic
+def add_to_pair(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to the little-endian 16-bit number in the bytes ``array[index : index + 2]``."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(16).as_pointer())
+        builder.store(builder.add(builder.load(address, align=1), args[2]), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.uint16), codegen
 
 
 @intrinsic
@@ -107,11 +160,14 @@ def popcounts(typing_context: Any, vector: Any) -> Any:
 
 @intrinsic
 def exceeds(typing_context: Any, a: Any, b: Any) -> Any:
-    """-1 in the lanes where float ``a > b``, else 0, as integers of the same width."""
+    """-1 in the lanes where ``a > b``, else 0, as integers of the same width."""
     result = Vector(types.Integer.from_bitwidth(a.dtype.bitwidth), a.lanes)
-    return result(a, a), lambda c, builder, s, args: builder.sext(
-        builder.fcmp_ordered(">", *args), c.get_value_type(result)
-    )
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compare = builder.fcmp_ordered if isinstance(a.dtype, types.Float) else builder.icmp_signed
+        return builder.sext(compare(">", *args), context.get_value_type(result))
+
+    return result(a, a), codegen
 
 
 Step = Callable[[Any, Any, Any, Any], Any]
@@ -119,7 +175,8 @@ Step = Callable[[Any, Any, Any, Any], Any]
 
 def _select(comparison: str) -> Step:
     def step(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
-        compare = builder.fcmp_ordered if isinstance(dtype, types.Float) else builder.icmp_signed
+        whole = builder.icmp_signed if getattr(dtype, "signed", False) else builder.icmp_unsigned
+        compare = builder.fcmp_ordered if isinstance(dtype, types.Float) else whole
         return builder.select(compare(comparison, a, b), a, b)
 
     return step
@@ -159,18 +216,24 @@ least, greatest, total = map(_across_lanes, (_select("<"), _select(">"), _instru
 
 
 def _define_operator(symbol: Any, name: str) -> None:
-    apply = _lanewise(_instruction(name))
+    """Lowered in place: an overload would be compiled as a function for each type of vector."""
 
-    @overload(symbol)
-    def implementation(a, b):  # type: ignore[no-untyped-def]  # Numba compares annotations with the lambda's.
-        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) and a == b else None
+    @type_callable(symbol)
+    def result_type(context: Any) -> Any:
+        return lambda a, b: a if isinstance(a, Vector) and a == b else None
+
+    @lower_builtin(symbol, Vector, Vector)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _instruction(name)(builder, signature.args[0].dtype, *args)
 
 
 for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define_operator(getattr(operator, _name), _name)
+for _symbol, _name in ((operator.lshift, "shl"), (operator.rshift, "ashr"), (operator.truediv, "div")):
+    _define_operator(_symbol, _name)
 
 
-@kernel
+@helper
 def sum_of(values: Array) -> float:
     """Sum of contiguous float64 values, in an order that depends on their number alone."""
     sums, whole = splat(np.float64(0), 16), len(values) // 16 * 16

@@ -1,15 +1,43 @@
 """Fuzzy similarity of all pairs of templates, for the squared distance, and its gradient."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, UNIT_STEP_BITS, Array, fused_kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import greater, sum_of
+from seizgpu.kernels.numba_backend.intrinsics import (
+    UNIT_STEP,
+    UNIT_STEP_BITS,
+    Array,
+    fused_kernel,
+    helper,
+    inline,
+    kernel,
+    unsigned,
+)
+from seizgpu.kernels.numba_backend.simd import (
+    greater,
+    lesser,
+    load,
+    multiply_add,
+    reinterpret,
+    splat,
+    sum_of,
+    total,
+)
 
 _LEAST_EXPONENT = -700.0
 _LN2, _LOG2E = math.log(2), 1 / math.log(2)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
+_LANES = 16
+_MOST_HALVINGS = 1010.0
+# 2**x from -0.5 to 0.5, highest power first.
+_POWER_SERIES = tuple(
+    np.polynomial.Chebyshev.interpolate(np.exp2, 9, (-0.5, 0.5))
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .tolist()
+)
 
 
 @fused_kernel
@@ -39,17 +67,45 @@ def _distances_to_earlier(templates: Array, own: int, out: Array) -> None:
             out[j] = greater(np.float64(abs(samples[j] - sample)), out[j])
 
 
-@fused_kernel
+@inline
+def _constant(value: float) -> Any:
+    return splat(np.float64(value), _LANES)
+
+
+@helper
+def _two_to_the_minus(exponents: Any) -> Any:
+    """``2 ** -exponents`` to 1e-13, for exponents from 0 up."""
+    clamped = lesser(exponents, _constant(_MOST_HALVINGS))
+    rounded = _constant(UNIT_STEP) - clamped
+    rest = _constant(UNIT_STEP) - rounded - clamped
+    value = _constant(_POWER_SERIES[0])
+    for k in range(1, len(_POWER_SERIES)):
+        value = multiply_add(value, rest, _constant(_POWER_SERIES[k]))
+    return reinterpret(reinterpret(value) + (reinterpret(rounded) << splat(np.int64(52), _LANES)))
+
+
+@kernel
 def log_similarity(templates: Array, out: Array) -> None:
-    count = templates.shape[2]
-    distances, similar = np.empty(count), np.empty(count)
+    length, count = templates.shape[1], templates.shape[2]
+    # Past the last template lie some that are like no other.
+    width = count + _LANES
+    samples = np.empty(length * width)
     for index in range(len(templates)):
-        whole = 0.0
-        for own in range(1, count):
-            _distances_to_earlier(templates[index], own, distances)
-            _similarities(distances, similar[:own], 0.0)
-            whole += sum_of(similar[:own])
-        out[index] = math.log(whole)
+        for k in range(length):
+            for j in range(width):
+                samples[k * width + j] = templates[index, k, j] * math.sqrt(_LOG2E) if j < count else np.inf
+        sums = _constant(0)
+        for own in range(count - 1):
+            for other in range(own + 1, count, _LANES):
+                gaps = load(samples, other, _LANES) - splat(samples[own], _LANES)
+                squares = gaps * gaps
+                for k in range(1, length):
+                    gaps = load(samples, k * width + other, _LANES) - splat(
+                        samples[unsigned(k * width + own)], _LANES
+                    )
+                    squares = greater(gaps * gaps, squares)
+                sums = sums + _two_to_the_minus(squares)
+        out[index] = math.log(total(sums))
 
 
 @fused_kernel

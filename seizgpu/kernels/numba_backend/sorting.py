@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, helper, kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import greater, greatest, least, lesser, load, splat, total
 
+SORT_SCRATCH = 2 * 2**11
 
-@kernel
+
+@helper
 def row_extremes(row: Array) -> tuple[float, float, bool]:
     """Least and greatest sample, and whether all are finite."""
     lows = highs = splat(row[0], 16)
@@ -29,7 +31,7 @@ def extremes(x: Array, out: Array) -> None:
         out[row, 1] = high if finite else np.nan
 
 
-@kernel
+@helper
 def _finish_by_insertion(row: Array, order: Array) -> bool:
     """Sort a nearly sorted `order`; give up, returning False, once that stops being cheap."""
     moves_left = 24 * len(row)
@@ -51,7 +53,7 @@ def _finish_by_insertion(row: Array, order: Array) -> bool:
     return True
 
 
-@kernel
+@helper
 def _merge_sort(row: Array, order: Array, spare: Array) -> None:
     """Stable bottom-up merge sort of `order`; it compiles far faster than Numba's argsort."""
     time, width = len(row), 1
@@ -71,40 +73,47 @@ def _merge_sort(row: Array, order: Array, spare: Array) -> None:
         width *= 2
 
 
+@helper
+def sort_row(row: Array, order: Array, low: float, high: float, scratch: Array) -> None:
+    """Two radix passes on the value's place from `low` to `high` leave little for insertion to do.
+
+    `scratch` holds ``2 * len(row) + SORT_SCRATCH`` unsigned 32-bit numbers.
+    """
+    time = len(row)
+    bits = unsigned(6 if time <= 256 else 8 if time <= 4096 else 11)
+    digits = 1 << np.int64(bits)
+    mask, top = unsigned(digits - 1), np.float64(digits * digits - 1)
+    fine, coarse, keys = scratch, scratch[digits:], scratch[2 * digits :]
+    halfway, scale = keys[time:], top / (high - low)
+    for i in range(time):
+        keys[i] = np.int32(lesser(greater(np.float64(row[i] - low) * scale, 0.0), top))
+    for digit in range(digits):
+        fine[digit] = coarse[digit] = 0
+    for i in range(time):
+        fine[keys[i] & mask] += 1
+        coarse[keys[i] >> bits] += 1
+    fine_total = coarse_total = 0
+    for digit in range(digits):
+        fine[digit], fine_total = fine_total, fine_total + fine[digit]
+        coarse[digit], coarse_total = coarse_total, coarse_total + coarse[digit]
+    for i in range(time):
+        bucket = keys[i] & mask
+        slot = fine[bucket]
+        fine[bucket] = slot + 1
+        halfway[slot] = i
+    for i in range(time):
+        position = halfway[i]
+        bucket = keys[position] >> bits
+        slot = coarse[bucket]
+        coarse[bucket] = slot + 1
+        order[slot] = position
+    if not _finish_by_insertion(row, order):
+        _merge_sort(row, order, halfway)
+
+
 @kernel
 def sort_order(x: Array, out: Array) -> None:
-    """Two radix passes on the value's place in the row's range leave little for insertion to do."""
-    time = x.shape[1]
-    bits = unsigned(6 if time <= 256 else 8 if time <= 4096 else 11)
-    digits = 1 << int(bits)
-    mask, top = unsigned(digits - 1), float(digits * digits - 1)
-    keys, halfway = np.empty(time, np.uint32), np.empty(time, np.uint32)
-    fine, coarse = np.empty(digits, np.uint32), np.empty(digits, np.uint32)
+    scratch = np.empty(2 * x.shape[1] + SORT_SCRATCH, np.uint32)
     for index in range(len(x)):
-        row, order = x[index], out[index]
-        low, high, _ = row_extremes(row)
-        scale = top / (high - low)
-        for i in range(time):
-            keys[i] = np.int32(lesser(greater(np.float64(row[i] - low) * scale, 0.0), top))
-        for digit in range(digits):
-            fine[digit] = coarse[digit] = 0
-        for i in range(time):
-            fine[keys[i] & mask] += 1
-            coarse[keys[i] >> bits] += 1
-        fine_total = coarse_total = 0
-        for digit in range(digits):
-            fine[digit], fine_total = fine_total, fine_total + fine[digit]
-            coarse[digit], coarse_total = coarse_total, coarse_total + coarse[digit]
-        for i in range(time):
-            bucket = keys[i] & mask
-            slot = fine[bucket]
-            fine[bucket] = slot + 1
-            halfway[slot] = i
-        for i in range(time):
-            position = halfway[i]
-            bucket = keys[position] >> bits
-            slot = coarse[bucket]
-            coarse[bucket] = slot + 1
-            order[slot] = position
-        if not _finish_by_insertion(row, order):
-            _merge_sort(row, order, halfway)
+        low, high, _ = row_extremes(x[index])
+        sort_row(x[index], out[index], low, high, scratch)

@@ -1,47 +1,54 @@
-"""Entropy of a spectrum's power in one pass, where torch would take a dozen."""
+"""Entropy of a spectrum's power in two passes, where torch would take a dozen."""
 
 import math
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, UNIT_STEP_BITS, Array, fused_kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import sum_of
+from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, UNIT_STEP_BITS, Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import load, multiply_add, reinterpret, splat, total
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
+_LANES = 8
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# log2(m) is s times this series in s**2, where s = (m - 1) / (m + 1) is below 0.172; highest power first.
+_SERIES = tuple(2 / math.log(2) / k for k in range(17, 0, -2))
+# Powers that sum to within these need no scaling to stay clear of overflow and underflow.
+_SAFE = (1e-200, 1e200)
 
 
-@fused_kernel
-def _times_own_log2(values: Array, out: Array) -> None:
-    """``values * log2(values)`` to 1e-15, in a form that vectorises; libm's does not."""
-    for i in range(len(values)):
-        bits = np.float64(values[i]).view(np.int64)
-        biased = np.int64(unsigned(bits - _ROOT_HALF + (1024 << 52)) >> unsigned(52))
-        mantissa = np.int64(bits - ((biased - 1024) << 52)).view(np.float64)
-        exponent = np.int64(biased + UNIT_STEP_BITS).view(np.float64) - (UNIT_STEP + 1024)
-        # ln m = 2 artanh(s), with |s| below 0.172.
-        s = (mantissa - 1) / (mantissa + 1)
-        s2 = s * s
-        s4 = s2 * s2
-        s8 = s4 * s4
-        low = (1 + s2 * (1 / 3)) + s4 * (1 / 5 + s2 * (1 / 7))
-        high = (1 / 9 + s2 * (1 / 11)) + s4 * (1 / 13 + s2 * (1 / 15)) + s8 * (1 / 17)
-        out[i] = values[i] * (exponent + s * (low + s8 * high) * (2 / math.log(2)))
-
-
-@fused_kernel
+@kernel
 def power_entropy(spectra: Array, out: Array, time: int) -> None:
     count = spectra.shape[1] // 2 - 1
-    power, terms = np.empty(count), np.empty(count)
+    power = np.empty(count + _LANES, np.float64)
+    for i in range(count, len(power)):
+        power[i] = 0
+    one, mantissa_bits = splat(np.float64(1), _LANES), splat(np.int64(52), _LANES)
     for index in range(len(spectra)):
-        parts = spectra[index, 2:]
-        low, high, _ = row_extremes(parts)
-        gain = 1 / np.float64(max(-low, high))
-        for i in range(count):
-            real, imaginary = parts[unsigned(2 * i)] * gain, parts[unsigned(2 * i + 1)] * gain
-            power[i] = real * real + imaginary * imaginary
-        if time % 2 == 0:
-            power[count - 1] /= 2
-        _times_own_log2(power, terms)
-        whole = sum_of(power)
-        out[index] = abs(math.log2(whole) - sum_of(terms) / whole)
+        parts, gain, whole, weighted = spectra[index, 2:], 1.0, 0.0, 0.0
+        for _ in range(2):
+            for i in range(count):
+                real, imaginary = parts[unsigned(2 * i)] * gain, parts[unsigned(2 * i + 1)] * gain
+                power[i] = real * real + imaginary * imaginary
+            power[count - 1] *= 1.0 if time % 2 else 0.5
+            sums = terms = one - one
+            for i in range(0, count, _LANES):
+                values = load(power, i, _LANES)
+                bits = reinterpret(values)
+                # The exponent that leaves a mantissa from the root of a half to the root of 2, as the top
+                # bits.
+                top = (bits - splat(np.int64(_ROOT_HALF), _LANES)) & splat(np.int64(-(1 << 52)), _LANES)
+                mantissa = reinterpret(bits - top)
+                exponent = reinterpret(
+                    (top >> mantissa_bits) + splat(np.int64(UNIT_STEP_BITS), _LANES)
+                ) - splat(np.float64(UNIT_STEP), _LANES)
+                s = (mantissa - one) / (mantissa + one)
+                square, series = s * s, splat(_SERIES[0], _LANES)
+                for k in range(1, len(_SERIES)):
+                    series = multiply_add(series, square, splat(_SERIES[k], _LANES))
+                sums, terms = sums + values, multiply_add(values, multiply_add(s, series, exponent), terms)
+            whole, weighted = total(sums), total(terms)
+            if _SAFE[0] < whole < _SAFE[1]:
+                break
+            low, high, _finite = row_extremes(parts)
+            gain = 1 / np.float64(-low if -low > high else high)
+        out[index] = abs(math.log2(whole) - weighted / whole)

@@ -10,28 +10,17 @@ from typing import Any
 
 import torch
 import triton
+from packaging.version import Version
 from torch import Tensor
 
-from seizgpu.kernels.torch_backend import (
-    count_entropy,
-    extremes,
-    log_similarity,
-    log_similarity_gradient,
-    power_entropy,
-    sort_order,
-)
-from seizgpu.kernels.triton_backend import histograms, lempel_ziv, pairs
+from seizgpu.kernels.torch_backend import count_entropy, extremes, power_entropy, sample_pairs, sort_order
+from seizgpu.kernels.triton_backend import histograms, lempel_ziv, pairs, similarity
 
-# These count nothing, and run as torch defines them.
-__all__ = [
-    "count_entropy",
-    "extremes",
-    "log_similarity",
-    "log_similarity_gradient",
-    "power_entropy",
-    "sort_order",
-]
+# These gain little from fusing on a GPU, or serve the CPU alone, and run as torch defines them.
+__all__ = ["count_entropy", "extremes", "power_entropy", "sample_pairs", "sort_order"]
 
+# From 3.8 on, `tl.histogram` uses shared memory's atomics by itself.
+_HISTOGRAMS_BY_BALLOT = Version(triton.__version__).release < (3, 8)
 # Up to this many bins a block keeps its own histogram; beyond, it adds to the row's in global memory.
 _MOST_LOCAL_BINS = 1024
 # Up to this many patterns weights are summed in a fixed order, so that a run repeats to the last bit.
@@ -120,11 +109,15 @@ def _pair_tile(x: Tensor) -> dict[str, int]:
     return {"OWN": _OWN, "OTHERS": others, "warps": 1}
 
 
+def _sorted(x: Tensor, by_value: Tensor | None) -> Tensor:
+    return sort_order(x) if by_value is None else by_value
+
+
 def template_matches(
     x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
 ) -> Tensor:
     counts, tiles = _zeros(x, longest - shortest + 1, x.shape[1]), triton.cdiv(x.shape[1], _OWN)
-    arguments = x, tolerance, counts, x.shape[1], delay, tiles
+    arguments = x, _sorted(x, by_value), tolerance, counts, x.shape[1], delay, tiles
     _launch(
         pairs.template_matches,
         len(x) * tiles,
@@ -137,11 +130,10 @@ def template_matches(
 
 
 def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -> Tensor:
-    tiles = triton.cdiv(x.shape[1] - (order - 1) * delay, _OWN)
+    tiles = triton.cdiv(x.shape[1], _OWN)
     least = x.new_empty((len(x), tiles))
-    _launch(
-        pairs.least_distance, len(x) * tiles, x, least, x.shape[1], delay, tiles, ORDER=order, **_pair_tile(x)
-    )
+    arguments = x, _sorted(x, by_value), least, x.shape[1], delay, tiles
+    _launch(pairs.least_distance, len(x) * tiles, *arguments, ORDER=order, **_pair_tile(x))
     return least.amin(1)
 
 
@@ -156,6 +148,7 @@ def distance_histogram(
         *arguments,
         ORDER=order,
         LOCAL=_local_bins(bins),
+        SHARED=_HISTOGRAMS_BY_BALLOT and _local_bins(bins) > 0 and not triton.knobs.runtime.interpret,
         **_pair_tile(x),
     )
     return counts
@@ -179,3 +172,31 @@ def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
     # One warp a row: the parse is serial, and a warp's reductions need no barrier.
     _launch(lempel_ziv.count_phrases, rows, words, phrases, time, PER_WORD=per_word, BLOCK=512, warps=1)
     return phrases
+
+
+def _over_templates(kernel: Any, templates: Tensor, *arguments: Tensor, power: float) -> None:
+    rows, length, count = templates.shape
+    tiles = triton.cdiv(count, _OWN)
+    _launch(
+        kernel,
+        rows * tiles,
+        templates,
+        *arguments,
+        count,
+        tiles,
+        LENGTH=length,
+        POWER=power,
+        **_pair_tile(templates),
+    )
+
+
+def log_similarity(templates: Tensor, power: float) -> Tensor:
+    logs = templates.new_empty((len(templates), templates.shape[2]))
+    _over_templates(similarity.log_similarity, templates, logs, power=power)
+    return logs.logsumexp(1)
+
+
+def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> Tensor:
+    gradient = torch.empty_like(templates)
+    _over_templates(similarity.log_similarity_gradient, templates, result, gradient, power=power)
+    return gradient

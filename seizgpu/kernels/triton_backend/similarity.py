@@ -1,0 +1,111 @@
+"""Fuzzy similarity of all pairs of templates, and its gradient. Tiles are laid out as in `pairs`."""
+
+import triton
+import triton.language as tl
+
+# Stands for an infinite exponent where a difference of two must stay a number.
+_FAR = tl.constexpr(1e30)
+
+
+@triton.jit
+def _samples(templates, places, count, LENGTH: tl.constexpr):
+    samples = ()
+    for k in tl.static_range(LENGTH):
+        samples += (tl.load(templates + k * count + places, mask=places < count, other=0),)
+    return samples
+
+
+@triton.jit
+def _distances(others, own, LENGTH: tl.constexpr):
+    distances = tl.abs(own[0][None, :] - others[0][:, None])
+    for k in tl.static_range(1, LENGTH):
+        distances = tl.maximum(distances, tl.abs(own[k][None, :] - others[k][:, None]))
+    return distances
+
+
+@triton.jit
+def _raised(distances, POWER: tl.constexpr):
+    if POWER == 0:
+        result = tl.full(distances.shape, 1, distances.dtype)
+    elif POWER == 1:
+        result = distances
+    elif POWER == 2:
+        result = distances * distances
+    else:
+        positive = distances > 0
+        result = tl.where(
+            positive,
+            tl.exp(tl.log(tl.where(positive, distances, 1)) * tl.full([], POWER, distances.dtype)),
+            0,
+        )
+    return result
+
+
+@triton.jit(do_not_specialize=["count", "tiles"])
+def log_similarity(
+    templates,
+    logs,
+    count,
+    tiles,
+    LENGTH: tl.constexpr,
+    POWER: tl.constexpr,
+    OWN: tl.constexpr,
+    OTHERS: tl.constexpr,
+):
+    """For each template, the log of its similarity to the later ones."""
+    row, first = (tl.program_id(0) // tiles).to(tl.int64), (tl.program_id(0) % tiles) * OWN
+    templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
+    own = _samples(templates, places, count, LENGTH)
+    # Sums are kept relative to the nearest pair so far, or float32 would underflow.
+    least, sums = (
+        tl.full([OWN], _FAR, templates.dtype.element_ty),
+        tl.zeros([OWN], templates.dtype.element_ty),
+    )
+    for top in range(first, count, OTHERS):
+        later = top + tl.arange(0, OTHERS)
+        counted = tl.where(later < count, later, 0)[:, None] > places[None, :]
+        exponents = _raised(_distances(_samples(templates, later, count, LENGTH), own, LENGTH), POWER)
+        exponents = tl.where(counted, exponents, float("inf"))
+        nearest = tl.minimum(least, tl.min(exponents, 0))
+        sums = sums * tl.exp(nearest - least) + tl.sum(tl.exp(nearest[None, :] - exponents), 0)
+        least = nearest
+    tl.store(logs + row * count + places, tl.log(tl.maximum(sums, 1)) - least, mask=places < count)
+
+
+@triton.jit(do_not_specialize=["count", "tiles"])
+def log_similarity_gradient(
+    templates,
+    result,
+    gradient,
+    count,
+    tiles,
+    LENGTH: tl.constexpr,
+    POWER: tl.constexpr,
+    OWN: tl.constexpr,
+    OTHERS: tl.constexpr,
+):
+    row, first = (tl.program_id(0) // tiles).to(tl.int64), (tl.program_id(0) % tiles) * OWN
+    templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
+    own, whole = _samples(templates, places, count, LENGTH), tl.load(result + row)
+    totals = (tl.zeros([OWN], templates.dtype.element_ty),) * LENGTH
+    for top in range(0, count, OTHERS):
+        rest = top + tl.arange(0, OTHERS)
+        others = _samples(templates, rest, count, LENGTH)
+        distances = _distances(others, own, LENGTH)
+        slopes = _raised(distances, POWER - 1)
+        counted = (rest[:, None] < count) & (distances > 0)
+        pulls = tl.exp(tl.where(counted, -slopes * distances - whole, -float("inf"))) * slopes
+        updated = ()
+        for k in tl.static_range(LENGTH):
+            # The first sample that attains the distance takes the whole of the pair's gradient.
+            gaps = own[k][None, :] - others[k][:, None]
+            taken = tl.where(tl.abs(gaps) == distances, pulls, 0)
+            pulls -= taken
+            updated += (totals[k] + tl.sum(tl.where(gaps > 0, -taken, taken), 0),)
+        totals = updated
+    for k in tl.static_range(LENGTH):
+        tl.store(
+            gradient + (row * LENGTH + k) * count + places,
+            totals[k] * tl.full([], POWER, totals[k].dtype),
+            mask=places < count,
+        )
