@@ -1,5 +1,6 @@
 """Choosing a device."""
 
+import os
 import re
 import warnings
 from functools import cache
@@ -76,6 +77,13 @@ def resolve_device(name: str | torch.device) -> torch.device:
     if device.type == "mps" and not torch.backends.mps.is_available():
         raise ValueError("device=mps is not available here. Use device=cpu or device=auto.")
     return device
+
+
+def devices_for(name: str | torch.device) -> list[torch.device]:
+    """Every usable GPU for "auto", unless this process has been given one; else the device named."""
+    first = resolve_device(name)
+    alone = name != "auto" or "LOCAL_RANK" in os.environ or first.type == "cpu"
+    return [first] if alone or first != (gpus := usable_gpus())[0] else gpus
 
 
 def device_name(device: torch.device) -> str:

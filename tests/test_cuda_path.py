@@ -18,7 +18,7 @@ from torch.utils._pytree import tree_leaves
 from seizgpu.functional import _transforms
 from seizgpu.functional._registry import FEATURES
 from seizgpu.kernels import dispatch, ops, torch_backend
-from seizgpu.nn import FeatureExtractor, _engine
+from seizgpu.nn import FeatureExtractor, _engine, _transfers
 from tests.helpers import eeg_like
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
@@ -44,6 +44,7 @@ def primitive_calls(x):
         "count_entropy": (counts, 0.5, x.dtype),
         "amplitude_histogram": (x, -row, row * 0, row, 8),
         "template_matches": (x, None, row, 2, 3, 1),
+        "sample_pairs": (x, None, row, 1),
         "least_distance": (x, None, 2, 1),
         "distance_histogram": (x, None, row * 0, 2, 1, 9),
         "power_entropy": (x, x.shape[1] - 2),
@@ -99,6 +100,45 @@ def test_torch_backend_stays_on_the_device_and_never_waits_for_it():
         values = everything(backend="torch")(torch.empty(2, 3, 160, device="cuda"))
     assert values.device.type == "cuda"
     assert values.shape == (2, 3, len(everything().feature_names))
+
+
+@pytest.mark.parametrize("options", [{}, {"bands": True}, {"features": "all", "sfreq": 256}])
+def test_a_batch_is_fit_for_a_cuda_graph(options):
+    """A graph replays the same operations on the same shapes, and cannot take anything from the host."""
+
+    class Trace(TorchDispatchMode):
+        def __init__(self):
+            super().__init__()
+            self.steps = []
+
+        def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+            leaves = tree_leaves((args, kwargs))
+            self.steps.append((operator.name(), [getattr(leaf, "shape", str(leaf)) for leaf in leaves]))
+            return operator(*args, **(kwargs or {}))
+
+    extractor, traces = FeatureExtractor(**options, backend="torch"), []
+    for x in (eeg_like(3, 400), eeg_like(3, 400, seed=1) * 1e6, np.full((3, 400), np.nan)):
+        x = torch.tensor(x).float()
+        with Trace() as trace, Watch():
+            extractor(x)
+        traces.append(trace.steps)
+    # The first call may fill caches, as the warm-up before a capture does.
+    assert traces[1] == traces[2]
+    assert len(traces[1]) > 200
+    assert not any("lift_fresh" in name or "nonzero" in name for name, _ in traces[1])
+
+
+@needs_gpu
+@pytest.mark.parametrize("options", [{}, {"bands": True}])
+def test_a_cuda_graph_replays_the_batch(options):
+    extractor, graph = FeatureExtractor(**options), torch.cuda.CUDAGraph()
+    x, other = (torch.tensor(eeg_like(8, 1280, seed=seed)).float().cuda() for seed in (0, 1))
+    expected = extractor(other)
+    with torch.cuda.graph(graph):
+        values = extractor(x)
+    x.copy_(other)
+    graph.replay()
+    torch.testing.assert_close(values, expected)
 
 
 def test_torch_backend_needs_no_float64(monkeypatch):
@@ -280,10 +320,8 @@ class TestPipeline:
     def test_cuda_steps_overlap(self, monkeypatch):
         """With CUDA's calls replaced by a log: a batch is waited for only after the next has started."""
         log = []
-        event = types.SimpleNamespace(synchronize=lambda: log.append("wait"))
-        computing = types.SimpleNamespace(
-            wait_stream=lambda stream: log.append("after upload"), record_event=lambda: event
-        )
+        event = types.SimpleNamespace(synchronize=lambda: log.append("wait"), record=lambda stream: None)
+        computing = types.SimpleNamespace(wait_stream=lambda stream: log.append("after upload"))
         empty = torch.empty
 
         def pinned(*shape, pin_memory=False, **options):
@@ -294,12 +332,14 @@ class TestPipeline:
         monkeypatch.setattr(torch.cuda, "Stream", lambda device: "uploads")
         monkeypatch.setattr(torch.cuda, "stream", lambda stream: contextlib.nullcontext(log.append(stream)))
         monkeypatch.setattr(torch.cuda, "current_stream", lambda device: computing)
-        monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (2 * 48 * 8 * 5600, 0))
+        monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (2 * 48 * 4 * 5600, 0))
         monkeypatch.setattr(torch.Tensor, "record_stream", lambda tensor, stream: None)
-        monkeypatch.setattr(_engine, "_Transfers", _engine._CudaTransfers)
-        engine = _engine.Engine(FeatureExtractor(), "cpu")
+        monkeypatch.setattr(torch.cuda, "Event", lambda blocking: event)
+        monkeypatch.setattr(torch.cuda, "device", nullcontext)
+        monkeypatch.setattr(_engine, "transfers_for", _transfers.CudaTransfers)
+        engine = _engine.Engine(FeatureExtractor(), "cpu", "float32")
         assert engine.batch_samples == 5600
-        self.check(engine)
+        self.check(engine, atol=1e-3)
         batch = ["pin", "pin", "uploads", "after upload"]
         assert log == [*batch, *batch, "wait", *batch, "wait", "wait"]
 

@@ -58,10 +58,10 @@ def test_without_triton_the_faster_backend_is_taken_and_named_once(monkeypatch, 
 
 
 def test_the_engine_stages_a_bounded_amount(monkeypatch):
-    engine, x, sizes = Engine(FeatureExtractor(["line_length"]), "cpu"), eeg_like(50, 4, 64), []
-    engine.batch_samples, buffer = 640, engine._transfers.buffer
-    monkeypatch.setattr(engine._transfers, "buffer", lambda *a: sizes.append(np.prod(a[0])) or buffer(*a))
-    np.testing.assert_allclose(engine(x)[..., 0], np.abs(np.diff(x)).sum(-1))
+    engine, x, sizes = Engine(FeatureExtractor(["line_length"]), "cpu", "float32"), eeg_like(50, 4, 64), []
+    engine.batch_samples, buffer = 640, engine._lanes[0].buffer
+    monkeypatch.setattr(engine._lanes[0], "buffer", lambda *a: sizes.append(np.prod(a[0])) or buffer(*a))
+    np.testing.assert_allclose(engine(x)[..., 0], np.abs(np.diff(x)).sum(-1), rtol=1e-5)
     assert max(sizes) <= 2 * 640
 
 

@@ -1,11 +1,14 @@
 """The ``seizgpu`` command. It imports nothing heavy until a verb runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
 
 from seizgpu import __version__
+from seizgpu._cores import share_cores
 
 VERBS = {
     "inspect": "show how recordings and their labels are read, without computing anything",
@@ -29,6 +32,14 @@ verbs:
 example: seizgpu featurize data.path=my_eeg out=store"""
 
 
+def _tune_the_process() -> None:
+    share_cores()
+    # Importing torch and Numba makes a million objects that stay. Searching them for garbage, as they come
+    # and at the exit, would take a third of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run ``seizgpu VERB key=value ...`` and return its exit status."""
     verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
@@ -46,6 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", file=sys.stderr)
         return 2
 
+    if arguments is None:
+        _tune_the_process()
     from seizgpu.cli import _hydra
     from seizgpu.cli._console import console
     from seizgpu.cli._groups import describe_keys

@@ -21,12 +21,12 @@ from seizgpu.data import (
     Windowing,
     blaming_the_recording,
 )
-from seizgpu.data.pipeline import open_for
+from seizgpu.data.pipeline import open_for, read_in_order
 from seizgpu.data.preprocessing import Windows
 from seizgpu.data.readers import open_recording
 from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.models import Predictor, load_checkpoint
-from seizgpu.nn import Engine, FeatureExtractor, read_ahead
+from seizgpu.nn import Engine, FeatureExtractor
 
 # A channel drives a detection if, alone, it gets this share of the most telling one's probability.
 _DRIVING_SHARE = 0.8
@@ -140,7 +140,7 @@ def scan(
         with blaming_the_recording():
             yield from Windowing(window=window, hop=rule.hop).cut(recording)
 
-    with closing(read_ahead(cut(), 2)) as batches:
+    with closing(read_in_order([(0, cut())], lambda windows: windows.data.nbytes, 2**25)) as batches:
         for batch, by_class in predictor._stream(batches, rule.hop or window):
             starts.append(batch.windows.start)
             probabilities.append(by_class[:, inputs.seizure_classes].sum(1))

@@ -12,7 +12,6 @@ from seizgpu.nn._layers import (
 
 # isort: split
 # For seizgpu's other packages alone.
-from seizgpu.nn._engine import read_ahead as read_ahead
 from seizgpu.nn._extractor import FeatureChoice as FeatureChoice
 
 __all__ = [

@@ -1,8 +1,9 @@
 """Streaming host arrays through a FeatureExtractor on any device."""
 
-import queue
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import cycle
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,193 +11,150 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_option
+from seizgpu._deferred import Deferred
 from seizgpu._devices import device_name, resolve_device
 from seizgpu.kernels import check_backend
 from seizgpu.nn._extractor import FeatureExtractor
 from seizgpu.nn._placement import place
+from seizgpu.nn._transfers import Transfers, transfers_for
 
 Item = TypeVar("Item")
-Tagged = tuple[Item, np.ndarray | None]
+Samples = np.ndarray | Deferred
+Device = str | torch.device
 
-_CPU_BATCH_SAMPLES = 2**20
-_MOST_BATCH_SAMPLES = 2**25
-# A generous bound on the extractor's temporaries, in units of the input's size.
-_WORKING_COPIES = 48
 # Finished work should reach the disk soon, however small the recordings are.
 _MOST_ITEMS = 768
 
 
-def read_ahead(items: Iterable[Item], depth: int = 4) -> Generator[Item, None, None]:
-    """Produce `items` on another thread, at most `depth` ahead of their use."""
-    ready: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
-    abandoned = threading.Event()
-
-    def produce() -> None:
-        try:
-            for item in items:
-                ready.put((False, item))
-                if abandoned.is_set():
-                    return
-            ready.put((True, None))
-        except BaseException as error:
-            ready.put((True, error))
-
-    threading.Thread(target=produce, name="seizgpu-reader", daemon=True).start()
-    try:
-        while not (message := ready.get())[0]:
-            yield message[1]
-        if message[1] is not None:
-            raise message[1]
-    finally:
-        abandoned.set()
-        while not ready.empty():
-            ready.get_nowait()
-
-
-class _Transfers:
-    """Moves batches to a device and results back. Here each step is done when it returns."""
-
-    def __init__(self, device: torch.device) -> None:
-        self.device = device
-
-    def batch_samples(self, dtype: torch.dtype) -> int:
-        return _CPU_BATCH_SAMPLES * torch.get_num_threads()
-
-    def buffer(self, shape: tuple[int, int], dtype: torch.dtype) -> Tensor:
-        return torch.empty(shape, dtype=dtype)
-
-    def run(self, compute: Callable[[Tensor], Tensor], x: Tensor, out: Tensor) -> None:
-        out.copy_(compute(x.to(self.device)))
-
-    def fence(self) -> Callable[[], None] | None:
-        """A function that waits for all that has been started, or None if nothing is left running."""
-        return None
-
-
-class _CudaTransfers(_Transfers):
-    """Pinned buffers and a second stream, so that one batch is copied while another computes."""
-
-    def __init__(self, device: torch.device) -> None:
-        super().__init__(device)
-        self._uploads = torch.cuda.Stream(device)
-
-    def batch_samples(self, dtype: torch.dtype) -> int:
-        free, _ = torch.cuda.mem_get_info(self.device)
-        return int(np.clip(free // 2 // (_WORKING_COPIES * dtype.itemsize), 1, _MOST_BATCH_SAMPLES))
-
-    def buffer(self, shape: tuple[int, int], dtype: torch.dtype) -> Tensor:
-        # torch pools pinned memory, and reuses a buffer only once its copies have finished.
-        return torch.empty(shape, dtype=dtype, pin_memory=True)
-
-    def run(self, compute: Callable[[Tensor], Tensor], x: Tensor, out: Tensor) -> None:
-        computing = torch.cuda.current_stream(self.device)
-        with torch.cuda.stream(self._uploads):
-            uploaded = x.to(self.device, non_blocking=True)
-        computing.wait_stream(self._uploads)
-        uploaded.record_stream(computing)
-        out.copy_(compute(uploaded), non_blocking=True)
-
-    def fence(self) -> Callable[[], None]:
-        return torch.cuda.current_stream(self.device).record_event().synchronize
-
-
 class Engine:
-    """Runs an extractor over a stream of arrays, in batches that suit the device."""
+    """Run an extractor over host arrays, in batches that suit the device.
+
+    Parameters
+    ----------
+    extractor : FeatureExtractor
+        The features.
+    device : str or torch.device, or a list of them
+        "auto" is a GPU if there is one. Several take the batches in turn.
+    dtype : {"auto", "float32", "float64"}
+        The working precision; "auto" is float64 on the CPU and float32 on a GPU.
+    """
 
     def __init__(
-        self, extractor: FeatureExtractor, device: str | torch.device = "auto", dtype: str = "auto"
+        self, extractor: FeatureExtractor, device: Device | Sequence[Device] = "auto", dtype: str = "auto"
     ) -> None:
         check_option("dtype", dtype, ["auto", "float32", "float64"])
-        self.extractor, self.device = extractor, resolve_device(device)
-        check_backend(extractor.backend, self.device)
-        self.dtype_name = dtype if dtype != "auto" else "float64" if self.device.type == "cpu" else "float32"
-        if self.device.type == "mps" and self.dtype_name == "float64":
+        first, *others = map(resolve_device, device if isinstance(device, list | tuple) else [device])  # type: ignore[list-item]
+        self.extractor = extractor
+        check_backend(extractor.backend, first)
+        self.dtype_name = dtype if dtype != "auto" else "float64" if first.type == "cpu" else "float32"
+        if first.type == "mps" and self.dtype_name == "float64":
             raise ValueError("device=mps has no float64. Use dtype=float32.")
         self._dtype: torch.dtype = getattr(torch, self.dtype_name)
-        self.device, self.backend = place(extractor, self.device, self._dtype)
-        self._transfers = (_CudaTransfers if self.device.type == "cuda" else _Transfers)(self.device)
-        self.batch_samples = self._transfers.batch_samples(self._dtype)
-        # An electrode's offset would use up float32's digits. Only a numeric threshold depends on it.
-        thresholds = [options.get("threshold", "") for options in extractor.settings["features"].values()]
-        self._drops_offset = self._dtype == torch.float32 and all(
-            isinstance(value, str) for value in thresholds
-        )
+        self.device, self.backend = place(extractor, first, self._dtype)
+        self._lanes = [transfers_for(each) for each in (self.device, *others * (self.device == first))]
+        self.batch_samples = min(lane.batch_samples(self._dtype) for lane in self._lanes)
+        # Whether to send it samples as they lie in the file. Reading is done in float64.
+        self._finishes_reading = self.device.type not in ("cpu", "mps")
+        # An electrode's offset would use up float32's digits.
+        self._drops_offset = self._dtype == torch.float32 and extractor._ignores_offset
 
     def __str__(self) -> str:
-        return f"{device_name(self.device)}, the {self.backend} backend and {self.dtype_name}"
+        devices = ", ".join(device_name(lane.device) for lane in self._lanes)
+        return f"{devices}, the {self.backend} backend and {self.dtype_name}"
 
-    def _groups(self, items: Iterable[Tagged[Item]]) -> Iterator[list[Tagged[Item]]]:
+    def _groups(
+        self, items: Iterable[tuple[Item, Samples | None]]
+    ) -> Iterator[list[tuple[Item, Samples | None]]]:
         """Gather consecutive arrays of one window length until they fill a batch."""
-        group: list[Tagged[Item]] = []
+        group: list[tuple[Item, Samples | None]] = []
         samples = time = 0
         for tag, array in items:
-            if (
-                array is not None
-                and samples
-                and (array.shape[-1] != time or samples >= self.batch_samples * 0.9)
-            ):
+            full = samples >= self.batch_samples * 0.9
+            if array is not None and samples and (full or array.shape[-1] != time):
                 yield group
                 group, samples = [], 0
             group.append((tag, array))
             if array is not None:
-                samples, time = samples + array.size, array.shape[-1]
+                samples, time = samples + math.prod(array.shape), array.shape[-1]
             if not samples or len(group) >= _MOST_ITEMS:
                 yield group
                 group, samples = [], 0
         yield group
 
-    def _launch(self, arrays: list[np.ndarray]) -> Tensor:
-        """Start computing; the result is valid after the next fence."""
-        time = arrays[0].shape[-1]
-        staged = self._transfers.buffer((sum(array.size for array in arrays) // time, time), self._dtype)
+    def _staged(self, lane: Transfers, parts: list[Any]) -> Tensor:
+        """The rows of all parts, on the host and in the working precision."""
+        arrays = [
+            part.finish(map(torch.tensor, part.arrays)).numpy() if isinstance(part, Deferred) else part
+            for part in parts
+        ]
+        time, only = arrays[0].shape[-1], arrays[0]
+        if (len(arrays), lane.device.type, only.dtype, self._dtype) == (1, "cpu", np.float64, torch.float64):
+            return torch.from_numpy(np.require(only, requirements=["C", "W", "A"]).reshape(-1, time))
+        staged = lane.buffer((sum(array.size for array in arrays) // time, time), self._dtype)
         top = 0
         for array in arrays:
             rows = array.reshape(-1, time)
+            target = staged.numpy()[top : top + len(rows)]
             with np.errstate(invalid="ignore", over="ignore"):
-                np.subtract(
-                    rows,
-                    rows[:, :1] if self._drops_offset else 0,
-                    out=staged.numpy()[top : top + len(rows)],
-                    casting="unsafe",
-                )
+                np.subtract(rows, rows[:, :1] if self._drops_offset else 0, out=target, casting="unsafe")
             top += len(rows)
-        out = self._transfers.buffer((len(staged), len(self.extractor.feature_names)), self._dtype)
-        top = 0
-        while top < len(staged):
-            left = len(staged) - top
-            height = (
-                -(-left // -(-left * time // self.batch_samples))
-                if left * time > self.batch_samples
-                else left
-            )
+        return staged
+
+    def _finished(self, parts: list[Deferred], sent: Iterator[Tensor]) -> Tensor:
+        """The rows of all parts, made on the device."""
+        pieces = []
+        for part in parts:
+            rows = part.finish(sent).flatten(0, -2)
+            pieces.append((rows - rows[:, :1] if self._drops_offset else rows).to(self._dtype))
+        return torch.cat(pieces)
+
+    @torch.no_grad()
+    def _launch(self, lane: Transfers, parts: list[Any]) -> Tensor:
+        """Start computing; the result is valid after the lane's next fence."""
+        count, time = sum(math.prod(part.shape[:-1]) for part in parts), parts[0].shape[-1]
+        out = lane.buffer((count, len(self.extractor.feature_names)), self._dtype)
+        if all(isinstance(part, Deferred) for part in parts):
             try:
-                with torch.no_grad():
-                    self._transfers.run(self.extractor, staged[top : top + height], out[top : top + height])
+                sent = lane.upload_all([array for part in parts for array in part.arrays])
+                lane.download(self.extractor(self._finished(parts, iter(sent))), out)
+                return out
+            except torch.OutOfMemoryError:
+                sent = []  # The host takes the steps, and sends as little as need be.
+                self.batch_samples = max(min(count * time, self.batch_samples) // 2, time)
+        staged, top = self._staged(lane, parts), 0
+        while left := count - top:
+            height = -(-left // -(-left * time // self.batch_samples))
+            try:
+                rows = slice(top, top + height)
+                lane.download(self.extractor(lane.upload(staged[rows])), out[rows])
                 top += height
             except torch.OutOfMemoryError:
                 if height == 1:
                     raise MemoryError(
-                        f"{self.device} has no memory for one window of {time} samples. "
+                        f"{lane.device} has no memory for one window of {time} samples. "
                         "Free it, or use device=cpu."
                     ) from None
                 self.batch_samples = height // 2 * time
         return out
 
-    def stream(self, items: Iterable[Tagged[Item]]) -> Iterator[Tagged[Item]]:
+    def stream(
+        self, items: Iterable[tuple[Item, Samples | None]]
+    ) -> Iterator[tuple[Item, np.ndarray | None]]:
         """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through."""
-        running: Iterator[Tagged[Item]] = iter(())
+        running: deque[Iterator[tuple[Item, np.ndarray | None]]] = deque()
+        lanes = cycle(self._lanes)
         for group in self._groups(items):
-            arrays = [array for _, array in group if array is not None]
-            out = self._launch(arrays) if arrays else torch.empty(0)
-            wait = self._transfers.fence()
-            # The previous batch is handed on only now, so that the device always has work.
-            yield from running
-            running = _results(
-                [(tag, None if array is None else array.shape[:-1]) for tag, array in group], out, wait
-            )
-            if wait is None:
-                yield from running
-        yield from running
+            out, wait = torch.empty(0), None
+            if parts := [part for _, part in group if part is not None]:
+                with (lane := next(lanes)).current():
+                    out, wait = self._launch(lane, parts), lane.fence()
+            shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in group]
+            running.append(_results(shapes, out, wait))
+            # A device's batch is handed on only once it has the next, so that it always has work.
+            while len(running) > (0 if wait is None else len(self._lanes)):
+                yield from running.popleft()
+        for results in running:
+            yield from results
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Map ``(..., time)`` to ``(..., feature)``, staging one batch at a time."""
@@ -209,14 +167,14 @@ class Engine:
 
 def _results(
     shapes: list[tuple[Item, Any]], out: Tensor, wait: Callable[[], None] | None
-) -> Iterator[Tagged[Item]]:
+) -> Iterator[tuple[Item, np.ndarray | None]]:
     if wait is not None:
         wait()
-    top = 0
+    top, values = 0, out.numpy()
     for tag, shape in shapes:
         if shape is None:
             yield tag, None
         else:
-            rows = int(np.prod(shape))
-            yield tag, out[top : top + rows].numpy().reshape(*shape, out.shape[1]).copy()
+            rows = math.prod(shape)
+            yield tag, values[top : top + rows].reshape(*shape, values.shape[1]).copy()
             top += rows

@@ -144,6 +144,10 @@ class FeatureExtractor(nn.Module):
             "scales": self._scales,
         }
 
+    @property
+    def _ignores_offset(self) -> bool:
+        return all(feature.ignores_offset() for feature in self._features)
+
     def forward(self, x: Signal) -> Tensor:
         """Map ``(..., time)`` signals to ``(..., feature)`` values."""
         signal = as_signal(x)

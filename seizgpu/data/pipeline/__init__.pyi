@@ -5,6 +5,7 @@ from ._featurize import Outcome, compute_features, featurize
 from ._input_spec import InputSpec
 from ._path import ModelInput, model_inputs, open_for, reading_for
 from ._progress import Hours
+from ._readers import read_in_order
 from ._stored import StoredFeatures
 from ._survey import store_bytes
 from ._window_set import WindowSet, check_room_for_windows
@@ -27,6 +28,7 @@ __all__ = [
     "load_examples",
     "model_inputs",
     "open_for",
+    "read_in_order",
     "reading_for",
     "store_bytes",
 ]

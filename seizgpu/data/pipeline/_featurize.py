@@ -3,6 +3,7 @@
 import heapq
 import json
 import os
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -14,23 +15,30 @@ import numpy as np
 import pyarrow as pa
 
 from seizgpu._checks import check_int
+from seizgpu._cores import usable_cores
+from seizgpu._deferred import Deferred
+from seizgpu._devices import devices_for
 from seizgpu._files import PathLike, as_json
 from seizgpu._messages import announce
 from seizgpu.data._errors import describe
 from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data.pipeline._progress import Hours
+from seizgpu.data.pipeline._readers import read_in_order
 from seizgpu.data.pipeline._resume import Earlier, facts_of, identical_recordings
 from seizgpu.data.pipeline._survey import check_room_for_features, survey
-from seizgpu.data.preprocessing import UNLABELLED, Windowing, Windows
+from seizgpu.data.preprocessing import Windowing, defer_windows, read_windows
 from seizgpu.data.readers import Database, Source
-from seizgpu.data.store import StoreWriter, file_name, free_bytes, stored_dtype
-from seizgpu.nn import Engine, FeatureExtractor, read_ahead
+from seizgpu.data.store import StoreWriter, feature_table, file_name, free_bytes, stored_dtype
+from seizgpu.nn import Engine, FeatureExtractor
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # No EEG has fewer bytes in a second of one channel.
 _LEAST_BYTES_PER_SECOND = 32
+# What each reader may hold ready.
+_BYTES_PER_READER = 2**25
+_MOST_READERS = 16
 
 
 @dataclass
@@ -60,11 +68,14 @@ class Outcome:
 
 
 class _Step(NamedTuple):
-    """One message from the reading thread: "kept", "open", "windows", "close" or "failed"."""
+    """One message from a reading thread: "kept", "open", "windows", "close" or "failed"."""
 
     kind: str
     source: Source
     detail: Any
+
+
+_Message = tuple[_Step, np.ndarray | Deferred | None]
 
 
 def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Source]:
@@ -78,38 +89,23 @@ def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Sour
     return sorted(own, key=lambda source: source.name)
 
 
-def _index_columns(recording: Recording, start: np.ndarray, label: np.ndarray) -> dict[str, pa.Array]:
-    channels = len(recording.channels)
-    rows, labels = len(start) * channels, np.repeat(label, channels)
-    return {
-        "subject": pa.repeat(pa.scalar(recording.subject, pa.string()), rows),
-        "recording": pa.repeat(recording.name, rows),
-        "channel": pa.array(recording.channels * len(start), pa.string()),
-        "start": pa.array(np.repeat(start, channels)),
-        "label": pa.array(labels, mask=labels == UNLABELLED),
-    }
-
-
-def _table(
-    recording: Recording, start: np.ndarray, label: np.ndarray, values: np.ndarray, names: list[str]
-) -> pa.Table:
-    features = np.ascontiguousarray(values.reshape(-1, len(names)).T, dtype=np.float64)
-    return pa.table({**_index_columns(recording, start, label), **dict(zip(names, features, strict=True))})
-
-
 class _Run:
-    """The two halves of a run: `steps` reads on one thread, and `write` stores the results on another."""
+    """The two halves of a run: `steps` reads on any thread, and `write` stores the results in order."""
 
-    def __init__(self, earlier: Earlier) -> None:
+    def __init__(self, earlier: Earlier, engine: Engine) -> None:
+        self._read = defer_windows if engine._finishes_reading else read_windows
+        # Opening is bound by the interpreter in any case, and some libraries' readers share state.
+        self._opening = threading.Lock()
         self.earlier, self.store, self.outcome = earlier, earlier.store, Outcome()
         self._former: dict[str, str] = {}
 
-    def _steps_of(self, source: Source) -> Iterator[tuple[_Step, np.ndarray | None]]:
+    def _steps_of(self, source: Source) -> Iterator[_Message]:
         earlier, stamp = self.earlier, source._stamp()
         if entry := earlier.untouched(source, stamp):
             yield _Step("kept", source, entry), None
             return
-        recording = source.open()
+        with self._opening:
+            recording = source.open()
         grid = earlier.windowing._grid(recording)
         earlier.extractor.check_length(grid.length)
         if not len(grid.first):
@@ -126,20 +122,20 @@ class _Run:
         elif former := earlier.former_name(source, facts):
             self._former[source.name], values = former, earlier.values_of(former, facts)
             self.outcome.recomputed[source.name] = "it was renamed, and its rows under the old name are gone"
-        yield _Step("open", source, (recording, facts)), None
+        yield _Step("open", source, facts), None
         if values is None:
-            for windows in earlier.windowing.cut(recording):
-                yield _Step("windows", source, (windows.start, windows.label, None)), windows.data
+            for part in earlier.windowing._chunks(recording, grid):
+                step = _Step("windows", source, (grid.start[part], grid.label[part], None))
+                yield step, self._read(recording, grid, part)
         elif len(values):
             yield _Step("windows", source, (grid.start, grid.label, values)), None
         yield _Step("close", source, {**facts, "stamp": stamp}), None
 
-    def steps(self, sources: list[Source]) -> Iterator[tuple[_Step, np.ndarray | None]]:
-        for source in sources:
-            try:
-                yield from self._steps_of(source)
-            except Exception as error:  # One file's fault must not cost the others.
-                yield _Step("failed", source, describe(error)), None
+    def steps(self, source: Source) -> Iterator[_Message]:
+        try:
+            yield from self._steps_of(source)
+        except Exception as error:  # One file's fault must not cost the others.
+            yield _Step("failed", source, describe(error)), None
 
     def _settle(self, source: Source, entry: dict[str, Any]) -> None:
         # The same file under an earlier name, as from a run on a folder above or below, would count twice.
@@ -157,13 +153,19 @@ class _Run:
         with ExitStack() as open_file:
             for (kind, source, detail), values in results:
                 if kind == "open":
-                    recording, facts = detail
+                    facts = detail
                     writer = open_file.enter_context(self.store.writing(source.name, facts))
                     continue
                 if kind == "windows":
                     start, label, known = detail
-                    table = _table(
-                        recording, start, label, known if values is None else values, self.store.feature_names
+                    table = feature_table(
+                        source.name,
+                        facts["subject"],
+                        facts["channels"],
+                        start,
+                        label,
+                        known if values is None else values,
+                        self.store.feature_names,
                     )
                     writer.write_table(table)
                     share = len(table) / facts["rows"]
@@ -207,6 +209,10 @@ def _may_not_fit(folder: Path, sources: list[Source], windowing: Windowing, feat
     return rows * 8 * (features + 1) > free_bytes(folder)
 
 
+def _bytes_of(message: _Message) -> int:
+    return 0 if message[1] is None else message[1].nbytes
+
+
 def _simplest_number(text: str) -> float:
     number = float(text)
     return int(number) if number.is_integer() else number
@@ -239,7 +245,7 @@ def featurize(
     windowing : Windowing, optional
         5 s windows without overlap if left out.
     device : str
-        "auto" (CUDA if present, else the CPU), "cpu", "cuda", "cuda:1" or "mps".
+        "auto" (every GPU, or the CPU if there is none), "cpu", "cuda", "cuda:1" or "mps".
     dtype : {"auto", "float32", "float64"}
         The working precision; "auto" is the store's. A new one gets float64 on the CPU, float32 on a GPU.
     shard : (index, count)
@@ -256,13 +262,15 @@ def featurize(
     check_int("shard.index", shard[0], 0, shard[1] - 1)
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
     folder = Path(os.path.expanduser(out))
-    engine = Engine(extractor, device, stored_dtype(folder) or dtype if dtype == "auto" else dtype)
+    engine = Engine(
+        extractor, devices_for(device), stored_dtype(folder) or dtype if dtype == "auto" else dtype
+    )
     announce(str(engine))
     database = database if isinstance(database, Database) else Database(database)
     sources = assign_shard(database, *shard)
     settings = store_settings(database.options, extractor, windowing, engine.dtype_name)
     store = StoreWriter(folder, settings, extractor.feature_names)
-    run = _Run(Earlier(store, (source.name for source in database), extractor, windowing))
+    run = _Run(Earlier(store, (source.name for source in database), extractor, windowing), engine)
     run.earlier.check_names(sources)
     if _may_not_fit(folder, sources, windowing, len(store.feature_names)):
         check_room_for_features(folder, survey(sources, windowing, store.entries), len(store.feature_names))
@@ -275,9 +283,12 @@ def featurize(
             store.note(source.name, {"status": "pending", "source": source.location}, save=False)
     store.save()
 
+    # On the CPU, reading is a small part of the work.
+    readers = min(usable_cores() // (8 if engine.device.type == "cpu" else 2) or 1, _MOST_READERS)
+    jobs = ((source._held_bytes, run.steps(source)) for source in sources)
     with (
         closing(Hours("featurize", sum(source.size for source in sources), progress)) as bar,
-        closing(read_ahead(run.steps(sources))) as steps,
+        closing(read_in_order(jobs, _bytes_of, readers * _BYTES_PER_READER, readers)) as steps,
     ):
         try:
             run.write(engine.stream(steps), bar)
@@ -316,14 +327,14 @@ def compute_features(
     import pandas as pd
 
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
-    batches: Iterator[tuple[Windows, np.ndarray | None]] = (
-        (windows, windows.data) for windows in windowing.cut(recording)
-    )
-    engine = Engine(extractor, device, dtype)
+    engine, grid = Engine(extractor, devices_for(device), dtype), windowing._grid(recording)
     announce(str(engine))
+    read = defer_windows if engine._finishes_reading else read_windows
+    batches = ((part, read(recording, grid, part)) for part in windowing._chunks(recording, grid))
+    known = (recording.name, recording.subject, recording.channels)
     tables = [
-        _table(recording, windows.start, windows.label, np.asarray(values), extractor.feature_names)
-        for windows, values in engine.stream(batches)
+        feature_table(*known, grid.start[part], grid.label[part], np.asarray(values), extractor.feature_names)
+        for part, values in engine.stream(batches)
     ]
     if not tables:
         raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")

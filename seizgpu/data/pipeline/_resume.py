@@ -1,5 +1,6 @@
 """Whether what a store holds of a recording still stands, also under another name."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -73,6 +74,7 @@ class Earlier:
         self.entries = dict(store.entries)
         self.name_at = {entry["source"]: name for name, entry in self.entries.items()}
         # Entries whose file has gone, by their rows: those that a renamed file may turn out to be.
+        self._claiming = threading.Lock()
         self._orphans: dict[int, list[str]] = defaultdict(list)
         for name in sorted(self.entries.keys() - set(names)):
             if self.entries[name]["status"] == "done" and not _still_there(self.entries[name]["source"]):
@@ -141,12 +143,13 @@ class Earlier:
 
     def former_name(self, source: Source, new: Facts) -> str | None:
         """The name under which the store has this recording from a file that has gone."""
-        candidates = self._orphans[new["rows"]]
-        for name in candidates:
-            entry = self.entries[name]
-            if (old := entry if "content" in entry else self.stored(name)) and source._made(old):
-                candidates.remove(name)
-                return name
+        with self._claiming:
+            candidates = self._orphans[new["rows"]]
+            for name in candidates:
+                entry = self.entries[name]
+                if (old := entry if "content" in entry else self.stored(name)) and source._made(old):
+                    candidates.remove(name)
+                    return name
         return None
 
     def values_of(self, name: str, new: Facts) -> np.ndarray | None:

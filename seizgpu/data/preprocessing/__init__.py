@@ -11,7 +11,15 @@ from seizgpu.data.preprocessing._montage import (
     unique_labels,
 )
 from seizgpu.data.preprocessing._noise import add_artifact, add_noise
-from seizgpu.data.preprocessing._windows import UNLABELLED, Grid, Windowing, Windows
+from seizgpu.data.preprocessing._on_device import calibrate
+from seizgpu.data.preprocessing._windows import (
+    UNLABELLED,
+    Grid,
+    Windowing,
+    Windows,
+    defer_windows,
+    read_windows,
+)
 
 __all__ = [
     "DOUBLE_BANANA",
@@ -24,13 +32,16 @@ __all__ = [
     "add_artifact",
     "add_noise",
     "apply_plan",
+    "calibrate",
     "channel_key",
+    "defer_windows",
     "filter_signal",
     "find_channel",
     "is_eeg",
     "is_scalp",
     "needed_channels",
     "preprocess",
+    "read_windows",
     "select_channels",
     "unique_labels",
 ]

@@ -5,28 +5,34 @@ is mirrored at its ends, and no filter reaches across a gap.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
 from seizgpu._checks import check_number
+from seizgpu._deferred import Deferred, Reader, defer
 from seizgpu.data._recording import ReadOptions, Recording, Segment
+from seizgpu.data.preprocessing import _on_device
 
 _NOTCH_HALF_WIDTH = 0.5
 _MAX_UPSAMPLING = 64
+# Rates with no small ratio would need more, and are resampled on the host.
+_MOST_DEVICE_WEIGHTS = 2**18
 
 
+@lru_cache(16)
 def _design(
     sfreq: float,
-    bandpass: Sequence[float | None] | None,
-    notches: Sequence[float],
+    bandpass: tuple[float | None, ...],
+    notches: tuple[float, ...],
     transition: float | None = None,
 ) -> np.ndarray:
     import mne
 
-    bands = [tuple(bandpass)] if bandpass and any(bandpass) else []
+    bands = [bandpass] if any(bandpass) else []
     bands += [(notch + 2 * _NOTCH_HALF_WIDTH, notch - 2 * _NOTCH_HALF_WIDTH) for notch in notches]
     taps = np.ones(1)
     for low, high in bands:
@@ -48,18 +54,30 @@ def _design(
     return taps
 
 
-def _read_mirrored(
-    read: Callable[[int, int], np.ndarray], segment: Segment, start: int, stop: int
-) -> np.ndarray:
-    """Samples `start` to `stop` of a segment, counted from its first, mirrored beyond its ends."""
+def _mirror(segment: Segment, start: int, stop: int) -> tuple[int, int, np.ndarray | None]:
+    """What to read for a segment's `start` to `stop`, and the samples' places if any lie beyond its ends."""
     length = segment.stop - segment.start
     if start >= 0 and stop <= length:
-        return read(segment.start + start, segment.start + stop)
+        return segment.start + start, segment.start + stop, None
     period = max(2 * length - 2, 1)
-    positions = np.arange(start, stop) % period
-    positions = np.minimum(positions, period - positions)
+    positions = np.arange(start, stop)
+    beyond = (positions < 0) | (positions >= length)
+    turned = positions[beyond] % period
+    positions[beyond] = np.minimum(turned, period - turned)
     first = int(positions.min())
-    return read(segment.start + first, segment.start + int(positions.max()) + 1)[:, positions - first]
+    return segment.start + first, segment.start + int(positions.max()) + 1, positions - first
+
+
+def _read_mirrored(recording: Recording, index: int, start: int, stop: int) -> np.ndarray:
+    start, stop, positions = _mirror(recording.segments[index], start, stop)
+    x = recording.read(start, stop)
+    return x if positions is None else x.take(positions, 1)
+
+
+def _defer_mirrored(recording: Recording, index: int, start: int, stop: int) -> Deferred:
+    start, stop, positions = _mirror(recording.segments[index], start, stop)
+    x = defer(recording.read, start, stop)
+    return x if positions is None else x.then((x.shape[0], len(positions)), _on_device.take, positions)
 
 
 def _guarded(
@@ -92,34 +110,66 @@ def _convolve(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _by_segment(
-    segments: list[Segment], read_part: Callable[[int, int, int], np.ndarray]
-) -> Callable[[int, int], np.ndarray]:
-    """A reader built on ``read_part(segment index, start, stop)``, counted from that segment's start."""
+    segments: list[Segment],
+    read_part: Callable[[int, int, int], np.ndarray],
+    defer_part: Callable[[int, int, int], Deferred] | None,
+) -> Reader:
+    """A reader built on functions of a segment's index, and of a start and stop counted from its first."""
 
-    def read(start: int, stop: int) -> np.ndarray:
-        parts = [
-            read_part(index, max(start, first) - first, min(stop, last) - first)
+    def parts(start: int, stop: int) -> list[tuple[int, int, int]]:
+        return [
+            (index, max(start, first) - first, min(stop, last) - first)
             for index, (first, last, _) in enumerate(segments)
             if first < stop and start < last
         ]
-        return np.concatenate(parts, axis=1)
 
-    return read
+    def read(start: int, stop: int) -> np.ndarray:
+        pieces = [read_part(*part) for part in parts(start, stop)]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+    def for_device(start: int, stop: int) -> Deferred:
+        part, *others = parts(start, stop)
+        return defer(read, start, stop) if others or defer_part is None else defer_part(*part)
+
+    return Reader(read, for_device)
 
 
 def _filtered(recording: Recording, taps: np.ndarray) -> Recording:
     reach = len(taps) // 2
 
     def read_part(index: int, start: int, stop: int) -> np.ndarray:
-        return _convolve(
-            _read_mirrored(recording.read, recording.segments[index], start - reach, stop + reach), taps
-        )
+        return _convolve(_read_mirrored(recording, index, start - reach, stop + reach), taps)
 
-    return replace(recording, read=_by_segment(recording.segments, read_part))
+    def defer_part(index: int, start: int, stop: int) -> Deferred:
+        x = _defer_mirrored(recording, index, start - reach, stop + reach)
+        return x.then((x.shape[0], stop - start), _on_device.convolve, taps, float(taps.sum()))
+
+    return replace(recording, read=_by_segment(recording.segments, read_part, defer_part))
+
+
+@lru_cache(16)
+def _resampling_taps(up: int, down: int) -> np.ndarray:
+    from scipy.signal import firwin
+
+    taps = firwin(48 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 7.0))
+    # Give every phase the same gain at 0 Hz, or an offset would turn into a tone.
+    phases = np.arange(len(taps)) % up
+    return taps / (np.bincount(phases, taps)[phases] * up)
+
+
+@lru_cache(16)
+def _block_weights(up: int, down: int, reach: int) -> np.ndarray | None:
+    """The taps as a matrix, from a block of samples and `reach` on either side to the block's new ones."""
+    taps, periods = _resampling_taps(up, down), -(-2 * reach // down)
+    span, outputs = periods * down + 2 * reach, periods * up
+    if span * outputs > _MOST_DEVICE_WEIGHTS:
+        return None
+    places = len(taps) // 2 + np.arange(outputs) * down - (np.arange(span)[:, None] - reach) * up
+    return np.where((places >= 0) & (places < len(taps)), up * taps.take(places, mode="clip"), 0.0)
 
 
 def _resampled(recording: Recording, sfreq: float) -> Recording:
-    from scipy.signal import firwin, resample_poly
+    from scipy.signal import resample_poly
 
     ratio = Fraction(sfreq / recording.sfreq).limit_denominator(100_000)
     if not 1 / 1000 <= ratio <= _MAX_UPSAMPLING:
@@ -130,39 +180,45 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
     if ratio == 1:
         return recording
     up, down = ratio.numerator, ratio.denominator
-    half = 24 * max(up, down)
-    taps = firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 7.0))
-    # Give every phase the same gain at 0 Hz, or an offset would turn into a tone.
-    phases = np.arange(len(taps)) % up
-    taps /= np.bincount(phases, taps)[phases] * up
-    reach = half // up + 2
+    taps = _resampling_taps(up, down)
+    reach = len(taps) // 2 // up + 2
+    weights = _block_weights(up, down, reach)
     edges = np.cumsum(
         [0] + [max(1, (stop - start) * up // down) for start, stop, _ in recording.segments]
     ).tolist()
     segments = [Segment(edges[i], edges[i + 1], old.onset) for i, old in enumerate(recording.segments)]
 
-    def read_part(index: int, start: int, stop: int) -> np.ndarray:
+    def needed(start: int, stop: int) -> tuple[int, int, int]:
+        """The old samples that these new ones need, and the place of `start` among all that they give."""
         # Begin on a sample that both rates share, so that the phases are the same for every read.
         periods = (start * down // up - reach) // down
-        x = _read_mirrored(
-            recording.read, recording.segments[index], periods * down, math.ceil(stop * down / up) + reach + 1
-        )
-        wanted = np.arange(start, stop) - periods * up
+        return periods * down, math.ceil(stop * down / up) + reach + 1, start - periods * up
+
+    def read_part(index: int, start: int, stop: int) -> np.ndarray:
+        begin, end, first = needed(start, stop)
+        wanted = slice(first, first + stop - start)
         return _guarded(
-            x,
-            wanted * down // up,
+            _read_mirrored(recording, index, begin, end),
+            np.arange(wanted.start, wanted.stop) * down // up,
             reach,
             1.0,
             lambda clean: resample_poly(clean, up, down, 1, taps)[:, wanted],
         )
 
-    return replace(recording, sfreq=float(sfreq), segments=segments, read=_by_segment(segments, read_part))
+    def defer_part(index: int, start: int, stop: int) -> Deferred:
+        (begin, end, first), count = needed(start, stop), stop - start
+        x = _defer_mirrored(recording, index, begin, end)
+        return x.then((x.shape[0], count), _on_device.resample, weights, first, count, up, down, reach)
+
+    read = _by_segment(segments, read_part, None if weights is None else defer_part)
+    return replace(recording, sfreq=float(sfreq), segments=segments, read=read)
 
 
 def preprocess(recording: Recording, options: ReadOptions) -> Recording:
     """Apply the options' band-pass and notch, then their resampling."""
     if options.bandpass or options.notch:
-        taps = _design(recording.sfreq, options.bandpass, np.atleast_1d(options.notch or []).tolist())
+        notches = np.atleast_1d(options.notch or []).tolist()
+        taps = _design(recording.sfreq, tuple(options.bandpass or ()), tuple(notches))
         recording = _filtered(recording, taps) if len(taps) > 1 else recording
     return _resampled(recording, options.resample) if options.resample else recording
 
@@ -197,6 +253,7 @@ def filter_signal(
         room = min(low or math.inf, sfreq / 2 - (high or 0))
         check_number("transition (Hz)", transition, least=0.01, most=room if room > 0 else math.inf)
     rows = np.asarray(x, dtype=np.float64).reshape(-1, np.shape(x)[-1])
-    taps = _design(sfreq, ReadOptions(sfreq=sfreq, bandpass=(low, high)).bandpass, [], transition)
+    ReadOptions(sfreq=sfreq, bandpass=(low, high))  # Checks them.
+    taps = _design(sfreq, (low, high), (), transition)
     padded = np.pad(rows, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")
     return _convolve(padded, taps).reshape(np.shape(x))

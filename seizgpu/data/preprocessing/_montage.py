@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from seizgpu._deferred import Deferred, Reader, defer
+from seizgpu.data.preprocessing import _on_device
+
 # A channel as a signed sum of the file's channels, by index.
 Recipe = dict[int, int]
 
@@ -87,23 +90,34 @@ def apply_plan(
     if list(plan.values()) == [{index: 1} for index in row_of]:
         return read
 
-    def read_planned(start: int, stop: int) -> np.ndarray:
+    grids = np.array([_tie_grid(recipe, steps) for recipe in plan.values()])
+
+    def on_host(start: int, stop: int) -> np.ndarray:
         source = read(start, stop)
         out = np.empty((len(plan), source.shape[1]))
-        for row, recipe in zip(out, plan.values(), strict=True):
+        for row, recipe, grid in zip(out, plan.values(), grids, strict=True):
             row[:] = sum(sign * source[row_of[index]] for index, sign in recipe.items())
-            if len(recipe) > 1:
-                _restore_ties(row, None if steps is None else {steps[index] for index in recipe})
+            if grid:
+                row[:] = np.rint(row / grid) * grid
         return out
 
-    return read_planned
+    def for_device(start: int, stop: int) -> Deferred:
+        terms = max(map(len, plan.values()))
+        rows, signs = np.empty((terms, len(plan)), np.int64), np.zeros((terms, len(plan)))
+        for place, recipe in enumerate(plan.values()):
+            # A short recipe is filled up with its own rows, so that no other channel's NaN reaches it.
+            rows[:, place] = np.resize([row_of[index] for index in recipe], terms)
+            signs[: len(recipe), place] = list(recipe.values())
+        source = defer(read, start, stop)
+        return source.then((len(plan), source.shape[1]), _on_device.derive, rows, signs, grids)
+
+    return Reader(on_host, for_device)
 
 
-def _restore_ties(difference: np.ndarray, steps: set[float] | None) -> None:
-    """Equal differences of quantised samples round differently; make them equal again, in place."""
-    if steps is not None and len(steps) == 1 and (step := next(iter(steps))) > 0:
-        # A fine grid that holds the step's multiples exactly and moves any offset by next to nothing.
-        grid = step / 2**16
-    else:
-        grid = 2.0**-24
-    difference[:] = np.rint(difference / grid) * grid
+def _tie_grid(recipe: Recipe, steps: Mapping[int, float] | None) -> float:
+    """Equal differences of quantised samples round differently; this grid makes them equal again."""
+    if len(recipe) == 1:
+        return 0.0
+    own = set() if steps is None else {steps[index] for index in recipe}
+    # A fine grid that holds the step's multiples exactly and moves any offset by next to nothing.
+    return step / 2**16 if len(own) == 1 and (step := own.pop()) > 0 else 2.0**-24

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seizgpu._checks import MAX_WINDOW_SAMPLES, check_number
+from seizgpu._deferred import Deferred, defer
 from seizgpu.data._recording import Interval, Recording
+from seizgpu.data.preprocessing import _on_device
 
 DEFAULT_SECONDS = 5.0
 UNLABELLED = -1
@@ -115,17 +117,29 @@ class Windowing:
             )
         return (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
 
+    def _chunks(self, recording: Recording, grid: Grid) -> Iterator[slice]:
+        """The windows that are read together."""
+        count = max(1, int(_CHUNK_SAMPLES / (max(self._samples(recording)) * len(recording.channels))))
+        return (slice(top, top + count) for top in range(0, len(grid.first), count))
+
     def cut(self, recording: Recording) -> Iterator[Windows]:
         """Yield the recording's windows in order, a bounded batch at a time."""
         grid = self._grid(recording)
-        stride = max(self._samples(recording))
-        count = max(1, int(_CHUNK_SAMPLES / (stride * len(recording.channels))))
-        for top in range(0, len(grid.first), count):
-            first = grid.first[top : top + count]
-            chunk = recording.read(int(first[0]), int(first[-1]) + grid.length)
-            views = np.lib.stride_tricks.sliding_window_view(chunk, grid.length, axis=1).swapaxes(0, 1)
-            yield Windows(
-                np.ascontiguousarray(views[first - first[0]]),
-                grid.start[top : top + count],
-                grid.label[top : top + count],
-            )
+        for part in self._chunks(recording, grid):
+            yield Windows(read_windows(recording, grid, part), grid.start[part], grid.label[part])
+
+
+def read_windows(recording: Recording, grid: Grid, part: slice) -> np.ndarray:
+    first = grid.first[part]
+    chunk = recording.read(int(first[0]), int(first[-1]) + grid.length)
+    views = np.lib.stride_tricks.sliding_window_view(chunk, grid.length, axis=1).swapaxes(0, 1)
+    if len(hops := np.unique(np.diff(first))) == 1 and hops[0]:
+        return views[:: hops[0]].copy()
+    return np.ascontiguousarray(views[first - first[0]])
+
+
+def defer_windows(recording: Recording, grid: Grid, part: slice) -> Deferred:
+    first = grid.first[part]
+    chunk = defer(recording.read, int(first[0]), int(first[-1]) + grid.length)
+    shape = (len(first), len(recording.channels), grid.length)
+    return chunk.then(shape, _on_device.cut, first - first[0], grid.length)

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from seizgpu import _deferred
 from seizgpu._files import PathLike
 from seizgpu._messages import some
 from seizgpu.data import _text
@@ -392,8 +393,11 @@ def _open_holding(
     reader: Callable[[ReadOptions], Recording], scratch: Any, options: ReadOptions
 ) -> Recording:
     recording = reader(options)
-    read = recording.read
-    recording.read = lambda start, stop: (read(start, stop), scratch)[0]
+    if scratch is not None:
+        read = recording.read
+        recording.read = _deferred.Reader(
+            lambda start, stop: (read(start, stop), scratch)[0], partial(_deferred.defer, read)
+        )
     return recording
 
 

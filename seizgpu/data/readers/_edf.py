@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from seizgpu._deferred import Deferred, Reader
 from seizgpu._messages import some
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
 from seizgpu.data.annotations import Annotation
@@ -17,6 +18,7 @@ from seizgpu.data.preprocessing import (
     Channel,
     Selection,
     apply_plan,
+    calibrate,
     needed_channels,
     select_channels,
     unique_labels,
@@ -31,6 +33,8 @@ _OTHER_UNITS = re.compile(
 )
 # No amplifier's step lies outside these, in microvolts.
 _PLAUSIBLE_STEPS = (1e-5, 500.0)
+# Records are taken apart while they are in the processor's cache.
+_BLOCK_BYTES = 2**19
 
 
 def _count_records(path: Path, header: Header, options: ReadOptions, notes: list[str]) -> int:
@@ -145,35 +149,55 @@ def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list
 
 @dataclass
 class _Samples:
-    """Some signals of one rate, in microvolts."""
+    """Some signals of one rate."""
 
     path: Path
     header: Header
     signals: list[Signal]
     steps: np.ndarray
     offsets: np.ndarray
+    total: int
 
-    def _records(self, first: int, stop: int) -> np.ndarray:
-        """Digital values, ``(record, sample)``."""
+    def _blocks(self, first: int, stop: int) -> Iterator[np.ndarray]:
+        """Digital values, ``(record, sample)``, each block valid until the next."""
         size = self.header.record_bytes
-        raw = np.fromfile(self.path, np.uint8, (stop - first) * size, offset=self.header.size + first * size)
-        if len(raw) < (stop - first) * size:
-            raise ValueError("The file was cut short while it was being read.")
-        if self.header.sample_bytes == 2:
-            return raw.view("<i2").reshape(stop - first, -1)
-        wide = np.zeros((len(raw) // 3, 4), np.uint8)
-        wide[:, 1:] = raw.reshape(-1, 3)
-        return (wide.view("<i4") >> 8).reshape(stop - first, -1)
+        buffer = np.empty((min(max(_BLOCK_BYTES // size, 1), stop - first), size), np.uint8)
+        with self.path.open("rb") as file:
+            file.seek(self.header.size + first * size)
+            for top in range(first, stop, len(buffer)):
+                raw = buffer[: stop - top]
+                if file.readinto(raw.data) < raw.size:
+                    raise ValueError("The file was cut short while it was being read.")
+                if self.header.sample_bytes == 2:
+                    yield raw.view("<i2")
+                else:
+                    wide = np.zeros((raw.size // 3, 4), np.uint8)
+                    wide[:, 1:] = raw.reshape(-1, 3)
+                    yield (wide.view("<i4") >> 8).reshape(len(raw), -1)
 
-    def __call__(self, start: int, stop: int) -> np.ndarray:
-        width = self.signals[0].samples
-        first = start // width
-        records = self._records(first, max(-(-stop // width), first + 1))
-        out = np.empty((len(self.signals), len(records), width))
-        for row, signal, step, offset in zip(out, self.signals, self.steps, self.offsets, strict=True):
-            np.multiply(records[:, signal.place : signal.place + width], step, out=row)
-            row += offset
+    def _digital(self, start: int, stop: int) -> np.ndarray:
+        start, stop, width = min(start, self.total - 1), min(stop, self.total), self.signals[0].samples
+        first, places = start // width, [signal.place for signal in self.signals]
+        records = max(-(-stop // width) - first, 1)
+        out = np.empty((len(places), records, width), np.int16 if self.header.sample_bytes == 2 else np.int32)
+        # Signals that lie side by side in a record are copied as one.
+        edges = [0, *(np.flatnonzero(np.diff(places) != width) + 1).tolist(), len(places)]
+        top = 0
+        for block in self._blocks(first, first + records):
+            for low, high in pairwise(edges):
+                run = block[:, places[low] : places[high - 1] + width].reshape(len(block), -1, width)
+                out[low:high, top : top + len(block)] = run.swapaxes(0, 1)
+            top += len(block)
         return out.reshape(len(out), -1)[:, start - first * width : stop - first * width]
+
+    def on_host(self, start: int, stop: int) -> np.ndarray:
+        out = self._digital(start, stop) * self.steps[:, None]
+        out += self.offsets[:, None]
+        return out
+
+    def for_device(self, start: int, stop: int) -> Deferred:
+        digital = self._digital(start, stop)
+        return Deferred(digital, digital.shape).then(digital.shape, calibrate, self.steps, self.offsets)
 
 
 def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
@@ -189,18 +213,15 @@ def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
     _check_calibration(signals, steps, notes)
     sfreq, (onsets, events) = signals[0].samples / header.record_seconds, read_timeline(path, header, records)
     sidecars.check_rate(sfreq, notes)
-    segments, samples = (
-        _segments(header, onsets, records, signals[0].samples),
-        _Samples(path, header, signals, steps, offsets),
-    )
-    total = segments[-1].stop
+    segments = _segments(header, onsets, records, signals[0].samples)
+    samples = _Samples(path, header, signals, steps, offsets, segments[-1].stop)
     return Recording(
         channels=list(plan),
         sfreq=sfreq,
         segments=segments,
         read=apply_plan(
             plan,
-            lambda start, stop: samples(min(start, total - 1), min(stop, total)),
+            Reader(samples.on_host, samples.for_device),
             dict(zip(needed, abs(steps), strict=True)),
         ),
         start_time=header.start,

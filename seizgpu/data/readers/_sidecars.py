@@ -66,7 +66,7 @@ class Sidecars:
             )
             return next((by_key[_key(each)] for each in spellings if each and _key(each) in by_key), None)
 
-        return [find(label) for label in labels]
+        return [find(label) if by_key else None for label in labels]
 
     def names(self) -> list[str]:
         return [row.name for row in self.rows]

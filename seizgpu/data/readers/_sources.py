@@ -79,6 +79,7 @@ class Source:
     # Samples that stand for the content, where one file holds many recordings.
     _samples: bytes | None = field(default=None, repr=False)
     _is_text: bool = field(default=False, repr=False)
+    _known_content: str = field(default="", repr=False, compare=False)
 
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Open the recording with its database's options, or with others. Any fault is a ValueError."""
@@ -123,10 +124,18 @@ class Source:
                 digest.update(hashlib.file_digest(file, kind).digest())
         return digest.hexdigest()
 
-    @cached_property
+    @property
     def _content(self) -> str:
         """Changes exactly when the files' content does, whatever their names."""
-        return self._digests(xxhash.xxh3_128)
+        # Python 3.11's cached_property has one lock for all instances, which would serialise the readers.
+        self._known_content = self._known_content or self._digests(xxhash.xxh3_128)
+        return self._known_content
+
+    @property
+    def _held_bytes(self) -> int:
+        """A rough bound on the memory that it takes while it is open."""
+        streams = all(path.suffix.lower() in (".edf", ".bdf") for path in self._files)
+        return 0 if streams else 4 * self.size
 
     @cached_property
     def _sha256(self) -> str:

@@ -2,7 +2,6 @@
 
 from seizgpu.data.store._cache import cache_folder
 from seizgpu.data.store._parquet import (
-    INDEX_COLUMNS,
     MANIFEST,
     StoreWriter,
     check_room,
@@ -13,6 +12,7 @@ from seizgpu.data.store._parquet import (
     read_store,
     stored_dtype,
 )
+from seizgpu.data.store._table import INDEX_COLUMNS, feature_table
 
 __all__ = [
     "INDEX_COLUMNS",
@@ -20,6 +20,7 @@ __all__ = [
     "StoreWriter",
     "cache_folder",
     "check_room",
+    "feature_table",
     "file_name",
     "free_bytes",
     "read_manifest",

@@ -20,23 +20,23 @@ import pyarrow.parquet as pq
 from filelock import FileLock
 
 from seizgpu import __version__
-from seizgpu._files import PARTIAL, PathLike, atomic, write_json
+from seizgpu._files import PARTIAL, PathLike, as_json, atomic, write_text
 from seizgpu.data.preprocessing import UNLABELLED
+from seizgpu.data.store._table import INDEX_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
-INDEX_COLUMNS = {
-    "subject": pa.string(),
-    "recording": pa.string(),
-    "channel": pa.string(),
-    "start": pa.float64(),
-    "label": pa.int8(),
-}
 _METADATA_KEY = b"seizgpu"
 _SECONDS_BETWEEN_SAVES = 5.0
+# Features hardly compress, and nobody skips files by their range.
+_WRITING: dict[str, Any] = {
+    "use_dictionary": ["subject", "recording", "channel"],
+    "compression": {"start": "snappy", "label": "snappy"},
+    "write_statistics": list(INDEX_COLUMNS),
+}
 
 
 def file_name(recording: str) -> str:
@@ -60,6 +60,19 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"{folder} has store format {version}, and this release reads {FORMAT_VERSION}. Upgrade seizgpu."
         )
     return manifest
+
+
+def _manifest_text(head: dict[str, Any], entries: dict[str, Any]) -> str:
+    """JSON with a line for each recording: indenting those too would take ten times as long."""
+
+    def line(name: str) -> str:
+        try:
+            return json.dumps({name: entries[name]}, ensure_ascii=False, allow_nan=False)[1:-1]
+        except ValueError:
+            return as_json({name: entries[name]}).strip()[1:-1]
+
+    lines = ",\n  ".join(map(line, entries))
+    return f'{as_json(head).strip()[:-1].rstrip()},\n "recordings": {{\n  {lines}\n }}\n}}\n'
 
 
 def _file_metadata(path: Path) -> dict[str, Any]:
@@ -176,17 +189,14 @@ class StoreWriter:
             self.entries = {name: entry for name, entry in sorted(merged.items()) if entry is not None}
             for leftover in self.folder.glob(f".{MANIFEST}.*{PARTIAL}"):
                 leftover.unlink()
-            write_json(
-                self.folder / MANIFEST,
-                {
-                    "format_version": FORMAT_VERSION,
-                    "seizgpu_version": __version__,
-                    "settings": self._settings,
-                    "feature_names": self.feature_names,
-                    "recordings": self.entries,
-                    "left_out": self.left_out,
-                },
-            )
+            head = {
+                "format_version": FORMAT_VERSION,
+                "seizgpu_version": __version__,
+                "settings": self._settings,
+                "feature_names": self.feature_names,
+                "left_out": self.left_out,
+            }
+            write_text(self.folder / MANIFEST, _manifest_text(head, self.entries))
         self._changed, self._saved_at = {}, time.monotonic()
 
     def note(self, name: str, entry: dict[str, Any] | None, *, save: bool = True) -> None:
@@ -221,7 +231,8 @@ class StoreWriter:
         with (
             atomic(self.folder / file_name(name)) as temporary,
             temporary.open("wb") as file,
-            pq.ParquetWriter(file, schema, use_dictionary=list(INDEX_COLUMNS)[:3]) as writer,
+            pa.output_stream(file, buffer_size=2**16) as buffered,
+            pq.ParquetWriter(buffered, schema, **_WRITING) as writer,
         ):
             yield writer
 

@@ -1,0 +1,54 @@
+"""A store's rows as an Arrow table.
+
+Columns are built from buffers: ``pyarrow.array`` would import pandas, which takes longer than a small run.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from seizgpu.data.preprocessing import UNLABELLED
+
+INDEX_COLUMNS = {
+    "subject": pa.string(),
+    "recording": pa.string(),
+    "channel": pa.string(),
+    "start": pa.float64(),
+    "label": pa.int8(),
+}
+
+
+def _numbers(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
+    mask = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, pa.py_buffer(values)])
+
+
+def _repeated(texts: Sequence[str], times: int) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    offsets = np.zeros(len(texts) * times + 1, np.int32)
+    offsets[1:].reshape(times, len(texts))[:] = list(map(len, encoded))
+    buffers = [None, pa.py_buffer(offsets.cumsum(dtype=np.int32)), pa.py_buffer(b"".join(encoded) * times)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+
+
+def feature_table(
+    recording: str,
+    subject: str | None,
+    channels: Sequence[str],
+    start: np.ndarray,
+    label: np.ndarray,
+    values: np.ndarray,
+    names: list[str],
+) -> pa.Table:
+    """One row for each window and channel of ``(window, channel, feature)`` values."""
+    rows, labels = len(start) * len(channels), label.repeat(len(channels))
+    index = [
+        pa.nulls(rows, pa.string()) if subject is None else _repeated([subject], rows),
+        _repeated([recording], rows),
+        _repeated(channels, len(start)),
+        _numbers(start.repeat(len(channels))),
+        _numbers(labels, labels != UNLABELLED),
+    ]
+    features = np.ascontiguousarray(values.reshape(-1, len(names)).T, dtype=np.float64)
+    return pa.Table.from_arrays([*index, *map(_numbers, features)], [*INDEX_COLUMNS, *names])
