@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
+GPU_TESTS := $(patsubst %,tests/test_%.py,contract oracles peers kernels cuda_path second_device)
 
 .PHONY: demo test lint resolve reference test-gpu benchmark
 
@@ -29,8 +30,8 @@ test: $(DEVELOPMENT)
 # With a CUDA device, the same tests also run the kernels, the verbs and the models on it.
 test-gpu: $(DEVELOPMENT)
 	@$(BIN)/python -c "from seizgpu._devices import resolve_device; resolve_device('cuda')"
-	$(BIN)/pytest tests/test_contract.py tests/test_oracles.py tests/test_kernels.py tests/test_cuda_path.py tests/test_second_device.py
-	$(BIN)/python -m benchmarks.gpu $(if $(EEG),--folder "$(EEG)")
+	@$(BIN)/pytest $(GPU_TESTS); status=$$?; \
+	$(BIN)/python -m benchmarks.gpu --tests-status $$status $(if $(EEG),--folder "$(EEG)") && exit $$status
 
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .
@@ -48,3 +49,4 @@ reference: $(DEVELOPMENT)
 benchmark: $(DEVELOPMENT)
 	$(BIN)/python -m benchmarks.features "$(EEG)" --lengths 64 256 1280 4097 40000
 	$(BIN)/python -m benchmarks.command "$(EEG)"
+	$(BIN)/python -m benchmarks.host "$(EEG)"

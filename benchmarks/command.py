@@ -19,7 +19,7 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import PEERS, processor, real_signals
+from benchmarks.common import processor, real_signals
 from seizgpu.data.preprocessing import DOUBLE_BANANA
 from seizgpu.functional._registry import DEFAULT_FEATURES
 
@@ -68,15 +68,17 @@ def run_command(path: Path, device: str) -> tuple[float, float]:
 
 
 def peer_windows(task: tuple[Path, int]) -> None:
+    from benchmarks.peers import PEERS
+
     path, index = task
     x = (
         mne.io.read_raw_edf(path, verbose="error").get_data(start=index * WINDOW, stop=(index + 1) * WINDOW)
         * 1e6
     )
     with threadpool_limits(1):
-        for name in PEERS.keys() & set(DEFAULT_FEATURES):
-            PEERS[name][1](x)
-    np.abs(np.diff(x)).sum(1), np.log(x.var(1))
+        for case in PEERS:
+            if case.name in DEFAULT_FEATURES and not case.options:
+                case.peer(x)
 
 
 def peer_seconds_per_hour(path: Path, cores: int) -> tuple[float, int]:

@@ -4,7 +4,6 @@ Usage: python -m benchmarks.features FOLDER_OF_EDFS [--lengths 64 256 1280 4097 
 """
 
 import argparse
-import inspect
 import resource
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +14,8 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import PEERS, best_seconds, processor, real_signals, windows
+from benchmarks.common import best_seconds, processor, real_signals, windows
+from benchmarks.peers import PEERS
 from seizgpu import functional
 from seizgpu.nn import FeatureExtractor
 
@@ -36,23 +36,17 @@ def microseconds(function: Callable[[Any], Any], x: Any, budget: float) -> float
 
 
 def compare(x: np.ndarray, names: list[str], budget: float) -> None:
-    print("| Feature | Peer | Peer, µs | seizgpu, µs | Speed-up | `torch` backend, µs | Largest difference |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for name in names:
-        label, peer = PEERS[name]
-        function = getattr(functional, name)
-        ours = plain = microseconds(function, x, budget)
-        if "backend" in inspect.signature(function).parameters:
-            plain = microseconds(partial(function, backend="torch"), x, budget)
+    print("| Feature | Peer | Peer, µs | seizgpu, µs | Speed-up | Largest difference |")
+    print("|---|---|--:|--:|--:|--:|")
+    for name, label, peer, options in (case for case in PEERS if not names or case.name in names):
+        function = partial(getattr(functional, name), **options)
+        ours, name = microseconds(function, x, budget), name + ", Euclidean" * ("metric" in options)
         if label == "EntropyHub" and x.shape[1] > LONGEST_FOR_ENTROPYHUB:
-            print(f"| {name} | {label} | not run | {ours:.1f} | | {plain:.1f} | |")
+            print(f"| {name} | {label} | not run | {ours:.1f} | | |")
             continue
         theirs = microseconds(peer, x, budget)
         difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
-        print(
-            f"| {name} | {label} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.0f}x | "
-            f"{plain:.1f} | {difference:.0e} |"
-        )
+        print(f"| {name} | {label} | {theirs:,.1f} | {ours:,.2f} | {theirs / ours:.1f}x | {difference:.0e} |")
 
 
 def default_set(x: np.ndarray, budget: float) -> None:
@@ -75,7 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--lengths", type=int, nargs="+", default=[1280])
-    parser.add_argument("--features", nargs="*", default=list(PEERS), choices=list(PEERS))
+    parser.add_argument("--features", nargs="*", help="all, if left out")
     parser.add_argument("--budget", type=float, default=0.6, help="seconds for each measurement")
     arguments = parser.parse_args()
     signals = real_signals(arguments.folder)

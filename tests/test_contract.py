@@ -11,8 +11,16 @@ from seizgpu.functional._registry import FEATURES
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like, every_backend, quantised
 
-AMPLITUDE = {"line_length", "log_variance"}
+AMPLITUDE = {name for name, entry in FEATURES.items() if entry.kind.depends_on_unit}
+WITH_OFFSET = {"zero_crossings", "svd_entropy", "rms", "teager_energy"}
+FLAT = {"log_variance": -torch.inf, "petrosian_fd": 1, "katz_fd": 1, "higuchi_fd": 1}
 TIME = 160
+
+
+def rate_for(name):
+    return {"sfreq": 100} if FEATURES[name].kind.needs_rate else {}
+
+
 every_feature = pytest.mark.parametrize("name", FEATURES)
 
 
@@ -24,7 +32,10 @@ def feature(name, backend, device):
             if device == "cpu"
             else torch.as_tensor(x.copy() if isinstance(x, np.ndarray) else x).to(device),
             backend=backend,
+            **rate_for(name),
         )
+        if name == "band_power" or "multiscale" in name:
+            value = value[..., 0] + 2 * value[..., -1]
         value = value[0] + value[1] if isinstance(value, tuple) else value
         assert value.device.type == device
         return value.cpu()
@@ -33,7 +44,11 @@ def feature(name, backend, device):
 
 
 def test_every_public_feature_is_registered():
-    assert set(functional.__all__) - {"wavelet_bands", "coarse_grain", "estimate_delay"} == set(FEATURES)
+    assert set(functional.__all__) - {
+        "wavelet_bands",
+        "coarse_grain",
+        "estimate_delay",
+    } == set(FEATURES)
 
 
 @every_feature
@@ -64,7 +79,9 @@ class TestEveryFeature:
     def test_flat_rows(self, feature, name):
         for dtype in (torch.float32, torch.float64):
             x = torch.tensor([0, 0.1, -1e-7, 12345.678], dtype=dtype)[:, None].expand(4, TIME + 1)
-            assert feature(x).tolist() == [-torch.inf if name == "log_variance" else 0] * 4
+            assert feature(x).tolist() == (
+                x[:, 0].abs().tolist() if name == "rms" else [FLAT.get(name, 0)] * 4
+            )
 
     def test_too_short(self, feature):
         for time in (0, 1):
@@ -99,9 +116,28 @@ class TestEveryFeature:
             [(1, 500)] if name in AMPLITUDE else [(1e-6, 0), (1, 500), (1e-6, -2e-4), (1e-25, 0), (1e25, 0)]
         )
         for gain, offset in changes:
+            offset *= name not in WITH_OFFSET
             for dtype in (np.float64, np.float32):
                 value = feature((steps * 0.3907 * gain + offset).astype(dtype))
                 torch.testing.assert_close(value.double(), expected, atol=1e-3, rtol=1e-5)
+
+
+@every_feature
+def test_what_a_feature_says_of_itself_is_true(name):
+    extractor, x = FeatureExtractor([name], sfreq=100), torch.tensor(eeg_like(2, TIME), requires_grad=True)
+    values = extractor(x)
+    assert values.requires_grad == FEATURES[name].kind.differentiable
+    torch.testing.assert_close(values, extractor(x.detach()))
+    assert torch.allclose(values, extractor(x / 7)) == (name not in AMPLITUDE)
+    assert torch.allclose(values, extractor(x + 40)) == extractor._ignores_offset == (name not in WITH_OFFSET)
+
+
+@every_feature
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+def test_the_shortest_row(name, backend):
+    extractor = FeatureExtractor([name], sfreq=100, backend=backend)
+    time = 25 if name == "band_power" else extractor._features[0].shortest()
+    assert extractor(eeg_like(3, time)).isfinite().all()
 
 
 @every_feature
@@ -109,7 +145,7 @@ def test_bad_options_are_named(name):
     x = eeg_like(TIME)
     for option in list(inspect.signature(FEATURES[name].function).parameters)[1:]:
         with pytest.raises(ValueError, match=option.rstrip("s")):
-            FEATURES[name].function(x, **{option: "wrong"})
+            FEATURES[name].function(x, **{**rate_for(name), option: "wrong"})
 
 
 @pytest.mark.parametrize(
@@ -132,8 +168,8 @@ def test_limits_are_stated(name, options, limit):
 
 
 def test_real_eeg_gives_the_same_in_any_unit_and_precision(real_windows):
-    names = [name for name in FEATURES if name not in AMPLITUDE]
-    extractor = FeatureExtractor(names, scales=[2, 3])
+    names = [name for name in FEATURES if name not in AMPLITUDE | WITH_OFFSET and "multiscale" not in name]
+    extractor = FeatureExtractor(names, scales=[2, 3], sfreq=256)
     expected = extractor(real_windows[:32])
     for gain, offset in [(1e-6, 0), (1, 300)]:
         for dtype in (np.float64, np.float32):

@@ -25,13 +25,16 @@ needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CU
 VARIANTS = {
     "symbols": {"feature": "lempel_ziv_complexity", "bin_width": 2.0},
     "steps": {"feature": "shannon_entropy", "bin_width": 2.0},
+    "euclidean": {"feature": "sample_entropy", "metric": "euclidean"},
     "delayed": {"feature": "sample_entropy", "delay": 2},
     "welch": {"feature": "spectral_entropy", "method": "welch", "nperseg": 16},
 }
 
 
 def everything(**options):
-    return FeatureExtractor([*FEATURES, VARIANTS], bands=["d1"], level=1, scales=[2], **options)
+    return FeatureExtractor(
+        [*FEATURES, VARIANTS], bands=["d1"], level=1, scales=[2], sfreq=256, reconstruct=True, **options
+    )
 
 
 def primitive_calls(x):
@@ -44,6 +47,18 @@ def primitive_calls(x):
         "count_entropy": (counts, 0.5, x.dtype),
         "amplitude_histogram": (x, -row, row * 0, row, 8),
         "template_matches": (x, None, row, 2, 3, 1),
+        "euclidean_matches": (x, None, row, 2, 3, 1),
+        "range_pairs": (x, row * 0, row * 0 + 0.5, 2, 1),
+        "symbolize": (x, x[:, :2].contiguous(), 1),
+        "word_histogram": (counts % 3, 3, 2, 1),
+        "turning_intervals": (x,),
+        "sector_angles": (x, row * 0, 4, 1),
+        "sign_changes": (x, True),
+        "moments": (x, row),
+        "path_sums": (x,),
+        "curve_lengths": (x, 2),
+        "lag_products": (x, 2, 1),
+        "fluctuations": (x, [3, 4]),
         "sample_pairs": (x, None, row, 1),
         "least_distance": (x, None, 2, 1),
         "distance_histogram": (x, None, row * 0, 2, 1, 9),
@@ -170,7 +185,10 @@ def test_opcheck_of_the_wavelet_transform():
 
 def test_a_model_compiles_as_one_graph():
     extractor = FeatureExtractor(
-        [*(name for name in FEATURES if "lags" not in name), VARIANTS], bands=["d1"], level=1, scales=[2]
+        [*(name for name in FEATURES if name in list(FEATURES)[:14] and "lags" not in name), VARIANTS],
+        bands=["d1"],
+        level=1,
+        scales=[2],
     )
     model = torch.nn.Sequential(extractor, torch.nn.Linear(len(extractor.feature_names), 2)).double()
     compiled = torch.compile(model, fullgraph=True, backend="aot_eager")
@@ -179,6 +197,11 @@ def test_a_model_compiles_as_one_graph():
         torch.testing.assert_close(compiled(x), model(x))
     compiled(x).sum().backward()
     assert model[1].weight.grad.isfinite().all()
+
+
+def test_the_other_features_compile_as_one_graph():
+    extractor, x = FeatureExtractor(list(FEATURES)[14:], sfreq=100), torch.tensor(eeg_like(2, 160))
+    torch.testing.assert_close(torch.compile(extractor, fullgraph=True, backend="eager")(x), extractor(x))
 
 
 def test_inductor_keeps_the_values():

@@ -15,6 +15,8 @@ from tests.helpers import eeg_like, every_backend, quantised
 
 SMOOTH = {
     **{name: entry.function for name, entry in FEATURES.items() if entry.kind.differentiable},
+    "band_power": partial(F.band_power, sfreq=50, bands=[0, 10, 20]),
+    "absolute power": partial(F.band_power, sfreq=50, bands=[0, 10], normalize=False, method="fft"),
     "fuzzy in torch": partial(F.fuzzy_entropy, backend="torch", order=3, delay=2),
     "fuzzy, other power": partial(F.fuzzy_entropy, power=3, tolerance=500.0),
     "weighted": partial(F.soft_permutation_entropy, weighted=True, order=4, temperature=0.3),
@@ -26,7 +28,9 @@ SMOOTH = {
 
 @pytest.mark.parametrize("name", SMOOTH)
 def test_gradcheck(name):
-    assert torch.autograd.gradcheck(SMOOTH[name], torch.tensor(eeg_like(2, 24), requires_grad=True))
+    assert torch.autograd.gradcheck(
+        SMOOTH[name], torch.tensor(eeg_like(2, 60 if "detrended" in name else 24), requires_grad=True)
+    )
 
 
 @pytest.mark.parametrize("name", SMOOTH)

@@ -117,7 +117,7 @@ def test_help_is_light_and_lists_everything(cli):
     )
     assert all(verb in output.stdout for verb in VERBS)
     assert not any(module in output.stderr for module in ("torch", "numpy", "hydra"))
-    assert all("  out=" in cli(verb, "--help")[1] for verb in VERBS)
+    assert all("  out=" in cli(verb, "--help")[1] for verb in VERBS.keys() - {"features"})
     assert "Valid verbs" in one_line_error(cli("featurise"))
 
 

@@ -123,9 +123,9 @@ class TestAsOnGpus:
             start(engine, extractor, ["cpu"] * 3, dtype)
             engine._finishes_reading, engine.batch_samples = True, 12_000
 
-        def logged(engine, lane, parts):
+        def logged(engine, lane, parts, extractor):
             log.append((engine._lanes.index(lane), len(parts)))
-            return launch(engine, lane, parts)
+            return launch(engine, lane, parts, extractor)
 
         def begin():
             monkeypatch.setattr(Engine, "__init__", as_for_gpus)

@@ -37,6 +37,13 @@ def test_counts_are_equal(backend, device, dtype, time):
     calls = [
         ("extremes", x),
         ("sort_order", x),
+        ("sign_changes", x, False),
+        ("sign_changes", x, True),
+        ("turning_intervals", x),
+        ("symbolize", x, x[:, :3], 0),
+        ("symbolize", x, x[:, :2], 2),
+        ("word_histogram", (in_bins / 20).int(), 6, 2, 3),
+        ("word_histogram", in_bins.int(), 101, 2, 1),
         ("amplitude_histogram", x, low, span * 1e-7, 13 / span, 13),
         ("lempel_ziv_phrases", x > x.mean(1, keepdim=True)),
         ("lempel_ziv_phrases", (in_bins / 20).int()),
@@ -47,6 +54,8 @@ def test_counts_are_equal(backend, device, dtype, time):
             ("ordinal_histogram", x, max(order, 2), delay),
             ("template_matches", x, None, 0.3 * x.std(1), max(order - 1, 1), order, delay),
             ("least_distance", x, None, order, delay),
+            ("euclidean_matches", x, None, 0.5 * x.std(1), max(order - 1, 1), order, delay),
+            ("range_pairs", x, span * 1e-7, torch.full_like(low, 2 / 3), order, delay),
             ("distance_histogram", in_bins, None, torch.full_like(low, -1e-4), order, delay, 100),
         ]
     for tolerance in (0, 1, torch.inf):

@@ -64,6 +64,7 @@ class OnBothDevices:
         "keys",
         [
             ["features=bands"],
+            ["features=all", "window=2", "hop=30"],
             [
                 "data.bandpass=[1,40]",
                 "data.notch=50",

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from seizgpu._cores import share_cores
 
 VERBS = {
     "inspect": "show how recordings and their labels are read, without computing anything",
+    "features": "list the features, with their cost and whether they depend on the unit",
     "featurize": "write the entropy features of recordings to Parquet",
     "rank": "rank features by how well each alone tells seizures apart",
     "train": "cross-validate a model, then fit it on everything",
@@ -63,6 +65,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from seizgpu.cli._console import console
     from seizgpu.cli._groups import describe_keys
 
+    if verb == "features":
+        if not set(rest) <= {"-h", "--help"}:
+            print("error: features takes no keys. To compute features, use featurize.", file=sys.stderr)
+            return 2
+        with console():
+            importlib.import_module("seizgpu.cli.features").show()
+        return 0
     if "-h" in rest or "--help" in rest:
         print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
         print(describe_keys(verb))

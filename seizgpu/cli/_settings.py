@@ -54,15 +54,19 @@ def windowing(settings: Settings) -> Windowing:
 def extractor(settings: Settings) -> "FeatureExtractor":
     # These import torch, which `inspect` does without.
     from seizgpu.functional import DEFAULT_FEATURES, FEATURES
-    from seizgpu.nn import FeatureExtractor
+    from seizgpu.nn import SETS, FeatureExtractor, feature_set
 
     arguments = dict(settings["features"])
     # A user's own group may leave out any key.
     names, options = arguments.pop("names", DEFAULT_FEATURES), arguments.pop("options", None) or {}
     for key in arguments:
         check_option("key under features", key, ["names", "options", *list(FeatureExtractor().settings)[1:]])
+    members = [member for name in names if name in SETS for member in feature_set(name)]
+    names = [*dict.fromkeys(members), *(name for name in names if name not in (*SETS, *members))]
     if len(names) == 1 and names[0] not in FEATURES and names[0] not in options:
-        check_option("feature, or group of features", names[0], [*group_options("features"), *FEATURES])
+        check_option(
+            "feature, or group of features", names[0], [*group_options("features"), *feature_set("all")]
+        )
     for name in options:
         check_option("entry in features.options", name, names)
     return FeatureExtractor(

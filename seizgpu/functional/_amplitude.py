@@ -17,7 +17,7 @@ FLAT_LOG_VARIANCE = math.log(torch.finfo(torch.float32).tiny)
 @dataclass
 class LineLength(Feature):
     normalize: bool
-    differentiable = True
+    differentiable = depends_on_unit = True
 
     def __post_init__(self) -> None:
         check_flag("normalize", self.normalize)
@@ -29,7 +29,7 @@ class LineLength(Feature):
 
 @dataclass
 class LogVariance(Feature):
-    differentiable = True
+    differentiable = depends_on_unit = True
 
     def compute(self, rows: Rows) -> Tensor:
         sd = rows.scaled_sd.where(rows.span > 0, 1.0)
@@ -45,11 +45,8 @@ def line_length(x: Signal, *, normalize: bool = False, backend: str = "auto") ->
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
-        Signals.
     normalize : bool
         Return the mean step rather than the sum.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels scan the rows.
 
     Returns
     -------
@@ -65,9 +62,6 @@ def log_variance(x: Signal, *, backend: str = "auto") -> Tensor:
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
-        Signals.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels scan the rows.
 
     Returns
     -------

@@ -21,8 +21,7 @@ def estimate_delay(x: Signal) -> Tensor:
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
 
     Returns
     -------

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu._checks import MAX_WINDOW_SAMPLES
+from seizgpu._checks import MAX_WINDOW_SAMPLES, check_number
 from seizgpu._devices import widest_float
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._workers import workers_for
@@ -28,8 +28,12 @@ class Feature:
     """A feature with its options. Subclasses are dataclasses that check them when made."""
 
     #: Column suffixes; a feature with several returns ``(rows, outputs)``.
-    outputs: ClassVar[tuple[str, ...]] = ("",)
+    outputs: tuple[str, ...] = ("",)
     differentiable: ClassVar[bool] = False
+    #: How the time grows with a window's length, a logarithm aside: "linear" or "quadratic".
+    cost: ClassVar[str] = "linear"
+    depends_on_unit: ClassVar[bool] = False
+    needs_rate: ClassVar[bool] = False
 
     def copies_samples(self) -> bool:
         """Whether it makes temporaries as large as the samples, and so gains from cache-sized blocks."""
@@ -42,6 +46,9 @@ class Feature:
     def shortest(self) -> int:
         """The fewest samples it takes."""
         return 2
+
+    def check_rate(self, sfreq: float, time: int) -> None:
+        """Raise ValueError if `time` samples at this rate cannot give it."""
 
     def width(self) -> int:
         """Elements per row in its largest temporary, apart from copies of the samples."""
@@ -115,19 +122,22 @@ def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, wi
     return values.reshape(*x.shape[:-1], outputs)
 
 
-def evaluate(feature: Feature, x: Signal, backend: str = "auto") -> Tensor:
-    """Compute one feature over ``(..., time)``."""
+def evaluate(feature: Feature, x: Signal, backend: str = "auto", sfreq: float = math.nan) -> Tensor:
+    """Compute one feature over ``(..., time)``. Outputs with suffixes keep an axis."""
     signal = as_signal(x)
     check_backend(backend, signal.device)
     time = signal.shape[-1]
     check_length(type(feature).__name__, feature.shortest(), time)
+    if feature.needs_rate:
+        check_number("sfreq", sfreq, above=0)
+        feature.check_rate(sfreq, time)
     values = map_rows(
-        lambda block: feature.compute(Rows(block, backend)),
+        lambda block: feature.compute(Rows(block, backend, sfreq=sfreq)),
         signal if feature.differentiable else signal.detach(),
         outputs=len(feature.outputs),
         width=max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32),
     )
-    return values.squeeze(-1)
+    return values.squeeze(-1) if feature.outputs == ("",) else values
 
 
 def entropy_bits(weights: Tensor, alpha: float = 1.0) -> Tensor:

@@ -53,10 +53,11 @@ class ShannonEntropy(Feature):
         symbols, zero = step_symbols(rows, self.bin_width).to(rows.x.dtype), torch.zeros_like(rows.span)
         return ops.amplitude_histogram(symbols, zero, zero, zero + 1, rows.time, rows.backend)
 
+    def counts(self, rows: Rows) -> Tensor:
+        return rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows))
+
     def entropy(self, rows: Rows, alpha: float) -> Tensor:
-        bits = entropy_bits(
-            rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows)), alpha
-        )
+        bits = entropy_bits(self.counts(rows), alpha)
         most = math.log2(self.bins if self.bin_width is None else rows.time)
         return rows.settle((bits / most).clamp(max=1) if self.normalize else bits)
 
@@ -79,6 +80,28 @@ class RenyiEntropy(ShannonEntropy):
         return self.entropy(rows, self.alpha)
 
 
+@dataclass
+class TsallisEntropy(ShannonEntropy):
+    q: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("q", self.q, least=0)
+
+    def compute(self, rows: Rows) -> Tensor:
+        # Rényi's entropy of the same order holds the same sum of powers.
+        nats, most = (
+            entropy_bits(self.counts(rows), self.q) * math.log(2),
+            math.log(self.bins if self.bin_width is None else rows.time),
+        )
+        if self.q != 1:
+            nats, most = (
+                (nats * (1 - self.q)).expm1() / (1 - self.q),
+                math.expm1(most * (1 - self.q)) / (1 - self.q),
+            )
+        return rows.settle((nats / most).clamp(max=1) if self.normalize else nats)
+
+
 def shannon_entropy(
     x: Signal,
     *,
@@ -91,16 +114,13 @@ def shannon_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     bins : int
         Equal bins over each row's range, 2 to 2**20. A sample on an edge belongs to the bin above.
     bin_width : float, optional
         In the unit of `x`. Replaces `bins` by the symbols ``round((x - min) / bin_width)``.
     normalize : bool
         Divide by ``log2(bins)``, or by ``log2(time)`` with `bin_width`.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels count.
 
     Returns
     -------
@@ -123,11 +143,10 @@ def renyi_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     alpha : float
         The order, from 0 to ``inf``; 1 gives Shannon entropy.
-    bins, bin_width, normalize, backend
+    bins, bin_width, normalize
         As in `shannon_entropy`.
 
     Returns
@@ -136,3 +155,32 @@ def renyi_entropy(
         From 0 to 1, or bits when not normalised.
     """
     return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend)
+
+
+def tsallis_entropy(
+    x: Signal,
+    *,
+    q: float = 2,
+    bins: int = 32,
+    bin_width: float | None = None,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Tsallis entropy of the amplitude histogram, ``(1 - sum(p**q)) / (q - 1)``.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    q : float
+        The order, from 0. At 1 this is Shannon's entropy in nats.
+    bins, bin_width
+        As in `shannon_entropy`.
+    normalize : bool
+        Divide by the value of an even histogram.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1 when normalised.
+    """
+    return evaluate(TsallisEntropy(bins, bin_width, normalize, q), x, backend)

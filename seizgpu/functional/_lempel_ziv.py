@@ -17,6 +17,7 @@ class LempelZivComplexity(Feature):
     threshold: str | float
     bin_width: float | None
     normalize: bool
+    cost = "quadratic"
 
     def __post_init__(self) -> None:
         if isinstance(self.threshold, str):
@@ -59,16 +60,13 @@ def lempel_ziv_complexity(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     threshold : {"median", "mean"} or float
         The symbols are ``x > threshold``; a number is in the unit of `x`.
     bin_width : float, optional
         In the unit of `x`. Replaces `threshold` by the symbols ``round((x - min) / bin_width)``.
     normalize : bool
         Return the entropy rate ``c * log2(time) / time`` rather than the number of phrases ``c``.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels count.
 
     Returns
     -------

@@ -98,8 +98,6 @@ def permutation_entropy(
         Step between a pattern's samples, in samples.
     normalize : bool
         Divide by ``log2(order!)``.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels count.
 
     Returns
     -------
@@ -121,9 +119,8 @@ def weighted_permutation_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
-    order, delay, normalize, backend
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay, normalize
         As in `permutation_entropy`.
 
     Returns
@@ -146,11 +143,10 @@ def permutation_entropy_lags(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     delays : sequence of int
         The delays, in samples.
-    order, normalize, backend
+    order, normalize
         As in `permutation_entropy`.
 
     Returns

@@ -5,8 +5,24 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from seizgpu._checks import check_option
-from seizgpu.functional import _amplitude, _histogram, _lempel_ziv, _ordinal, _soft, _spectral, _templates
+from seizgpu.functional import (
+    _amplitude,
+    _fractal,
+    _histogram,
+    _lempel_ziv,
+    _moments,
+    _ordinal,
+    _power,
+    _sample_variants,
+    _soft,
+    _spectral,
+    _symbolic,
+    _templates,
+)
 from seizgpu.functional._feature import Feature
+
+# Options that stores and checkpoints from before them lack. Settings leave them out at these values.
+_IMPLIED = {"metric": "chebyshev"}
 
 
 class Entry(NamedTuple):
@@ -31,21 +47,53 @@ _OTHERS = [
     Entry(_ordinal.permutation_entropy_lags, _ordinal.PermutationEntropyLags),
     Entry(_soft.fuzzy_entropy, _soft.FuzzyEntropy),
     Entry(_soft.soft_permutation_entropy, _soft.SoftPermutationEntropy),
+    Entry(_spectral.svd_entropy, _spectral.SvdEntropy),
+    Entry(_histogram.tsallis_entropy, _histogram.TsallisEntropy),
+    Entry(_symbolic.dispersion_entropy, _symbolic.DispersionEntropy),
+    Entry(_symbolic.slope_entropy, _symbolic.SlopeEntropy),
+    Entry(_symbolic.increment_entropy, _symbolic.IncrementEntropy),
+    Entry(_symbolic.bubble_entropy, _symbolic.BubbleEntropy),
+    Entry(_symbolic.attention_entropy, _symbolic.AttentionEntropy),
+    Entry(_symbolic.phase_entropy, _symbolic.PhaseEntropy),
+    Entry(_symbolic.conditional_entropy, _symbolic.ConditionalEntropy),
+    Entry(_sample_variants.range_entropy, _sample_variants.RangeEntropy),
+    Entry(_sample_variants.composite_multiscale_entropy, _sample_variants.CompositeEntropy),
+    Entry(_sample_variants.refined_composite_multiscale_entropy, _sample_variants.RefinedCompositeEntropy),
+    Entry(_fractal.zero_crossings, _fractal.ZeroCrossings),
+    Entry(_fractal.petrosian_fd, _fractal.PetrosianDimension),
+    Entry(_fractal.katz_fd, _fractal.KatzDimension),
+    Entry(_fractal.higuchi_fd, _fractal.HiguchiDimension),
+    Entry(_fractal.detrended_fluctuation, _fractal.DetrendedFluctuation),
+    Entry(_moments.hjorth_mobility, _moments.HjorthMobility),
+    Entry(_moments.hjorth_complexity, _moments.HjorthComplexity),
+    Entry(_moments.skewness, _moments.Skewness),
+    Entry(_moments.kurtosis, _moments.Kurtosis),
+    Entry(_moments.rms, _moments.RootMeanSquare),
+    Entry(_moments.peak_to_peak, _moments.PeakToPeak),
+    Entry(_moments.teager_energy, _moments.TeagerEnergy),
+    Entry(_power.band_power, _power.BandPower),
+    Entry(_power.spectral_edge, _power.SpectralEdge),
 ]
 FEATURES = {entry.function.__name__: entry for entry in _DEFAULT + _OTHERS}
+BUILT_IN = frozenset(FEATURES)
 DEFAULT_FEATURES = tuple(entry.function.__name__ for entry in _DEFAULT)
 
 
 def complete_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the defaults of the feature's public function, as plain values."""
-    check_option("feature", name, FEATURES)
-    parameters = inspect.signature(FEATURES[name].function).parameters
-    defaults = {
-        key: parameter.default for key, parameter in parameters.items() if key not in ("x", "backend")
-    }
+    _, *parameters = inspect.signature(FEATURES[name].function).parameters.values()
+    defaults = {each.name: each.default for each in parameters if each.name not in ("backend", "sfreq")}
+    if "sfreq" in options:
+        raise ValueError(
+            f"sfreq is no option of {name}: it comes from the recording, or the extractor's sfreq."
+        )
     for key in options:
         check_option(f"{name} option", key, defaults)
-    return {key: plain(value) for key, value in {**defaults, **options}.items()}
+    complete = {key: plain(value) for key, value in {**defaults, **options}.items()}
+    implied = _IMPLIED.items() if name in BUILT_IN else ()
+    return {
+        key: value for key, value in complete.items() if not any((key, value) == each for each in implied)
+    }
 
 
 def plain(value: Any) -> Any:

@@ -1,18 +1,40 @@
 """A block of rows and the intermediate results that features share."""
 
+import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import ops, walks_sorted_rows
+from seizgpu.kernels import ops, summarise, walks_sorted_rows
 
 Value = TypeVar("Value")
 
 # How many units in the last place count as "on the edge". float64 can afford to cover the several
 # roundings of calibration and referencing; in float32 that many would reach the next amplitude step.
 _EDGE_ULPS = {torch.float32: 2, torch.float64: 16}
+
+
+class Moments(NamedTuple):
+    """Of a row's scaled samples. `steps` and `bends` are the variances of its first two differences."""
+
+    mean: Tensor
+    variance: Tensor
+    third: Tensor
+    fourth: Tensor
+    steps: Tensor
+    bends: Tensor
+
+
+class Path(NamedTuple):
+    """Of a row's own samples, with gradients if those are wanted. All are NaN for a non-finite row."""
+
+    low: Tensor
+    high: Tensor
+    length: Tensor
+    rms: Tensor
+    teager: Tensor
 
 
 class Rows:
@@ -26,10 +48,12 @@ class Rows:
         Passed to every primitive.
     slack : Tensor, optional
         Rounding uncertainty per row, for samples derived from others of greater magnitude.
+    sfreq : float
+        Hz, where known.
     """
 
-    def __init__(self, x: Tensor, backend: str, slack: Tensor | None = None) -> None:
-        self.x, self.backend, self.time = x, backend, x.shape[1]
+    def __init__(self, x: Tensor, backend: str, slack: Tensor | None = None, sfreq: float = math.nan) -> None:
+        self.x, self.backend, self.time, self.sfreq = x, backend, x.shape[1], sfreq
         self._known: dict[Any, Any] = {} if slack is None else {"slack": slack}
         # Template lengths that features will ask for, by (delay, r, tolerance), so one pass serves all.
         self.wanted_lengths: dict[Any, tuple[int, int]] = {}
@@ -86,6 +110,17 @@ class Rows:
     def scaled_sd(self) -> Tensor:
         """Population SD of `scaled`."""
         return self.once("sd", lambda: torch.linalg.vector_norm(self.centred, dim=-1) / self.time**0.5)
+
+    @property
+    def moments(self) -> Moments:
+        sums = self.once("moments", lambda: summarise("moments", self.x, self.gain, backend=self.backend))
+        return Moments(*sums.unbind(1))
+
+    @property
+    def path(self) -> Path:
+        return Path(
+            *self.once("path", lambda: summarise("path_sums", self.x, backend=self.backend)).unbind(1)
+        )
 
     @property
     def by_value(self) -> Tensor:

@@ -126,9 +126,8 @@ def fuzzy_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
-    order, delay, backend
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay
         As in `approximate_entropy`.
     r : float
         The similarity's width.
@@ -162,15 +161,14 @@ def soft_permutation_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     order : int
         Samples in a pattern, 2 to 6.
     temperature : float
         In SDs of the row. As it falls the result tends to the hard form's, ties included.
     weighted : bool
         Weight patterns by their variance, as `weighted_permutation_entropy` does.
-    delay, normalize, backend
+    delay, normalize
         As in `permutation_entropy`.
 
     Returns

@@ -1,4 +1,4 @@
-"""Entropy of the power spectrum."""
+"""Entropies of the power spectrum and of the singular spectrum."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu._checks import check_flag, check_int, check_option
+from seizgpu._checks import MAX_TEMPLATE_ORDER, check_flag, check_int, check_option
+from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._workers import is_plain_memory
-from seizgpu.kernels import ops
+from seizgpu.kernels import eigenvalues, ops, root, summarise
 
 _WELCH_SEGMENT = 256
 
@@ -31,7 +32,7 @@ def _spectrum(rows: Rows) -> Tensor:
     return torch.fft.rfft(rows.x)
 
 
-def _one_sided_power(x: Tensor) -> Tensor:
+def one_sided_power(x: Tensor) -> Tensor:
     spectrum = torch.view_as_real(torch.fft.rfft(x))
     real, imaginary = spectrum[..., 0], spectrum[..., 1]
     # Every bin but 0 and Nyquist stands for two frequencies.
@@ -69,15 +70,47 @@ class SpectralEntropy(Feature):
 
     def _differentiable_entropy(self, rows: Rows) -> tuple[Tensor, int]:
         if self.method == "fft":
-            power = _one_sided_power(rows.centred)
+            power = one_sided_power(rows.centred)
         else:
             length = self.nperseg or min(_WELCH_SEGMENT, rows.time)
             segments = rows.centred.unfold(1, length, length - length // 2)
             taper = torch.hann_window(length, dtype=rows.x.dtype, device=rows.x.device)
-            power = _one_sided_power((segments - segments.mean(-1, keepdim=True)) * taper).sum(1)
+            power = one_sided_power((segments - segments.mean(-1, keepdim=True)) * taper).sum(1)
         # A spectrum with no power would give 0/0 here, and in the gradient.
         silent = power.sum(-1, keepdim=True) == 0
         return entropy_bits(power + silent).where(~silent[:, 0], 0.0), power.shape[1]
+
+
+@dataclass
+class SvdEntropy(Feature):
+    order: int
+    delay: int
+    normalize: bool
+    differentiable = True
+
+    def __post_init__(self) -> None:
+        check_int("order", self.order, 2, MAX_TEMPLATE_ORDER)
+        check_int("delay", self.delay, 1)
+        check_flag("normalize", self.normalize)
+
+    def ignores_offset(self) -> bool:
+        return False
+
+    def shortest(self) -> int:
+        return (self.order - 1) * self.delay + 1
+
+    def width(self) -> int:
+        return self.order**3
+
+    def compute(self, rows: Rows) -> Tensor:
+        x = rows.scaled.to(widest_float(rows.x.device))
+        squares = eigenvalues(summarise("lag_products", x, self.order, self.delay, backend=rows.backend))
+        # Squaring leaves those below this to rounding.
+        floor = 4 * torch.finfo(x.dtype).eps * squares.amax(-1, keepdim=True)
+        bits = entropy_bits(root(squares.where(squares > floor, 0.0)) + (floor == 0)).where(
+            floor[:, 0] > 0, 0.0
+        )
+        return rows.settle(bits / math.log2(self.order) if self.normalize else bits)
 
 
 def spectral_entropy(
@@ -109,3 +142,25 @@ def spectral_entropy(
         From 0 to 1, or bits when not normalised.
     """
     return evaluate(SpectralEntropy(method, nperseg, normalize), x, backend)
+
+
+def svd_entropy(
+    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Shannon entropy of the singular values of the templates' matrix. Differentiable.
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals in any unit. The mean is not removed, so an offset lowers the value.
+    order, delay : int
+        Samples in a template, 2 to 32, and the step between them.
+    normalize : bool
+        Divide by ``log2(order)``.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(SvdEntropy(order, delay, normalize), x, backend)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number
+from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
 from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
@@ -19,6 +20,7 @@ _MOST_FOR_TOTALS = 8192
 class TemplateFeature(Feature):
     order: int
     delay: int
+    cost = "quadratic"
 
     def __post_init__(self) -> None:
         check_int("order", self.order, 1, MAX_TEMPLATE_ORDER)
@@ -32,15 +34,20 @@ class TemplateFeature(Feature):
 class _MatchFeature(TemplateFeature):
     r: float
     tolerance: float | None
+    metric: str = "chebyshev"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_option("metric", self.metric, ["chebyshev", "euclidean"])
         check_number("r", self.r, least=0)
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance, least=0)
 
     def _rule(self) -> str:
-        return f"matches {self.delay} {self.r} {self.tolerance}"
+        return f"matches {self.delay} {self.r} {self.tolerance} {self.metric}"
+
+    def _count(self, *arguments: Any) -> Tensor:
+        return (ops.template_matches if self.metric == "chebyshev" else ops.euclidean_matches)(*arguments)
 
     def announce(self, rows: Rows) -> None:
         shortest, longest = rows.wanted_lengths.get(self._rule(), (self.order, self.order + 1))
@@ -55,14 +62,14 @@ class _MatchFeature(TemplateFeature):
             slack = slack * (rows.span / 2 / rows.magnitude)
         return (radius + slack * rows.gain).nan_to_num(0.0)
 
-    def matches(self, rows: Rows) -> tuple[Tensor, Tensor]:
+    def matches(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
         """Matches of each short template and of each long one, itself included."""
         self.announce(rows)
         shortest, longest = rows.wanted_lengths[self._rule()]
 
         def count() -> Tensor:
-            inputs = rows.scaled.detach(), rows.by_value_if_useful, self.radius(rows)
-            return ops.template_matches(*inputs, shortest, longest, self.delay, rows.backend)
+            inputs = rows.scaled.detach(), rows.by_value_if_useful, radius
+            return self._count(*inputs, shortest, longest, self.delay, rows.backend)
 
         counts = rows.once(self._rule(), count)
         long_count, level = rows.time - self.order * self.delay, self.order - shortest
@@ -73,12 +80,12 @@ class _MatchFeature(TemplateFeature):
 
 def _mean_log(counts: Tensor, dtype: torch.dtype) -> Tensor:
     values, (_, count) = counts.to(dtype), counts.shape
-    if dtype != torch.float64 or counts.device.type != "cpu":
+    if dtype != torch.float64 or counts.device.type != "cpu" or count > _MOST_FOR_TOTALS:
         return values.log_().mean(-1)
-    # Logarithms are dear on the CPU, so take one of each 16 counts' product.
-    whole = count // 16 * 16
-    products = values[:, :whole].unflatten(1, (16, count // 16)).prod(1)
-    return (products.log_().sum(-1) + values[:, whole:].log().sum(-1)) / count
+    # Logarithms are dear on the CPU, so take one of each four counts' product, which is exact.
+    whole = count // 4 * 4
+    products = values[:, :whole].unflatten(1, (4, count // 4)).prod(1)
+    return torch.cat([products, values[:, whole:]], 1).log_().sum(-1) / count
 
 
 @dataclass
@@ -89,9 +96,14 @@ class ApproximateEntropy(_MatchFeature):
 
     def compute(self, rows: Rows) -> Tensor:
         short, long = (
-            _mean_log(counts, rows.x.dtype) - math.log(counts.shape[1]) for counts in self.matches(rows)
+            _mean_log(counts, rows.x.dtype) - math.log(counts.shape[1])
+            for counts in self.matches(rows, self.radius(rows))
         )
         return rows.settle(short - long)
+
+
+def log_ratio(short_pairs: Tensor, long_pairs: Tensor) -> Tensor:
+    return (short_pairs.clamp(min=1) / long_pairs).log()
 
 
 @dataclass
@@ -99,20 +111,21 @@ class SampleEntropy(_MatchFeature):
     def _is_alone(self, rows: Rows) -> bool:
         """Whether the totals, which take half as long on the CPU, are all that any feature wants."""
         suits = (
-            self.order == 2
+            (self.order, self.metric) == (2, "chebyshev")
             and rows.time <= _MOST_FOR_TOTALS
             and rows.x.device.type == "cpu"
             and rows.backend in ("auto", "numba")
         )
         return suits and self._rule() not in rows.counted_by_template
 
-    def compute(self, rows: Rows) -> Tensor:
+    def pairs(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
+        """Ordered pairs of short templates within `radius`, and of long ones."""
         if self._is_alone(rows):
-            pairs = ops.sample_pairs(
-                rows.scaled.detach(), rows.by_value, self.radius(rows), self.delay, rows.backend
+            pairs = 2 * ops.sample_pairs(
+                rows.scaled.detach(), rows.by_value, radius, self.delay, rows.backend
             )
-            return rows.settle((pairs[:, 0].double().clamp(min=0.5) / pairs[:, 1]).log())
-        short, long = self.matches(rows)
+            return pairs[:, 0].double(), pairs[:, 1].double()
+        short, long = self.matches(rows, radius)
         count = long.shape[1]
         # int32 sums are several times faster, where they cannot overflow.
         dtype = torch.int32 if rows.time < 2**15 else torch.int64
@@ -121,13 +134,15 @@ class SampleEntropy(_MatchFeature):
         among_unused: Tensor | int = 1
         if self.delay > 1:
             tail = rows.scaled.detach().narrow(1, count, self.order * self.delay)
-            among_unused = ops.template_matches(
-                tail, None, self.radius(rows), self.order, self.order, self.delay, rows.backend
+            among_unused = self._count(
+                tail, None, radius, self.order, self.order, self.delay, rows.backend
             ).sum((1, 2), dtype=dtype)
         wide = widest_float(short.device)
         short_pairs = (short.sum(-1, dtype=dtype) - 2 * unused + among_unused - count).to(wide)
-        long_pairs = (long.sum(-1, dtype=dtype) - count).to(wide)
-        return rows.settle((short_pairs.clamp(min=1) / long_pairs).log())
+        return short_pairs, (long.sum(-1, dtype=dtype) - count).to(wide)
+
+    def compute(self, rows: Rows) -> Tensor:
+        return rows.settle(log_ratio(*self.pairs(rows, self.radius(rows))))
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
         count = time - self.order * self.delay
@@ -171,31 +186,31 @@ def approximate_entropy(
     delay: int = 1,
     r: float = 0.2,
     tolerance: float | None = None,
+    metric: str = "chebyshev",
     backend: str = "auto",
 ) -> Tensor:
     """Approximate entropy (Pincus), with self-matches.
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
+    x : Tensor or ndarray, shape (..., time), in any unit
     order : int
         Samples in a short template, 1 to 32.
     delay : int
         Step between a template's samples, in samples.
     r : float
-        Templates match when their Chebyshev distance is at most `r` times the row's population SD.
+        Templates match when their distance is at most `r` times the row's population SD.
     tolerance : float, optional
         The same limit in the unit of `x`; it replaces `r`.
-    backend : {"auto", "torch", "numba", "triton"}
-        Which kernels count.
+    metric : {"chebyshev", "euclidean"}
+        The distance between two templates.
 
     Returns
     -------
     Tensor, shape (...)
         Nats. Slightly negative for a very regular signal.
     """
-    return evaluate(ApproximateEntropy(order, delay, r, tolerance), x, backend)
+    return evaluate(ApproximateEntropy(order, delay, r, tolerance, metric), x, backend)
 
 
 def sample_entropy(
@@ -205,15 +220,15 @@ def sample_entropy(
     delay: int = 1,
     r: float = 0.2,
     tolerance: float | None = None,
+    metric: str = "chebyshev",
     backend: str = "auto",
 ) -> Tensor:
     """Sample entropy (Richman and Moorman), without self-matches.
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
-    order, delay, r, tolerance, backend
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay, r, tolerance, metric
         As in `approximate_entropy`.
 
     Returns
@@ -221,7 +236,7 @@ def sample_entropy(
     Tensor, shape (...)
         Nats; ``inf`` when no two long templates match.
     """
-    return evaluate(SampleEntropy(order, delay, r, tolerance), x, backend)
+    return evaluate(SampleEntropy(order, delay, r, tolerance, metric), x, backend)
 
 
 def distribution_entropy(
@@ -237,9 +252,8 @@ def distribution_entropy(
 
     Parameters
     ----------
-    x : Tensor or ndarray, shape (..., time)
-        Signals in any unit.
-    order, delay, backend
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay
         As in `approximate_entropy`.
     bins : int
         Equal bins from the least to the greatest distance, 2 to 2**20.

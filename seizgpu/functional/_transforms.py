@@ -156,7 +156,6 @@ def coarse_grain(x: Signal, *, scale: int) -> Tensor:
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
-        Signals.
     scale : int
         Samples in each mean. A remainder at the end is dropped.
 

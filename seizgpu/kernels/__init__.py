@@ -12,14 +12,21 @@ from seizgpu.kernels.dispatch import (
     triton_fault,
     walks_sorted_rows,
 )
-from seizgpu.kernels.operators import ops
+from seizgpu.kernels.maths import constant, eigenvalues, log_log_slope, quotient, root
+from seizgpu.kernels.operators import ops, summarise
 
 __all__ = [
     "BACKENDS",
     "TritonWarning",
     "backend_for",
     "check_backend",
+    "constant",
+    "eigenvalues",
+    "log_log_slope",
     "ops",
+    "quotient",
+    "root",
+    "summarise",
     "triton_fault",
     "walks_sorted_rows",
 ]

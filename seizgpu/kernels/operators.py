@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import dispatch
+from seizgpu.kernels import dispatch, torch_summaries
 
 # `torch.library.custom_op` would import Dynamo at the first call, which takes seconds.
 _library = torch.library.Library("seizgpu", "DEF")
@@ -68,6 +68,68 @@ def template_matches(
     return _counts(x, longest - shortest + 1, x.shape[1])
 
 
+@_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int shortest, int longest, int delay")
+def euclidean_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, *_: Any
+) -> Tensor:
+    return _counts(x, longest - shortest + 1, x.shape[1])
+
+
+@_primitive("Tensor x, Tensor slack, Tensor ratio, int order, int delay")
+def range_pairs(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 2, dtype=torch.int64)
+
+
+@_primitive("Tensor x, Tensor edges, int lag")
+def symbolize(x: Tensor, edges: Tensor, lag: int, *_: Any) -> Tensor:
+    return _counts(x, x.shape[1] - lag)
+
+
+@_primitive("Tensor symbols, int base, int order, int delay")
+def word_histogram(symbols: Tensor, base: int, order: int, *_: Any) -> Tensor:
+    return _counts(symbols, base**order)
+
+
+@_primitive("Tensor x")
+def turning_intervals(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 4, x.shape[1])
+
+
+@_primitive("Tensor x, Tensor slack, int sectors, int delay")
+def sector_angles(x: Tensor, slack: Tensor, sectors: int, *_: Any) -> Tensor:
+    return _counts(x, sectors, dtype=x.dtype)
+
+
+@_primitive("Tensor x, bool of_steps")
+def sign_changes(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
+
+
+@_primitive("Tensor x, Tensor gain")
+def moments(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 6, dtype=x.dtype)
+
+
+@_primitive("Tensor x")
+def path_sums(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, 5, dtype=x.dtype)
+
+
+@_primitive("Tensor x, int longest")
+def curve_lengths(x: Tensor, longest: int, *_: Any) -> Tensor:
+    return _counts(x, longest, dtype=x.dtype)
+
+
+@_primitive("Tensor x, int order, int delay")
+def lag_products(x: Tensor, order: int, *_: Any) -> Tensor:
+    return _counts(x, order, order, dtype=x.dtype)
+
+
+@_primitive("Tensor walk, int[] sizes")
+def fluctuations(walk: Tensor, sizes: list[int], *_: Any) -> Tensor:
+    return _counts(walk, len(sizes), dtype=walk.dtype)
+
+
 @_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int delay")
 def sample_pairs(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 2)
@@ -119,3 +181,10 @@ def _similarity_backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
 torch.library.register_autograd(
     "seizgpu::log_similarity", _similarity_backward, setup_context=_keep_for_backward, lib=_library
 )
+
+
+def summarise(name: str, x: Tensor, *options: Any, backend: str) -> Tensor:
+    """Run a primitive of `torch_summaries`: as it is defined there if a gradient is wanted, else fused."""
+    if x.requires_grad and torch.is_grad_enabled():
+        return getattr(torch_summaries, name)(x, *options)
+    return getattr(ops, name)(x, *options, backend)

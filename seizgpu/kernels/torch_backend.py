@@ -13,6 +13,18 @@ from itertools import combinations, product
 import torch
 from torch import Tensor
 
+from seizgpu.kernels.torch_summaries import curve_lengths as curve_lengths
+from seizgpu.kernels.torch_summaries import fluctuations as fluctuations
+from seizgpu.kernels.torch_summaries import lag_products as lag_products
+from seizgpu.kernels.torch_summaries import moments as moments
+from seizgpu.kernels.torch_summaries import path_sums as path_sums
+from seizgpu.kernels.torch_summaries import sign_changes as sign_changes
+from seizgpu.kernels.torch_symbols import histogram
+from seizgpu.kernels.torch_symbols import sector_angles as sector_angles
+from seizgpu.kernels.torch_symbols import symbolize as symbolize
+from seizgpu.kernels.torch_symbols import turning_intervals as turning_intervals
+from seizgpu.kernels.torch_symbols import word_histogram as word_histogram
+
 
 def pair_budget(device: torch.device) -> int:
     """Elements in one block of pairs: cache-sized on the CPU, large elsewhere to save launches."""
@@ -45,15 +57,10 @@ def _pattern_codes(x: Tensor, order: int, delay: int) -> Tensor:
     return codes
 
 
-def _histogram(index: Tensor, bins: int) -> Tensor:
-    ones = torch.ones((), dtype=torch.int32, device=index.device).expand(index.shape)
-    return ones.new_zeros((len(index), bins)).scatter_add_(1, index, ones)
-
-
 def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
     """Count of each ordinal pattern, ``(rows, order!)``; all zero for a row with NaN or infinity."""
     finite = ~extremes(x)[:, :1].isnan()
-    return _histogram(_pattern_codes(x, order, delay), math.factorial(order)) * finite
+    return histogram(_pattern_codes(x, order, delay), math.factorial(order)) * finite
 
 
 def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
@@ -74,7 +81,7 @@ def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
 def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
     """Counts of ``floor((x - low + slack) * scale)`` clamped to the bins. NaN counts in bin 0."""
     position = (x - low[:, None] + slack[:, None]) * scale[:, None]
-    return _histogram(position.nan_to_num_(0.0).clamp_(0, bins - 1).long(), bins)
+    return histogram(position.nan_to_num_(0.0).clamp_(0, bins - 1).long(), bins)
 
 
 def _gap_blocks(x: Tensor, delay: int, *, ordered: bool) -> Iterator[tuple[slice, Tensor]]:
@@ -122,6 +129,39 @@ def template_matches(
     return counts
 
 
+def euclidean_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
+) -> Tensor:
+    """`template_matches` by the Euclidean distance."""
+    counts = x.new_zeros((len(x), longest - shortest + 1, x.shape[1]), dtype=torch.int32)
+    for part, gaps in _gap_blocks(x, delay, ordered=True):
+        squares = sums = gaps * gaps
+        for length in range(1, longest + 1):
+            if length > 1:
+                sums = sums[..., :-delay] + squares[..., (length - 1) * delay :]
+            if length >= shortest:
+                matches = (sums <= tolerance[part, None, None].square()).sum(1, dtype=torch.int32)
+                counts[part, length - shortest].narrow(-1, 0, sums.shape[-1]).add_(matches)
+    return counts
+
+
+def range_pairs(x: Tensor, slack: Tensor, ratio: Tensor, order: int, delay: int) -> Tensor:
+    """Of the templates of length ``order + 1``, the pairs that are alike on `order` samples and on all.
+
+    They are alike if their least gap is at least `ratio` of their greatest, which is not 0; ``(rows, 2)``.
+    """
+    pairs = x.new_zeros((len(x), 2), dtype=torch.int64)
+    for part, gaps in _gap_blocks(x, delay, ordered=False):
+        least, *middle, last = _columns(gaps, order + 1, delay)
+        most, margin, share = least, slack[part, None, None], ratio[part, None, None]
+        for column in middle:
+            least, most = torch.minimum(least, column), torch.maximum(most, column)
+        short = (most * share <= least + margin) & (most > margin) & ~last.isnan()
+        long = short & (torch.maximum(most, last) * share <= torch.minimum(least, last) + margin)
+        pairs[part].add_(torch.stack([short.sum((1, 2)), long.sum((1, 2))], 1))
+    return pairs
+
+
 def sample_pairs(x: Tensor, by_value: Tensor | None, tolerance: Tensor, delay: int) -> Tensor:
     """Of the templates of length 3, the pairs within `tolerance` on two samples and on all; ``(rows, 2)``."""
     pairs = x.new_zeros((len(x), 2), dtype=torch.int32)
@@ -153,7 +193,7 @@ def distance_histogram(
     for part, gaps in _gap_blocks(x, delay, ordered=False):
         position = _distances(gaps, order, delay).sub_(offset[part, None, None]).clamp_(0, bins - 1)
         index = position.nan_to_num_(bins).long().flatten(1)
-        counts[part].add_(_histogram(index, bins + 1)[:, :bins])
+        counts[part].add_(histogram(index, bins + 1)[:, :bins])
     return counts
 
 

@@ -41,7 +41,7 @@ class TrainingBatches:
         # How each feature moves when the signal's log amplitude does.
         self.response = np.zeros(len(windows.inputs.value_names), np.float32)
         if windows.inputs._absolute:
-            self.response[windows.inputs.columns_of("line_length")] = 1
+            self.response[windows.inputs._amplitudes] = 1
             self.response[windows.inputs.columns_of("log_variance")] = 2
 
     def __len__(self) -> int:

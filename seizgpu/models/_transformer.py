@@ -25,8 +25,8 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    features, signal, bands, wavelet, level, reconstruct, scales, backend
-        As in `seizgpu.nn.FeatureExtractor`.
+    features, signal, bands, wavelet, level, reconstruct, scales, sfreq, backend
+        As in `seizgpu.nn.FeatureExtractor`. Epochs bring their own rate.
     device : str
         "auto", "cpu", "cuda", "cuda:1" or "mps".
     """
@@ -41,28 +41,29 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
         level: int = 4,
         reconstruct: bool = False,
         scales: Sequence[int] = (),
+        sfreq: float | None = None,
         backend: str = "auto",
         device: str = "auto",
     ) -> None:
         self.features, self.signal, self.bands, self.scales = features, signal, bands, scales
         self.wavelet, self.level, self.reconstruct = wavelet, level, reconstruct
-        self.backend, self.device = backend, device
+        self.sfreq, self.backend, self.device = sfreq, backend, device
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
-    def _samples(self, x: Any, *, fitting: bool) -> tuple[np.ndarray, list[str] | None]:
-        """``(epoch, channel, time)``, and the channels' names if they have any."""
+    def _samples(self, x: Any, *, fitting: bool) -> tuple[np.ndarray, list[str] | None, float | None]:
+        """``(epoch, channel, time)``, and the channels' names and the rate if there are any."""
         epochs_type = getattr(sys.modules.get("mne"), "BaseEpochs", ())
         # scikit-learn's splitters turn Epochs into a list of Epochs.
-        parts, names = [x] if isinstance(x, epochs_type) else x, None
+        parts, names, sfreq = [x] if isinstance(x, epochs_type) else x, None, None
         if isinstance(parts, list) and parts and isinstance(parts[0], epochs_type):
             options = ReadOptions(channels=None if fitting else self.channels_)
             recordings = [read_recording(part, options) for part in parts]
             x = np.stack([each.read(start, stop) for each in recordings for start, stop, _ in each.segments])
-            names = recordings[0].channels
+            names, sfreq = recordings[0].channels, recordings[0].sfreq
         if not fitting and getattr(x, "ndim", 0) == 3 and x.shape[1] != self.n_channels_:
             raise ValueError(f"The transformer was fitted on {self.n_channels_} channels, got {x.shape[1]}.")
         array = check_array(x, dtype=np.float64, allow_nd=True, ensure_all_finite=False, estimator=self)
@@ -72,17 +73,17 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"Expected Epochs or an array (epoch, channel, time), got the shape {array.shape}."
             )
-        return array.reshape(len(array), -1, array.shape[-1]), names
+        return array.reshape(len(array), -1, array.shape[-1]), names, sfreq
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the options and note the channels."""
-        samples, self.channels_ = self._samples(X, fitting=True)
+        samples, self.channels_, sfreq = self._samples(X, fitting=True)
         self.n_channels_, self.n_times_ = samples.shape[1:]
         self.extractor_ = FeatureExtractor(
             **{name: value for name, value in self.get_params().items() if name != "device"}
         )
         try:
-            self.extractor_.check_length(samples.shape[-1])
+            self.extractor_._at(sfreq).check_length(samples.shape[-1])
         except ValueError as error:
             raise ValueError(f"{error} The last axis is time (n_features={samples.shape[-1]}).") from None
         return self
@@ -90,7 +91,7 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> np.ndarray:
         """The features, ``(epoch, channel * feature)``."""
         check_is_fitted(self)
-        samples, names = self._samples(X, fitting=False)
+        samples, names, sfreq = self._samples(X, fitting=False)
         if (names is None) != (self.channels_ is None):
             raise ValueError(
                 "Give Epochs both to fit and to transform, or arrays to both: "
@@ -100,7 +101,7 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"The transformer was fitted on {self.n_channels_} channels, got {samples.shape[1]}."
             )
-        return Engine(self.extractor_, self.device)(samples).reshape(len(samples), -1)
+        return Engine(self.extractor_._at(sfreq), self.device)(samples).reshape(len(samples), -1)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Column names such as ``C3_sample_entropy``."""

@@ -9,10 +9,13 @@ from seizgpu.nn._layers import (
     SoftPermutationEntropy,
     SpectralEntropy,
 )
+from seizgpu.nn._plugins import register_feature
 
 # isort: split
 # For seizgpu's other packages alone.
 from seizgpu.nn._extractor import FeatureChoice as FeatureChoice
+from seizgpu.nn._plugins import SETS as SETS
+from seizgpu.nn._plugins import feature_set as feature_set
 
 __all__ = [
     "Engine",
@@ -22,4 +25,5 @@ __all__ = [
     "LearnableEntropy",
     "SoftPermutationEntropy",
     "SpectralEntropy",
+    "register_feature",
 ]

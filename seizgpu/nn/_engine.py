@@ -63,19 +63,20 @@ class Engine:
         return f"{devices}, the {self.backend} backend and {self.dtype_name}"
 
     def _groups(
-        self, items: Iterable[tuple[Item, Samples | None]]
+        self, items: Iterable[tuple[Item, Samples | None]], rate_of: Callable[[Item], float | None]
     ) -> Iterator[list[tuple[Item, Samples | None]]]:
-        """Gather consecutive arrays of one window length until they fill a batch."""
+        """Gather consecutive arrays of one length, and rate if that matters, until they fill a batch."""
         group: list[tuple[Item, Samples | None]] = []
-        samples = time = 0
+        samples, kind = 0, None
         for tag, array in items:
             full = samples >= self.batch_samples * 0.9
-            if array is not None and samples and (full or array.shape[-1] != time):
+            own = kind if array is None else (array.shape[-1], self.extractor._in_hertz and rate_of(tag))
+            if array is not None and samples and (full or own != kind):
                 yield group
                 group, samples = [], 0
             group.append((tag, array))
             if array is not None:
-                samples, time = samples + math.prod(array.shape), array.shape[-1]
+                samples, kind = samples + math.prod(array.shape), own
             if not samples or len(group) >= _MOST_ITEMS:
                 yield group
                 group, samples = [], 0
@@ -109,14 +110,14 @@ class Engine:
         return torch.cat(pieces)
 
     @torch.no_grad()
-    def _launch(self, lane: Transfers, parts: list[Any]) -> Tensor:
+    def _launch(self, lane: Transfers, parts: list[Any], extractor: FeatureExtractor) -> Tensor:
         """Start computing; the result is valid after the lane's next fence."""
         count, time = sum(math.prod(part.shape[:-1]) for part in parts), parts[0].shape[-1]
         out = lane.buffer((count, len(self.extractor.feature_names)), self._dtype)
         if all(isinstance(part, Deferred) for part in parts):
             try:
                 sent = lane.upload_all([array for part in parts for array in part.arrays])
-                lane.download(self.extractor(self._finished(parts, iter(sent))), out)
+                lane.download(extractor(self._finished(parts, iter(sent))), out)
                 return out
             except torch.OutOfMemoryError:
                 sent = []  # The host takes the steps, and sends as little as need be.
@@ -126,7 +127,7 @@ class Engine:
             height = -(-left // -(-left * time // self.batch_samples))
             try:
                 rows = slice(top, top + height)
-                lane.download(self.extractor(lane.upload(staged[rows])), out[rows])
+                lane.download(extractor(lane.upload(staged[rows])), out[rows])
                 top += height
             except torch.OutOfMemoryError:
                 if height == 1:
@@ -138,16 +139,22 @@ class Engine:
         return out
 
     def stream(
-        self, items: Iterable[tuple[Item, Samples | None]]
+        self,
+        items: Iterable[tuple[Item, Samples | None]],
+        rate_of: Callable[[Item], float | None] = lambda tag: None,
     ) -> Iterator[tuple[Item, np.ndarray | None]]:
-        """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through."""
+        """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through.
+
+        `rate_of` gives an array's rate in Hz from its tag, where the extractor has none of its own.
+        """
         running: deque[Iterator[tuple[Item, np.ndarray | None]]] = deque()
         lanes = cycle(self._lanes)
-        for group in self._groups(items):
+        for group in self._groups(items, rate_of):
             out, wait = torch.empty(0), None
             if parts := [part for _, part in group if part is not None]:
+                sfreq = next(rate_of(tag) for tag, part in group if part is not None)
                 with (lane := next(lanes)).current():
-                    out, wait = self._launch(lane, parts), lane.fence()
+                    out, wait = self._launch(lane, parts, self.extractor._at(sfreq)), lane.fence()
             shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in group]
             running.append(_results(shapes, out, wait))
             # A device's batch is handed on only once it has the next, so that it always has work.

@@ -1,15 +1,16 @@
 """Many features of many derived signals in one pass."""
 
+import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from seizgpu._checks import check_flag, check_int, check_option
+from seizgpu._checks import check_flag, check_int, check_number, check_option
 from seizgpu.functional import (
     DEFAULT_FEATURES,
-    FEATURES,
     Rows,
     Signal,
     as_signal,
@@ -18,7 +19,6 @@ from seizgpu.functional import (
     check_length,
     check_wavelet,
     coarse_rows,
-    complete_options,
     filter_length,
     map_rows,
     plain,
@@ -26,6 +26,7 @@ from seizgpu.functional import (
     wavelet_bands,
 )
 from seizgpu.kernels import BACKENDS, check_backend
+from seizgpu.nn._plugins import SETS, feature_set, feature_settings, make_feature
 
 FeatureChoice = str | Sequence[str | Mapping[str, Any]] | Mapping[str, Mapping[str, Any] | None]
 
@@ -35,15 +36,21 @@ def _columns(features: FeatureChoice) -> dict[str, dict[str, Any]]:
     if not isinstance(features, Iterable):
         raise ValueError(f"features must be a list of names, got {features!r}.")
     columns: dict[str, dict[str, Any]] = {}
+    listed = set()
     for item in [features] if isinstance(features, str | Mapping) else features:
         for column, given in (item if isinstance(item, Mapping) else {item: None}).items():
-            if column in columns:
+            if column in listed:
                 raise ValueError(f"The feature {column!r} is listed twice. Give one another name.")
             if not isinstance(given, Mapping | None):
                 raise ValueError(f"The options of {column!r} must be a mapping, got {given!r}.")
+            listed.add(column)
+            if column in SETS and not given:
+                columns |= {
+                    name: feature_settings(name, {}) for name in feature_set(column) if name not in columns
+                }
+                continue
             options = dict(given or {})
-            name = options.pop("feature", column)
-            columns[column] = {"feature": name, **complete_options(name, options)}
+            columns[column] = feature_settings(options.pop("feature", column), options)
     if not columns:
         raise ValueError("features must name at least 1 feature.")
     return columns
@@ -62,7 +69,8 @@ class FeatureExtractor(nn.Module):
     features : sequence of str, or mapping, optional
         Names of functions in `seizgpu.functional`, or a mapping from name to options. To use a function
         twice, choose a column name and give the function under ``"feature"``. The default is nine
-        entropies, line length and log variance.
+        entropies, line length and log variance. "all" stands for every feature, and "fast" for those whose
+        cost is linear.
     signal : bool
         Whether to include the features of the signal itself.
     bands : bool or sequence of str
@@ -71,6 +79,8 @@ class FeatureExtractor(nn.Module):
         As in `seizgpu.functional.wavelet_bands`.
     scales : sequence of int
         Coarse-graining factors. Each scaled signal's own SD sets its tolerance `r`.
+    sfreq : float, optional
+        Hz, for features in Hz of plain arrays. Recordings bring their own.
     backend : {"auto", "torch", "numba", "triton"}
         Which kernels count.
 
@@ -100,6 +110,7 @@ class FeatureExtractor(nn.Module):
         level: int = 4,
         reconstruct: bool = False,
         scales: Sequence[int] = (),
+        sfreq: float | None = None,
         backend: str = "auto",
     ) -> None:
         super().__init__()
@@ -108,12 +119,11 @@ class FeatureExtractor(nn.Module):
         check_wavelet(wavelet, level, reconstruct)
         columns = _columns(DEFAULT_FEATURES if features is None else features)
         self.backend = backend
-        self._features = [
-            FEATURES[options["feature"]].kind(
-                **{key: value for key, value in options.items() if key != "feature"}
-            )
-            for options in columns.values()
-        ]
+        self._features = [make_feature(options) for options in columns.values()]
+        self._in_hertz = [name for name, each in zip(columns, self._features, strict=True) if each.needs_rate]
+        if sfreq is not None:
+            check_number("sfreq", sfreq, above=0)
+        self._sfreq = float(sfreq) if sfreq and self._in_hertz else None
         self._signal = bool(signal)
         self._bands = band_names(level) if bands is True else _listed(bands) if bands else []
         self._scales = _listed(scales)
@@ -123,6 +133,11 @@ class FeatureExtractor(nn.Module):
             check_option("band", band, band_names(level))
         for scale in self._scales:
             check_int("scale", scale, 1)
+        if self._in_hertz and self._bands and not reconstruct:
+            raise ValueError(
+                f"{self._in_hertz[0]} is in Hz, and a wavelet band's coefficients fold its frequencies. "
+                "Set reconstruct to true, or leave that feature out."
+            )
 
         self._prefixes = [""] * self._signal + [f"{band}_" for band in self._bands]
         self._prefixes += [f"scale{scale}_" for scale in self._scales]
@@ -142,7 +157,20 @@ class FeatureExtractor(nn.Module):
             "bands": self._bands,
             **self._dwt,
             "scales": self._scales,
+            **({"sfreq": self._sfreq} if self._sfreq else {}),
         }
+
+    def _at(self, sfreq: float | None) -> "FeatureExtractor":
+        """The same for signals at this rate; itself if that changes nothing."""
+        if not self._in_hertz or sfreq in (None, self._sfreq):
+            return self
+        if self._sfreq is not None and not math.isclose(self._sfreq, sfreq or 0, rel_tol=1e-6):
+            raise ValueError(
+                f"The extractor has sfreq={self._sfreq:g}, but the rate is {sfreq:g} Hz. Leave it out."
+            )
+        twin = copy.copy(self)
+        twin._sfreq = sfreq
+        return twin
 
     @property
     def _ignores_offset(self) -> bool:
@@ -165,25 +193,29 @@ class FeatureExtractor(nn.Module):
             )
             of_band = band_lengths(time, **self._dwt)
             lengths += [of_band[band] for band in self._bands]
-        for prefix, length in zip(
-            self._prefixes, lengths + [time // scale for scale in self._scales], strict=True
-        ):
+        if self._in_hertz and self._sfreq is None:
+            raise ValueError(f"{self._in_hertz[0]} is in Hz, so it needs the rate. Set sfreq.")
+        sources = [(length, 1) for length in lengths] + [(time // scale, scale) for scale in self._scales]
+        for prefix, (length, scale) in zip(self._prefixes, sources, strict=True):
             for name, feature in zip(self.settings["features"], self._features, strict=True):
                 check_length(name, feature.shortest(), length, source=prefix[:-1])
+                feature.check_rate((self._sfreq or math.nan) / scale, length)
 
     def _sources(self, x: Tensor) -> list[Rows]:
-        whole = Rows(x, self.backend)
+        whole = Rows(x, self.backend, sfreq=(sfreq := self._sfreq or math.nan))
         sources = [whole] if self._signal else []
         bands = wavelet_bands(x, **self._dwt) if self._bands else {}
         for name in self._bands:
             if self._haar:
                 # Haar coefficients are sums and differences of samples, so they are quantised too.
                 slack = whole.slack * 2 ** (0 if self._dwt["reconstruct"] else int(name[1:]) / 2)
-                sources.append(Rows(restore_ties(bands[name], slack, self.backend), self.backend, slack))
+                sources.append(
+                    Rows(restore_ties(bands[name], slack, self.backend), self.backend, slack, sfreq)
+                )
             else:
-                sources.append(Rows(bands[name], self.backend))
+                sources.append(Rows(bands[name], self.backend, sfreq=sfreq))
         for scale in self._scales:
-            sources.append(Rows(coarse_rows(whole, scale), self.backend, whole.slack))
+            sources.append(Rows(coarse_rows(whole, scale), self.backend, whole.slack, sfreq / scale))
         return sources
 
     def _compute(self, x: Tensor) -> Tensor:

@@ -143,7 +143,10 @@ class LearnableEntropy(nn.Module):
         **bank: Any,
     ) -> None:
         super().__init__()
-        self.filters, self.extractor = FilterBank(n_filters, **bank), FeatureExtractor(features)
+        self.filters, self.extractor = (
+            FilterBank(n_filters, **bank),
+            FeatureExtractor(features, sfreq=bank.get("sfreq")),
+        )
         differentiable = [name for name, entry in FEATURES.items() if entry.kind.differentiable]
         for options in self.extractor.settings["features"].values():
             check_option("differentiable feature", options["feature"], differentiable)

@@ -10,6 +10,8 @@ from seizgpu.nn._extractor import FeatureExtractor
 
 _TRIAL_SAMPLES = 2**20
 _USUAL_WINDOW = 1280
+# High enough for any band.
+_USUAL_RATE = 20_000.0
 _choices: dict[tuple[str, torch.device, torch.dtype], tuple[torch.device, str]] = {}
 
 
@@ -36,6 +38,7 @@ def _seconds(extractor: FeatureExtractor, x: torch.Tensor, device: torch.device)
 
 
 def _race(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype) -> tuple[torch.device, str]:
+    extractor = extractor._at(extractor._sfreq or _USUAL_RATE)
     x, cpu = _trial_batch(extractor, dtype), torch.device("cpu")
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore", TritonWarning)

@@ -153,7 +153,7 @@ def _input_spec(
         else None,
         montage=settings["data"].get("montage"),
         hop=None if sequence else settings["hop"],
-        flat_values=flat_values(settings["features"], length),
+        flat_values=flat_values(settings["features"], length, sfreq),
     )
 
 

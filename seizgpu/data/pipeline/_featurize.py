@@ -73,6 +73,7 @@ class _Step(NamedTuple):
     kind: str
     source: Source
     detail: Any
+    sfreq: float | None = None
 
 
 _Message = tuple[_Step, np.ndarray | Deferred | None]
@@ -107,7 +108,7 @@ class _Run:
         with self._opening:
             recording = source.open()
         grid = earlier.windowing._grid(recording)
-        earlier.extractor.check_length(grid.length)
+        earlier.extractor._at(recording.sfreq).check_length(grid.length)
         if not len(grid.first):
             recording.notes.append(
                 f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
@@ -125,7 +126,7 @@ class _Run:
         yield _Step("open", source, facts), None
         if values is None:
             for part in earlier.windowing._chunks(recording, grid):
-                step = _Step("windows", source, (grid.start[part], grid.label[part], None))
+                step = _Step("windows", source, (grid.start[part], grid.label[part], None), recording.sfreq)
                 yield step, self._read(recording, grid, part)
         elif len(values):
             yield _Step("windows", source, (grid.start, grid.label, values)), None
@@ -151,7 +152,7 @@ class _Run:
     def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: Hours) -> None:
         outcome = self.outcome
         with ExitStack() as open_file:
-            for (kind, source, detail), values in results:
+            for (kind, source, detail, _), values in results:
                 if kind == "open":
                     facts = detail
                     writer = open_file.enter_context(self.store.writing(source.name, facts))
@@ -195,7 +196,7 @@ def store_settings(
     settings = {
         **asdict(windowing),
         "data": options._for_the_store(),
-        "features": extractor.settings,
+        "features": {key: value for key, value in extractor.settings.items() if key != "sfreq"},
         "dtype": dtype,
     }
     # window=5 and window=5.0 must give one store, and one entry in the cache.
@@ -291,7 +292,7 @@ def featurize(
         closing(read_in_order(jobs, _bytes_of, readers * _BYTES_PER_READER, readers)) as steps,
     ):
         try:
-            run.write(engine.stream(steps), bar)
+            run.write(engine.stream(steps, lambda step: step.sfreq), bar)
         except KeyboardInterrupt:
             store.save()
             raise
@@ -334,7 +335,7 @@ def compute_features(
     known = (recording.name, recording.subject, recording.channels)
     tables = [
         feature_table(*known, grid.start[part], grid.label[part], np.asarray(values), extractor.feature_names)
-        for part, values in engine.stream(batches)
+        for part, values in engine.stream(batches, lambda part: recording.sfreq)
     ]
     if not tables:
         raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")

@@ -96,14 +96,18 @@ class InputSpec:
         pattern = re.compile(r"([ad]\d+_|scale\d+_)?(" + "|".join(map(re.escape, names)) + ")")
         return [index for index, name in enumerate(self.feature_names) if names and pattern.fullmatch(name)]
 
+    @property
+    def _amplitudes(self) -> list[int]:
+        return [index for name in ("line_length", "rms", "peak_to_peak") for index in self.columns_of(name)]
+
     def prepared(self, values: np.ndarray) -> np.ndarray:
-        """Take the log of line lengths, which span decades, and make a flat channel's values NaN."""
+        """Take the log of amplitudes, which span decades, and make a flat channel's values NaN."""
         values = values.astype(np.float64)
         flat = np.isclose(values[..., self.columns_of("log_variance")], FLAT_LOG_VARIANCE, rtol=1e-6).any(-1)
         signature = np.array(self.flat_values or [], float)
         if len(telling := np.flatnonzero(np.isfinite(signature))):
             flat |= np.isclose(values[..., telling], signature[telling], rtol=1e-6, atol=0).all(-1)
-        lengths = self.columns_of("line_length")
+        lengths = self._amplitudes
         with np.errstate(divide="ignore"):
             values[..., lengths] = np.log(values[..., lengths])
         values[flat | ~np.isfinite(values).all(-1)] = np.nan
@@ -156,14 +160,14 @@ class InputSpec:
         )
 
 
-def flat_values(features: dict[str, Any], length: int) -> list[float | None]:
+def flat_values(features: dict[str, Any], length: int, sfreq: float) -> list[float | None]:
     """The features of a flat window, by which a dead channel is known in a store that has no amplitude."""
-    return list(_flat_values(as_json(features), length))
+    return list(_flat_values(as_json(features), length, sfreq))
 
 
 @cache
-def _flat_values(features: str, length: int) -> list[float | None]:
+def _flat_values(features: str, length: int, sfreq: float) -> list[float | None]:
     # Plain torch, so that nothing need compile; its cost grows with the square of the length.
     extractor = FeatureExtractor(**json.loads(features), backend="torch" if length <= 2048 else "auto")
-    at_zero, elsewhere = extractor(np.repeat([[0.0], [-37.5]], length, 1)).tolist()
+    at_zero, elsewhere = extractor._at(sfreq)(np.repeat([[0.0], [-37.5]], length, 1)).tolist()
     return [value if value == other else None for value, other in zip(at_zero, elsewhere, strict=True)]

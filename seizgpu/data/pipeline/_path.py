@@ -40,7 +40,8 @@ def _featurised(
     inputs: InputSpec, batches: Iterable[Windows], features: Engine | np.ndarray
 ) -> Iterator[tuple[Windows, np.ndarray]]:
     if isinstance(features, Engine):
-        yield from features.stream((windows, _pieces(inputs, windows.data)) for windows in batches)  # type: ignore[misc]
+        pieces = ((windows, _pieces(inputs, windows.data)) for windows in batches)
+        yield from features.stream(pieces, lambda windows: inputs.sfreq)  # type: ignore[misc]
         return
     rest = features.reshape(-1, len(inputs.piece_starts), *features.shape[1:])
     for windows in batches:

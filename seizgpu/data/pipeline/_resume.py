@@ -118,7 +118,9 @@ class Earlier:
         if not old["rows"]:
             return False
         first = int(self.windowing._grid(recording).first[0])
-        now = self.extractor(recording.read(first, first + old["window_samples"])).numpy()
+        now = self.extractor._at(recording.sfreq)(
+            recording.read(first, first + old["window_samples"])
+        ).numpy()
         # Wide enough for another device's rounding.
         return not np.allclose(
             self._rows(name, old, self.extractor.feature_names)[-1][0], now, 1e-3, 0.05, equal_nan=True

@@ -12,7 +12,7 @@ from seizgpu._files import PathLike, as_json
 from seizgpu.data._recording import ReadOptions
 from seizgpu.data.preprocessing import UNLABELLED, Windowing, find_channel
 from seizgpu.data.readers import find_subject
-from seizgpu.data.store import read_manifest, read_rows
+from seizgpu.data.store import read_manifest, read_rows, same_settings
 from seizgpu.nn import FeatureExtractor
 
 
@@ -72,7 +72,7 @@ class StoredFeatures:
         if missing := [name for name in extractor.feature_names if name not in self.feature_names]:
             self._refuse(f"other features: it lacks {', '.join(missing[:3])}")
         for column, options in asked["features"].items():
-            if options != stored["features"].get(column):
+            if not same_settings(stored["features"].get(column), options):
                 self._refuse(f"other options for {column}")
         for key in ("wavelet", "level", "reconstruct") if asked["bands"] else ():
             if asked[key] != stored[key]:

@@ -160,13 +160,13 @@ class WindowSet:
             pool=["mean"],
             classes=[],
             seizure_classes=[],
-            flat_values=flat_values(extractor.settings, windows.shape[2]),
+            flat_values=flat_values(extractor.settings, windows.shape[2], sfreq),
         )
         identity = hashlib.sha256(windows.data).hexdigest() + repr(extractor.settings)
         (batch,) = model_inputs(
             inputs,
             [Windows.unlabelled(windows, windows.shape[2] / sfreq)],
-            Engine(extractor, device)(windows),
+            Engine(extractor._at(sfreq), device)(windows),
         )
         return cls._in_memory(batch, inputs, identity)
 

@@ -10,6 +10,7 @@ from seizgpu.data.store._parquet import (
     read_manifest,
     read_rows,
     read_store,
+    same_settings,
     stored_dtype,
 )
 from seizgpu.data.store._table import INDEX_COLUMNS, feature_table
@@ -26,5 +27,6 @@ __all__ = [
     "read_manifest",
     "read_rows",
     "read_store",
+    "same_settings",
     "stored_dtype",
 ]

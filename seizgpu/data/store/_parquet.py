@@ -90,9 +90,13 @@ def stored_dtype(folder: Path) -> str | None:
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     # The order of the features is that of the columns. Elsewhere a missing key is one that was not set.
-    if isinstance(old, dict) and isinstance(new, dict) and (key != "features" or list(old) == list(new)):
-        for name in old | new:
+    both = isinstance(old, dict) and isinstance(new, dict)
+    if both and (key not in ("features", "bands") or list(old) == list(new)):
+        # A user's feature is the same whether a script or a package registers it.
+        for name in (name for name in old | new if name != "_package"):
             yield from _differences(old.get(name), new.get(name), name)
+    elif key == "_code" and old != new:
+        yield "the code of a feature has changed"
     elif old != new or isinstance(old, dict):
         shown = [list(value) if isinstance(value, dict) else value for value in (old, new)]
         yield f"{key} is {shown[0]} there and {shown[1]} here"

@@ -2,20 +2,24 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import torch_backend
+from seizgpu.kernels import torch_backend, torch_symbols
 from seizgpu.kernels.numba_backend import (
     bands,
     distances,
     histograms,
     lempel_ziv,
     matches,
+    metrics,
     similarity,
     sorting,
     spectrum,
+    summaries,
     sweeps,
+    symbols,
 )
 from seizgpu.kernels.numba_backend.threads import over_rows
 
@@ -108,10 +112,9 @@ def power_entropy(spectra: Tensor, time: int) -> Tensor:
     return over_rows(spectrum.power_entropy, [spectra], spectra.new_empty(spectra.shape[0]), time, cost=time)
 
 
-def lempel_ziv_phrases(symbols: Tensor) -> Tensor:
-    if symbols.dtype == torch.bool:
-        symbols = symbols.view(torch.uint8)
-    return over_rows(lempel_ziv.phrases, [symbols], _zeros(symbols), cost=6 * symbols.shape[1])
+def lempel_ziv_phrases(text: Tensor) -> Tensor:
+    text = text.view(torch.uint8) if text.dtype == torch.bool else text
+    return over_rows(lempel_ziv.phrases, [text], _zeros(text), cost=6 * text.shape[1])
 
 
 def log_similarity(templates: Tensor, power: float) -> Tensor:
@@ -128,3 +131,62 @@ def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> 
     return over_rows(
         similarity.log_similarity_gradient, [templates, result], out, cost=2 * templates.shape[2] ** 2
     )
+
+
+def euclidean_matches(
+    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
+) -> Tensor:
+    inputs, counts = [x, _sorted(x, by_value), tolerance], _zeros(x, longest - shortest + 1, x.shape[1])
+    return over_rows(metrics.euclidean_matches, inputs, counts, longest, delay, cost=x.shape[1] ** 2 // 8)
+
+
+def range_pairs(x: Tensor, slack: Tensor, ratio: Tensor, order: int, delay: int) -> Tensor:
+    pairs = _zeros(x, 2, dtype=torch.int64)
+    return over_rows(metrics.range_pairs, [x, slack, ratio], pairs, order, delay, cost=x.shape[1] ** 2 // 4)
+
+
+def symbolize(x: Tensor, edges: Tensor, lag: int) -> Tensor:
+    out = x.new_empty((x.shape[0], x.shape[1] - lag), dtype=torch.int32)
+    return over_rows(symbols.symbolize, [x, edges], out, lag, cost=x.shape[1])
+
+
+def word_histogram(text: Tensor, base: int, order: int, delay: int) -> Tensor:
+    counts = _zeros(text, base**order)
+    return over_rows(symbols.word_histogram, [text], counts, base, order, delay, cost=text.shape[1])
+
+
+def turning_intervals(x: Tensor) -> Tensor:
+    return over_rows(symbols.turning_intervals, [x], _zeros(x, 4, x.shape[1]), cost=3 * x.shape[1])
+
+
+def sector_angles(x: Tensor, slack: Tensor, sectors: int, delay: int) -> Tensor:
+    sums, error = _zeros(x, sectors, dtype=x.dtype), torch_symbols.ANGLE_ERROR[x.dtype]
+    return over_rows(symbols.sector_angles, [x, slack], sums, delay, error, cost=3 * x.shape[1])
+
+
+def sign_changes(x: Tensor, of_steps: bool) -> Tensor:
+    return over_rows(summaries.sign_changes, [x], x.new_empty(x.shape[0]), of_steps, cost=x.shape[1] // 4)
+
+
+def moments(x: Tensor, gain: Tensor) -> Tensor:
+    return over_rows(summaries.moments, [x, gain], x.new_empty((x.shape[0], 6)), cost=x.shape[1])
+
+
+def path_sums(x: Tensor) -> Tensor:
+    return over_rows(summaries.path_sums, [x], x.new_empty((x.shape[0], 5)), cost=x.shape[1] // 3)
+
+
+def curve_lengths(x: Tensor, longest: int) -> Tensor:
+    lags, starts = np.arange(1, longest + 1)[:, None], np.arange(x.shape[1])
+    weights, out = 1 / ((x.shape[1] - 1 - starts % lags) // lags), x.new_empty((x.shape[0], longest))
+    return over_rows(summaries.curve_lengths, [x], out, weights, cost=longest * x.shape[1] // 4)
+
+
+def lag_products(x: Tensor, order: int, delay: int) -> Tensor:
+    out = x.new_empty((x.shape[0], order, order))
+    return over_rows(summaries.lag_products, [x], out, delay, cost=order**2 * x.shape[1] // 8)
+
+
+def fluctuations(walk: Tensor, sizes: list[int]) -> Tensor:
+    out = walk.new_empty((walk.shape[0], len(sizes)))
+    return over_rows(summaries.fluctuations, [walk], out, np.array(sizes), cost=len(sizes) * walk.shape[1])

@@ -106,6 +106,13 @@ def widen(typing_context: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def as_double(typing_context: Any, vector: Any) -> Any:
+    """Float lanes as float64."""
+    result = Vector(types.float64, vector.lanes)
+    return result(vector), lambda c, b, s, args: b.fpext(args[0], c.get_value_type(result))
+
+
+@intrinsic
 def reinterpret(typing_context: Any, vector: Any) -> Any:
     """The bits of float64 lanes as int64, or the reverse."""
     result = Vector(types.int64 if vector.dtype == types.float64 else types.float64, vector.lanes)

@@ -33,7 +33,7 @@ _LANES = 16
 _MOST_HALVINGS = 1010.0
 # 2**x from -0.5 to 0.5, highest power first.
 _POWER_SERIES = tuple(
-    np.polynomial.Chebyshev.interpolate(np.exp2, 9, (-0.5, 0.5))
+    np.polynomial.Chebyshev.interpolate(np.exp2, 7, (-0.5, 0.5))
     .convert(kind=np.polynomial.Polynomial)
     .coef[::-1]
     .tolist()
@@ -74,7 +74,7 @@ def _constant(value: float) -> Any:
 
 @helper
 def _two_to_the_minus(exponents: Any) -> Any:
-    """``2 ** -exponents`` to 1e-13, for exponents from 0 up."""
+    """``2 ** -exponents`` to 1e-10, for exponents from 0 up."""
     clamped = lesser(exponents, _constant(_MOST_HALVINGS))
     rounded = _constant(UNIT_STEP) - clamped
     rest = _constant(UNIT_STEP) - rounded - clamped

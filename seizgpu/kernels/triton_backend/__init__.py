@@ -13,11 +13,8 @@ import triton
 from packaging.version import Version
 from torch import Tensor
 
-from seizgpu.kernels.torch_backend import count_entropy, extremes, power_entropy, sample_pairs, sort_order
+from seizgpu.kernels import torch_backend
 from seizgpu.kernels.triton_backend import histograms, lempel_ziv, pairs, similarity
-
-# These gain little from fusing on a GPU, or serve the CPU alone, and run as torch defines them.
-__all__ = ["count_entropy", "extremes", "power_entropy", "sample_pairs", "sort_order"]
 
 # From 3.8 on, `tl.histogram` uses shared memory's atomics by itself.
 _HISTOGRAMS_BY_BALLOT = Version(triton.__version__).release < (3, 8)
@@ -28,6 +25,13 @@ _MOST_MASKED_PATTERNS = 32
 _OWN = 128
 # The interpreter pays for each operation, not for each element.
 _INTERPRETED_OTHERS = 256
+
+
+def __getattr__(name: str) -> Any:
+    """A primitive without a kernel here runs as torch defines it."""
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(torch_backend, name)
 
 
 def _launch(
@@ -110,7 +114,7 @@ def _pair_tile(x: Tensor) -> dict[str, int]:
 
 
 def _sorted(x: Tensor, by_value: Tensor | None) -> Tensor:
-    return sort_order(x) if by_value is None else by_value
+    return torch_backend.sort_order(x) if by_value is None else by_value
 
 
 def template_matches(

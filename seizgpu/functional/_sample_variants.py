@@ -1,0 +1,160 @@
+"""Relatives of sample entropy: range entropy, and the composite multiscale entropies."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import check_int, check_number
+from seizgpu._devices import widest_float
+from seizgpu.functional._feature import Signal, evaluate
+from seizgpu.functional._rows import Rows
+from seizgpu.functional._templates import SampleEntropy, TemplateFeature, log_ratio
+from seizgpu.kernels import ops
+
+
+@dataclass
+class RangeEntropy(TemplateFeature):
+    r: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("r", self.r, least=0, below=1)
+
+    def compute(self, rows: Rows) -> Tensor:
+        slack = (rows.slack * rows.gain).nan_to_num(0.0)
+        # (most - least) / (most + least) <= r
+        ratio = torch.full_like(slack, (1 - self.r) / (1 + self.r))
+        pairs = ops.range_pairs(rows.scaled.detach(), slack, ratio, self.order, self.delay, rows.backend)
+        return rows.settle(log_ratio(*pairs.to(widest_float(pairs.device)).unbind(1)))
+
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        return values.clamp(max=math.log(time * (time - 1) / 2))
+
+
+@dataclass
+class CompositeEntropy(TemplateFeature):
+    r: float
+    tolerance: float | None
+    scales: int | Sequence[int]
+
+    def __post_init__(self) -> None:
+        self.sample = SampleEntropy(self.order, self.delay, self.r, self.tolerance)
+        if not isinstance(self.scales, Iterable):
+            check_int("scales", self.scales, 1, 1024)
+        self.factors = list(self.scales if isinstance(self.scales, Iterable) else range(1, self.scales + 1))
+        for factor in self.factors or [0]:
+            check_int("each of scales", factor, 1, 1024)
+        self.outputs = tuple(f"_{factor}" for factor in self.factors)
+
+    def shortest(self) -> int:
+        return (self.sample.shortest() + 1) * max(self.factors) - 1
+
+    def pairs(self, rows: Rows, scale: int) -> tuple[Tensor, Tensor]:
+        """Short and long pairs in the coarse series that begins at each offset, ``(rows, scale)``."""
+
+        def count() -> tuple[Tensor, Tensor]:
+            x, length = rows.scaled.detach(), (rows.time - scale + 1) // scale
+            shifted = [x.narrow(1, offset, length * scale) for offset in range(scale)]
+            means = sum(shifted[1:], shifted[0]) / scale
+            series = Rows(
+                means.unflatten(1, (length, scale)).mT.reshape(-1, length).contiguous(), rows.backend
+            )
+            radius = self.sample.radius(rows)[:, None].expand(-1, scale).flatten() * series.gain
+            short, long = self.sample.pairs(series, radius)
+            return short.view(-1, scale), long.view(-1, scale)
+
+        return rows.once(f"composite {scale} {self.order} {self.delay} {self.r} {self.tolerance}", count)
+
+    def combined(self, short: Tensor, long: Tensor) -> Tensor:
+        return log_ratio(short, long).mean(-1)
+
+    def compute(self, rows: Rows) -> Tensor:
+        return rows.settle(torch.stack([self.combined(*self.pairs(rows, k)) for k in self.factors])).T
+
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        return values.clamp(max=math.log(time * (time - 1) / 2))
+
+
+class RefinedCompositeEntropy(CompositeEntropy):
+    def combined(self, short: Tensor, long: Tensor) -> Tensor:
+        return log_ratio(short.sum(-1), long.sum(-1))
+
+
+def range_entropy(
+    x: Signal, *, order: int = 2, delay: int = 1, r: float = 0.2, backend: str = "auto"
+) -> Tensor:
+    """Sample entropy by the range of two templates' gaps (Omidvarnia et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay : int
+        As in `sample_entropy`.
+    r : float
+        Templates match when (greatest gap - least) / (greatest + least) is at most this, below 1.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        Nats; ``inf`` when no two long templates match.
+    """
+    return evaluate(RangeEntropy(order, delay, r), x, backend)
+
+
+def composite_multiscale_entropy(
+    x: Signal,
+    *,
+    scales: int | Sequence[int] = 3,
+    order: int = 2,
+    delay: int = 1,
+    r: float = 0.2,
+    tolerance: float | None = None,
+    backend: str = "auto",
+) -> Tensor:
+    """At each scale, the mean sample entropy of the coarse series from every offset (Wu et al., 2013).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    scales : int or sequence of int
+        The coarse-graining factors; a number stands for all up to it.
+    order, delay, r, tolerance
+        As in `sample_entropy`. The SD of `x` itself sets the tolerance at every scale.
+
+    Returns
+    -------
+    Tensor, shape (..., scale)
+        Nats; ``inf`` when one of the series has no two long templates that match.
+    """
+    return evaluate(CompositeEntropy(order, delay, r, tolerance, scales), x, backend)
+
+
+def refined_composite_multiscale_entropy(
+    x: Signal,
+    *,
+    scales: int | Sequence[int] = 3,
+    order: int = 2,
+    delay: int = 1,
+    r: float = 0.2,
+    tolerance: float | None = None,
+    backend: str = "auto",
+) -> Tensor:
+    """At each scale, the sample entropy of all offsets' matches together (Wu et al., 2014).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    scales : int or sequence of int
+        The coarse-graining factors; a number stands for all up to it.
+    order, delay, r, tolerance
+        As in `sample_entropy`. The SD of `x` itself sets the tolerance at every scale.
+
+    Returns
+    -------
+    Tensor, shape (..., scale)
+        Nats; ``inf`` when none of the series has two long templates that match.
+    """
+    return evaluate(RefinedCompositeEntropy(order, delay, r, tolerance, scales), x, backend)

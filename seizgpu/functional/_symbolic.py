@@ -1,0 +1,403 @@
+"""Entropies that turn samples into symbols and count the words that those form."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import torch
+from torch import Tensor
+
+from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
+from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._rows import Rows
+from seizgpu.kernels import constant, ops, quotient
+
+_MOST_CLASSES = 256
+
+
+def _bits(rows: Rows, counts: Tensor) -> Tensor:
+    return ops.count_entropy(counts, 1.0, rows.x.dtype, rows.backend)
+
+
+def _classes(rows: Rows, classes: int, mapping: str) -> Tensor:
+    """Each sample's class: equal parts of the row's range, or of the normal distribution that fits it."""
+
+    def assign() -> Tensor:
+        shares, origin, unit = constant([k / classes for k in range(1, classes)], rows.x), rows.low, rows.span
+        if mapping == "ncdf":
+            shares = math.sqrt(2) * (2 * shares - 1).erfinv()
+            origin, unit = rows.moments.mean / rows.gain, rows.moments.variance.sqrt() / rows.gain
+        edges = (origin - rows.slack)[:, None] + unit[:, None] * shares
+        return ops.symbolize(rows.x.detach(), edges.detach(), 0, rows.backend)
+
+    return rows.once(f"classes {classes} {mapping}", assign)
+
+
+@dataclass
+class WordEntropy(Feature):
+    """A subclass gives the symbols, and says what words they make."""
+
+    order: int
+    delay: int
+    normalize: bool
+
+    def check(self, least_order: int) -> None:
+        check_int("order", self.order, least_order, MAX_TEMPLATE_ORDER)
+        check_int("delay", self.delay, 1)
+        check_flag("normalize", self.normalize)
+        if self.width() > MAX_BINS:
+            raise ValueError(f"These options make more than {MAX_BINS} possible words. Lower order.")
+
+    def words(self) -> tuple[int, int, int]:
+        """The number of different symbols, a word's length, and the step between its symbols."""
+        raise NotImplementedError
+
+    def symbols(self, rows: Rows) -> Tensor:
+        raise NotImplementedError
+
+    def shortest(self) -> int:
+        return (self.order - 1) * self.delay + 2
+
+    def width(self) -> int:
+        return self.words()[0] ** self.words()[1]
+
+    def counts(self, rows: Rows) -> Tensor:
+        return ops.word_histogram(self.symbols(rows), *self.words(), rows.backend)
+
+    def compute(self, rows: Rows) -> Tensor:
+        return rows.settle(
+            _bits(rows, self.counts(rows)) / (math.log2(self.width()) if self.normalize else 1)
+        )
+
+
+@dataclass
+class DispersionEntropy(WordEntropy):
+    classes: int
+    mapping: str
+    fluctuation: bool
+
+    def __post_init__(self) -> None:
+        check_int("classes", self.classes, 2, _MOST_CLASSES)
+        check_option("mapping", self.mapping, ["ncdf", "linear"])
+        check_flag("fluctuation", self.fluctuation)
+        self.check(1 + self.fluctuation)
+
+    def words(self) -> tuple[int, int, int]:
+        base = 2 * self.classes - 1 if self.fluctuation else self.classes
+        return base, self.order - self.fluctuation, self.delay
+
+    def symbols(self, rows: Rows) -> Tensor:
+        own = _classes(rows, self.classes, self.mapping)
+        return own[:, self.delay :] - own[:, : -self.delay] + (self.classes - 1) if self.fluctuation else own
+
+
+@dataclass
+class ConditionalEntropy(WordEntropy):
+    classes: int
+
+    def __post_init__(self) -> None:
+        check_int("classes", self.classes, 2, _MOST_CLASSES)
+        self.check(2)
+
+    def words(self) -> tuple[int, int, int]:
+        return self.classes, self.order, self.delay
+
+    def symbols(self, rows: Rows) -> Tensor:
+        return _classes(rows, self.classes, "linear")
+
+    def compute(self, rows: Rows) -> Tensor:
+        counts = self.counts(rows)
+        pasts = counts.unflatten(1, (-1, self.classes)).sum(-1, dtype=torch.int32)
+        alone = _bits(rows, ops.word_histogram(self.symbols(rows), self.classes, 1, 1, rows.backend))
+        # A past that occurs once would seem to predict its next symbol; it counts as predicting nothing.
+        unique = (pasts == 1).sum(-1).to(alone.dtype) / (rows.time - (self.order - 1) * self.delay)
+        bits = _bits(rows, counts) - _bits(rows, pasts) + unique * alone
+        return rows.settle(quotient(bits, alone) if self.normalize else bits)
+
+
+@dataclass
+class SlopeEntropy(WordEntropy):
+    levels: Sequence[float]
+    depends_on_unit = True
+
+    def __post_init__(self) -> None:
+        self.levels = list(self.levels) if isinstance(self.levels, Iterable) else [self.levels]
+        for below, level in zip([0, *self.levels], self.levels or [math.nan], strict=False):
+            check_number("each of levels (degrees, rising)", level, above=below, below=90)
+        self.check(2)
+
+    def shortest(self) -> int:
+        return self.order + self.delay
+
+    def words(self) -> tuple[int, int, int]:
+        return 2 * len(self.levels) + 1, self.order - 1, 1
+
+    def symbols(self, rows: Rows) -> Tensor:
+        slopes = constant(
+            [sign * math.tan(math.radians(at)) for sign in (-1, 1) for at in self.levels], rows.x
+        )
+        # A slope on a level belongs to the flatter side.
+        edges = slopes + slopes.sign() * 2 * rows.slack[:, None]
+        return ops.symbolize(rows.x.detach(), edges, self.delay, rows.backend)
+
+
+@dataclass
+class IncrementEntropy(WordEntropy):
+    resolution: int
+
+    def __post_init__(self) -> None:
+        check_int("resolution", self.resolution, 1, _MOST_CLASSES)
+        self.check(2)
+
+    def words(self) -> tuple[int, int, int]:
+        # A step's size is judged within its word, so a whole word is one symbol.
+        return (2 * self.resolution + 1) ** self.order, 1, 1
+
+    def symbols(self, rows: Rows) -> Tensor:
+        count, most = rows.time - 1 - (self.order - 1) * self.delay, self.resolution
+        steps = rows.x.detach().diff().mul_(rows.gain[:, None]).unfold(1, count, self.delay).unbind(1)
+        gaps = [a - b for place, a in enumerate(steps) for b in steps[:place]]
+        spread = reduce(torch.hypot, gaps[1:], gaps[0].abs_()).mul_(
+            (self.order * (self.order - 1)) ** -0.5 / most
+        )
+        # The slack lifts a size that lies on an edge to the class above, and leaves equal steps no size.
+        slack = (rows.slack * rows.gain / most)[:, None]
+        unit = torch.threshold_(spread.sub_(2 * slack), 0, math.inf).add_(slack)
+        codes = (steps[0] / unit).trunc_().clamp_(-most, most)
+        for step in steps[1:]:
+            codes = (step / unit).trunc_().clamp_(-most, most).add_(codes, alpha=2 * most + 1)
+        return codes.nan_to_num_(0.0).int().add_(self.width() // 2)
+
+
+@dataclass
+class BubbleEntropy(Feature):
+    order: int
+    delay: int
+
+    def __post_init__(self) -> None:
+        check_int("order", self.order, 2, 2 * MAX_TEMPLATE_ORDER)
+        check_int("delay", self.delay, 1)
+
+    def shortest(self) -> int:
+        return self.order * self.delay + 2
+
+    def compute(self, rows: Rows) -> Tensor:
+        x, step, bits = rows.x.detach(), self.delay, []
+        shorter = swaps = torch.zeros(x.shape, dtype=torch.int32, device=x.device)
+        for length in range(2, self.order + 2):
+            # A template's swaps are those of its head and tail, less their overlap's, and its two ends'.
+            count = rows.time - (length - 1) * step
+            longer = swaps[:, :count] + swaps[:, step:] - shorter.narrow(1, step, count)
+            shorter, swaps = swaps, longer.add_(x[:, :count] > x[:, -count:])
+            if length >= self.order:
+                kinds = length * (length - 1) // 2 + 1
+                bits.append(entropy_bits(ops.word_histogram(swaps, kinds, 1, 1, rows.backend), 2))
+        return rows.settle((bits[1] - bits[0]) / math.log2((self.order + 1) / (self.order - 1)))
+
+
+class AttentionEntropy(Feature):
+    def compute(self, rows: Rows) -> Tensor:
+        counts = ops.turning_intervals(rows.x.detach(), rows.backend)
+        return rows.settle(_bits(rows, counts.flatten(0, 1)).nan_to_num(0.0).view(-1, 4).mean(-1))
+
+
+@dataclass
+class PhaseEntropy(Feature):
+    sectors: int
+    delay: int
+    normalize: bool
+
+    def __post_init__(self) -> None:
+        check_int("sectors", self.sectors, 2, _MOST_CLASSES)
+        check_int("delay", self.delay, 1)
+        check_flag("normalize", self.normalize)
+
+    def copies_samples(self) -> bool:
+        return False
+
+    def shortest(self) -> int:
+        return 2 * self.delay + 1
+
+    def compute(self, rows: Rows) -> Tensor:
+        sums = ops.sector_angles(rows.x.detach(), 2 * rows.slack, self.sectors, self.delay, rows.backend)
+        bits = entropy_bits(sums).nan_to_num(0.0)
+        return rows.settle(bits / math.log2(self.sectors) if self.normalize else bits)
+
+
+def dispersion_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    classes: int = 3,
+    mapping: str = "ncdf",
+    fluctuation: bool = False,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Shannon entropy of words of amplitude classes (Rostaghi and Azami).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay : int
+        Symbols in a word, and the step between them in samples.
+    classes : int
+        2 to 256.
+    mapping : {"ncdf", "linear"}
+        Equal parts of the normal distribution with the row's mean and SD, or of the row's range.
+    fluctuation : bool
+        Count the differences between a word's classes.
+    normalize : bool
+        Divide by log2 of the number of possible words.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(DispersionEntropy(order, delay, normalize, classes, mapping, fluctuation), x, backend)
+
+
+def conditional_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    classes: int = 6,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Corrected entropy of a word's last symbol, given the others (Porta et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay : int
+        Symbols in a word, and the step between them in samples.
+    classes : int
+        Equal parts of the row's range, 2 to 256.
+    normalize : bool
+        Divide by the entropy of single symbols.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to about 1, or bits when not normalised.
+    """
+    return evaluate(ConditionalEntropy(order, delay, normalize, classes), x, backend)
+
+
+def slope_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    levels: Sequence[float] = (5, 45),
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Shannon entropy of words of ``order - 1`` consecutive slopes (Cuesta-Frau).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time)
+        Signals. The value depends on their unit.
+    order, delay : int
+        Samples behind a word, and the lag over which a slope is taken.
+    levels : sequence of float
+        Rising angles, in degrees, that part the slopes. A step of one unit of `x` is 45.
+    normalize : bool
+        Divide by log2 of the number of possible words.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(SlopeEntropy(order, delay, normalize, levels), x, backend)
+
+
+def increment_entropy(
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    resolution: int = 4,
+    normalize: bool = True,
+    backend: str = "auto",
+) -> Tensor:
+    """Shannon entropy of words of steps, each by its sign and size (Liu et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay : int
+        Symbols in a word, and the step between them in samples.
+    resolution : int
+        A step's size is counted in this many parts of its word's SD, up to one SD.
+    normalize : bool
+        Divide by log2 of the number of possible words.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(IncrementEntropy(order, delay, normalize, resolution), x, backend)
+
+
+def bubble_entropy(x: Signal, *, order: int = 2, delay: int = 1, backend: str = "auto") -> Tensor:
+    """How the entropy of the swaps that sort a template grows with its length (Manis et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    order, delay : int
+        Samples in a short template, 2 to 64, and the step between them.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        A ratio of logarithms, so without a unit.
+    """
+    return evaluate(BubbleEntropy(order, delay), x, backend)
+
+
+def attention_entropy(x: Signal, *, backend: str = "auto") -> Tensor:
+    """Mean entropy of the four kinds of interval between peaks and troughs (Yang et al.).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+
+    Returns
+    -------
+    Tensor, shape (...)
+        Bits. A kind that does not occur counts as 0.
+    """
+    return evaluate(AttentionEntropy(), x, backend)
+
+
+def phase_entropy(
+    x: Signal, *, sectors: int = 4, delay: int = 1, normalize: bool = True, backend: str = "auto"
+) -> Tensor:
+    """Entropy of the angles in the plot of each step against the next (Rohila and Sharma).
+
+    Parameters
+    ----------
+    x : Tensor or ndarray, shape (..., time), in any unit
+    sectors : int
+        Equal parts of the circle, 2 to 256. A point on an edge is in none.
+    delay : int
+        The lag of a step, in samples.
+    normalize : bool
+        Divide by ``log2(sectors)``.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        From 0 to 1, or bits when not normalised.
+    """
+    return evaluate(PhaseEntropy(sectors, delay, normalize), x, backend)

@@ -1,0 +1,156 @@
+"""Sums over a row, each in one or two passes."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import (
+    as_double,
+    greater,
+    greatest,
+    least,
+    lesser,
+    load,
+    magnitude,
+    multiply_add,
+    splat,
+    total,
+)
+
+_LANES = 8
+# Free to add in any order, and so in vectors. The order depends on a row's length alone.
+summing_kernel: Any = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+)
+
+
+@summing_kernel
+def sign_changes(x: Array, out: Array, of_steps: bool) -> None:
+    time, zero = x.shape[1], x.dtype.type(0)
+    for index in range(len(x)):
+        row, changes = x[index], 0
+        poison = row[time - 1] * zero + row[time - 2] * zero
+        if of_steps:
+            for i in range(time - 2):
+                changes += (row[unsigned(i + 1)] < row[i]) != (row[unsigned(i + 2)] < row[unsigned(i + 1)])
+                poison += row[i] * zero
+        else:
+            for i in range(time - 1):
+                changes += (row[i] < zero) != (row[unsigned(i + 1)] < zero)
+                poison += row[i] * zero
+        out[index] = changes + poison
+
+
+@kernel
+def _scale(row: Array, gain: float, scaled: Array) -> None:
+    """Apart from the sums, so that no product of raw samples can be formed and overflow."""
+    for i in range(len(row)):
+        scaled[i] = row[i] * gain
+
+
+@summing_kernel
+def moments(x: Array, gain: Array, out: Array) -> None:
+    time = x.shape[1]
+    row, inner = np.empty(time, np.float64), max(time - 2, 1)
+    for index in range(len(x)):
+        _scale(x[index], np.float64(gain[index]), row)
+        mean = second = third = fourth = steps = bends = 0.0
+        for i in range(time):
+            mean += row[i]
+        mean /= time
+        for i in range(time):
+            centred = row[i] - mean
+            square = centred * centred
+            second, third, fourth = second + square, third + square * centred, fourth + square * square
+        first_step, last_step = row[1] - row[0], row[time - 1] - row[time - 2]
+        mean_step, mean_bend = (row[time - 1] - row[0]) / (time - 1), (last_step - first_step) / inner
+        for i in range(time - 2):
+            middle = row[unsigned(i + 1)]
+            before, after = middle - row[i], row[unsigned(i + 2)] - middle
+            step, bend = before - mean_step, after - before - mean_bend
+            steps, bends = steps + step * step, bends + bend * bend
+        steps += (last_step - mean_step) * (last_step - mean_step)
+        out[index, 0], out[index, 1], out[index, 2] = mean, second / time, third / time
+        out[index, 3], out[index, 4] = fourth / time, steps / (time - 1)
+        out[index, 5] = bends / inner
+
+
+@kernel
+def path_sums(x: Array, out: Array) -> None:
+    time = x.shape[1]
+    whole = (time - 2) // _LANES * _LANES
+    for index in range(len(x)):
+        row = x[index]
+        first, last = np.float64(row[0]), np.float64(row[time - 1])
+        lows = highs = splat(first, _LANES)
+        lengths = squares = products = splat(np.float64(0), _LANES)
+        for i in range(0, whole, _LANES):
+            before, middle = as_double(load(row, i, _LANES)), as_double(load(row, i + 1, _LANES))
+            lows, highs, lengths = (
+                lesser(middle, lows),
+                greater(middle, highs),
+                lengths + magnitude(middle - before),
+            )
+            squares = multiply_add(middle, middle, squares)
+            products = multiply_add(before, as_double(load(row, i + 2, _LANES)), products)
+        low, high, length = lesser(least(lows), last), greater(greatest(highs), last), total(lengths)
+        square, product = total(squares), total(products)
+        for i in range(whole, time - 2):
+            sample = np.float64(row[i + 1])
+            low, high, length = lesser(sample, low), greater(sample, high), length + abs(sample - row[i])
+            square, product = square + sample * sample, product + np.float64(row[i]) * row[i + 2]
+        length += abs(last - row[time - 2])
+        poison = length * 0
+        out[index, 0], out[index, 1], out[index, 2] = low + poison, high + poison, length + poison
+        out[index, 3] = np.sqrt((square + first * first + last * last) / time) + poison
+        out[index, 4] = (square - product) / greater(time - 2, 1) + poison
+
+
+@summing_kernel
+def curve_lengths(x: Array, out: Array, weights: Array) -> None:
+    """`weights` has a row for each lag: one over the number of steps in each sample's series."""
+    for index in range(len(x)):
+        row = x[index]
+        for lag in range(1, len(weights) + 1):
+            length, shares = 0.0, weights[lag - 1]
+            for i in range(len(row) - lag):
+                length += abs(row[unsigned(i + lag)] - row[i]) * shares[i]
+            out[index, lag - 1] = length
+
+
+@summing_kernel
+def lag_products(x: Array, out: Array, delay: int) -> None:
+    order = out.shape[1]
+    count = x.shape[1] - (order - 1) * delay
+    for index in range(len(x)):
+        for late in range(order):
+            for early in range(late + 1):
+                a, b, product = x[index, early * delay :], x[index, late * delay :], 0.0
+                for i in range(count):
+                    product += a[i] * b[i]
+                out[index, early, late] = out[index, late, early] = product
+
+
+@summing_kernel
+def fluctuations(walk: Array, out: Array, sizes: Array) -> None:
+    for index in range(len(walk)):
+        row = walk[index]
+        for place in range(len(sizes)):
+            size, left = sizes[place], 0.0
+            boxes, middle, per_slope = len(row) // size, (size - 1) / 2, 12 / (size * (size * size - 1.0))
+            per_level = 1 / size
+            for box in range(boxes):
+                top = box * size
+                origin, level, slope, squares = row[unsigned(top)], 0.0, 0.0, 0.0
+                for i in range(size):
+                    value = row[unsigned(top + i)] - origin
+                    level, slope, squares = (
+                        level + value,
+                        slope + value * np.int32(i),
+                        squares + value * value,
+                    )
+                slope -= middle * level
+                left += squares - level * level * per_level - slope * slope * per_slope
+            out[index, place] = left / (boxes * size)
