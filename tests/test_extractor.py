@@ -100,7 +100,9 @@ def test_values_do_not_depend_on_batch_or_threads(rows):
         assert F.log_variance(x.clone().requires_grad_()).requires_grad
     finally:
         torch.set_num_threads(before)
-    assert torch.equal(torch.cat([extractor(part) for part in x.split([1, 2, rows - 3])]), whole)
+    # With several threads, the convolution of a single row adds in another order.
+    parts = torch.cat([extractor(part) for part in x.split([1, 2, rows - 3])])
+    torch.testing.assert_close(parts, whole, rtol=1e-14, atol=0)
 
 
 def test_settings_rebuild_it():
