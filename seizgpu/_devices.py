@@ -83,7 +83,7 @@ def devices_for(name: str | torch.device) -> list[torch.device]:
     """Every usable GPU for "auto", unless this process has been given one; else the device named."""
     first = resolve_device(name)
     alone = name != "auto" or "LOCAL_RANK" in os.environ or first.type == "cpu"
-    return [first] if alone or first != (gpus := usable_gpus())[0] else gpus
+    return gpus if not alone and (gpus := usable_gpus())[:1] == [first] else [first]
 
 
 def device_name(device: torch.device) -> str:

@@ -31,6 +31,16 @@ def test_checkpoint_1(name):
     np.testing.assert_allclose(predictor.predict_proba(windows), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["mlp", "lda", "hybrid"])
+def test_checkpoint_2(name):
+    expected = json.loads((FORMATS / "checkpoint-2/probabilities.json").read_text())[name]
+    predictor = load_checkpoint(FORMATS / f"checkpoint-2/{name}.ckpt")
+    assert predictor.rule == {"hop": 4, "smoothing": 17.5, "threshold": 0.5}
+    assert (predictor.inputs.montage, predictor.inputs.baseline["seconds"]) == ("bipolar", 300)
+    windows = np.load(FORMATS / "checkpoint-2/windows.npy")
+    np.testing.assert_allclose(predictor.predict_proba(windows), expected, atol=1e-4)
+
+
 def test_newer_formats_are_refused(tmp_path):
     manifest = shutil.copytree(FORMATS / "store-1", tmp_path / "store") / "_manifest.json"
     manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))

@@ -170,7 +170,8 @@ def scan(
     ):
         recording.notes.append(
             f"Most of it is flagged ({share:.0%}). "
-            "Unless it is a clip of a seizure, the model does not suit it: train with recipe=detector."
+            "Unless it is a clip of a seizure, the model does not suit it: "
+            + ("train on recordings like it too." if inputs.baseline else "train with recipe=detector.")
         )
     entropy = np.concatenate(entropies) if entropies else None
     return Scan(recording, window, start, probability, smoothed, events, entropy, drivers)
