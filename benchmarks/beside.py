@@ -30,13 +30,14 @@ for line in sys.stdin:
         start = time.perf_counter()
         function(x)
         return time.perf_counter() - start
-    function(x[:1, :1280])
+    function(x[:16, :1280])
     x = x[: int(0.04 * len(few := x[: len(x) // 256 + 1]) / seconds(few)) + 1]
     times = [seconds(x)]
     while sum(times) < 0.08:
         times.append(seconds(x))
     print(min(times) / len(x) * 1e6, flush=True)
 """
+TURNS = 4
 FEATURES = [
     "default", "permutation_entropy", "weighted_permutation_entropy", "approximate_entropy", "sample_entropy",
     "distribution_entropy", "shannon_entropy", "spectral_entropy", "lempel_ziv_complexity", "fuzzy_entropy",
@@ -68,7 +69,7 @@ def features(checkouts: list[Path], signals: np.ndarray, scratch: Path, lengths:
         cells = []
         for x in inputs.values():
             np.save(scratch / "x.npy", x[:, :10_000] if name == "fuzzy_entropy" else x)
-            here, other = np.min([[ask(worker, name) for worker in workers] for _ in range(2)], 0)
+            here, other = np.min([[ask(worker, name) for worker in workers] for _ in range(TURNS)], 0)
             cells.append(f"{here:.3g}, {other / here:.2f}x")
         print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
     for worker in workers:

@@ -27,7 +27,7 @@ class PeakToPeak(Summary):
     depends_on_unit = True
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.path.high - rows.path.low
+        return rows.path.high - rows.path.low if rows.x.requires_grad else rows.span
 
 
 class RootMeanSquare(Summary):

@@ -83,12 +83,18 @@ def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -
     )
 
 
+_FEWEST_TO_COMPILE_SWEEPS = 2**14
+_samples_fit_for_sweeps = 0
+
+
 def _worth_sweeping(x: Tensor, order: int, delay: int, bins: int) -> bool:
-    rows, time = x.shape
+    global _samples_fit_for_sweeps
     fits = order == 2 and x.dtype == torch.float64 and bins <= sweeps.MOST_BINS
-    # The sweeps take as long to compile as all other kernels, which a first small trial should not wait for.
-    repaid = rows * time >= sweeps.FEWEST_TO_COMPILE or bool(sweeps.distance_histogram.signatures)
-    return fits and repaid and sweeps.FEWEST_SAMPLES + delay <= time <= sweeps.MOST_SAMPLES
+    if not (fits and sweeps.FEWEST_SAMPLES + delay <= x.shape[1] <= sweeps.MOST_SAMPLES):
+        return False
+    # The sweeps take half as long to compile as all other kernels, which a first trial should not wait for.
+    _samples_fit_for_sweeps += x.numel()
+    return _samples_fit_for_sweeps >= _FEWEST_TO_COMPILE_SWEEPS
 
 
 def distance_histogram(

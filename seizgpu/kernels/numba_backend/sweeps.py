@@ -43,7 +43,6 @@ from seizgpu.kernels.numba_backend.sorting import SORT_SCRATCH, sort_row
 # The range of lengths at which this is the faster way, and ranks fit their bits.
 FEWEST_SAMPLES, MOST_SAMPLES = 384, 8191
 MOST_BINS = 506
-FEWEST_TO_COMPILE = 2**16
 _RANK_BITS = 13
 # Blocks come in groups, so that a table's row is a sum of two and a change touches few.
 _GROUP = 6
