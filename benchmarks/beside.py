@@ -1,7 +1,7 @@
 """This checkout beside another, such as the last release, taking turns in one run.
 
-Usage: python -m benchmarks.beside FOLDER_OF_EDFS OTHER_CHECKOUT [--parts features waits featurize jobs]
-Set NUMBA_CPU_NAME=generic and NUMBA_CPU_FEATURES="" for a processor without AVX2.
+Usage: python -m benchmarks.beside FOLDER_OF_EDFS OTHER_CHECKOUT [--bonn FOLDER] [--parts features waits
+featurize] Set NUMBA_CPU_NAME=generic and NUMBA_CPU_FEATURES="" for a processor without AVX2.
 """
 
 import argparse
@@ -89,6 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("other", type=Path)
+    parser.add_argument("--bonn", type=Path, help="the Bonn data, for the training jobs")
     parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
     parser.add_argument("--lengths", type=int, nargs="+", default=[64, 256, 1280, 4097, 40_000])
     arguments = parser.parse_args()
@@ -125,8 +126,14 @@ def main() -> None:
                 write_tiled(scratch / f"hours/{hour}.edf", rows, 3600, CHBMIT)
             hours = ["featurize", f"data.path={scratch / 'hours'}"]
             row("featurize, 6 hours of 23 channels", lambda each: seconds(verb(each, *hours)), 2)
-        if "jobs" in arguments.parts:
-            train = ["train", "model=mlp", f"data.path={arguments.folder}", f"cache={scratch / 'cache'}"]
+        if "jobs" in arguments.parts and arguments.bonn:
+            train = [
+                "train",
+                "model=mlp",
+                "split.folds=5",
+                f"data.path={arguments.bonn}",
+                f"cache={scratch / 'cache'}",
+            ]
             seconds(*(verb(each, *train, "model.epochs=1") for each in checkouts))
             row("train model=mlp", lambda each: seconds(verb(each, *train)))
             row("Two of those at once", lambda each: seconds(verb(each, *train), verb(each, *train)))
