@@ -42,6 +42,9 @@ class Resident(torch.Tensor):
     def __repr__(self):
         return f"Resident({self.held})"
 
+    def __format__(self, spec):
+        return format(self.held, spec)
+
     def tolist(self):
         return self.held.tolist()
 

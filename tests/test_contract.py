@@ -7,9 +7,9 @@ import pytest
 import torch
 
 from seizgpu import functional
-from seizgpu.functional._registry import FEATURES
+from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES
 from seizgpu.nn import FeatureExtractor
-from tests.helpers import eeg_like, every_backend, quantised
+from tests.helpers import INTERPRETING, eeg_like, every_backend, quantised
 
 AMPLITUDE = {name for name, entry in FEATURES.items() if entry.kind.depends_on_unit}
 WITH_OFFSET = {"zero_crossings", "svd_entropy", "rms", "teager_energy"}
@@ -21,7 +21,10 @@ def rate_for(name):
     return {"sfreq": 100} if FEATURES[name].kind.needs_rate else {}
 
 
-every_feature = pytest.mark.parametrize("name", FEATURES)
+# The others have no Triton kernel of their own.
+every_feature = pytest.mark.parametrize(
+    "name", [*DEFAULT_FEATURES, "fuzzy_entropy"] if INTERPRETING else FEATURES
+)
 
 
 @pytest.fixture

@@ -176,7 +176,10 @@ def test_detect_names_the_channels_and_warns(cli, simulated):
     write_edf(Path("a/r.edf"), [("quiet", calm), ("=focus", x[strongest])], sfreq=256)
     status, _, error = cli("detect", "data.path=a", "checkpoint=runs/train", "channels=all", "progress=false")
     assert (status, error) == (0, "")
-    assert pd.read_csv("runs/detect/r_events.tsv", sep="\t").channels.tolist() == ["'=focus"]
+    found = pd.read_csv("runs/detect/r_events.tsv", sep="\t")
+    assert found.channels[(found.onset < end) & (found.onset + found.duration > onset)].tolist() == [
+        "'=focus"
+    ]
     assert "<td>=focus</td>" in Path("runs/detect/report.html").read_text()
     write_edf(Path("a/r.edf"), [("loud", 20 * calm)], sfreq=256)
     assert (

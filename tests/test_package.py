@@ -61,5 +61,8 @@ def test_demo_from_an_installed_copy(origin, repository, tmp_path):
     ).splitlines()
     assert (Path(place).is_relative_to(site), version) == (True, seizgpu.__version__)
     assert len(list(site.glob("seizgpu/conf/**/*.yaml"))) == len(list(ROOT.glob("conf/**/*.yaml")))
+    if origin == "git":  # The same files as the wheel's, so a short command will do.
+        assert "higuchi_fd" in run(environment / "bin/seizgpu", "features", cwd=empty)
+        return
     run(environment / "bin/seizgpu", "demo", cwd=empty)
     assert "Simulated EEG" in (empty / "runs/demo/detect/report.html").read_text("utf-8")

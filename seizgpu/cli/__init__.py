@@ -9,7 +9,6 @@ import sys
 from collections.abc import Sequence
 
 from seizgpu import __version__
-from seizgpu._cores import share_cores
 
 VERBS = {
     "inspect": "show how recordings and their labels are read, without computing anything",
@@ -35,7 +34,6 @@ example: seizgpu featurize data.path=my_eeg out=store"""
 
 
 def _tune_the_process() -> None:
-    share_cores()
     # Importing torch and Numba makes a million objects that stay. Searching them for garbage, as they come
     # and at the exit, would take a third of a short run.
     gc.set_threshold(100_000)

@@ -16,6 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from seizgpu._cores import share_cores
 from seizgpu.cli._console import console
 from seizgpu.cli._groups import CONFIGS, group_options
 from seizgpu.cli._overrides import is_sweep, prepare, swept_settings
@@ -49,7 +50,9 @@ def _run_job(verb: str, config: DictConfig, swept: list[str]) -> Any:
         # A key that `out` is made from has a store for each value already.
         if unnamed := [key for key in swept if f"${{{key}" not in pattern and "${hydra" not in pattern]:
             settings["out"] = _own_store(str(settings["out"]), settings["overrides"], unnamed)
-    # A launcher may run the job in a process of its own.
+    # A launcher may run the job in a process of its own, on another machine.
+    if "torch" not in sys.modules:
+        share_cores()
     with console(), saving_config(verb, settings):
         return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
 

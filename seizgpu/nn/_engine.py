@@ -141,14 +141,14 @@ class Engine:
     def stream(
         self,
         items: Iterable[tuple[Item, Samples | None]],
-        rate_of: Callable[[Item], float | None] = lambda tag: None,
+        rate_of: Callable[[Item], float | None] | None = None,
     ) -> Iterator[tuple[Item, np.ndarray | None]]:
         """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through.
 
         `rate_of` gives an array's rate in Hz from its tag, where the extractor has none of its own.
         """
         running: deque[Iterator[tuple[Item, np.ndarray | None]]] = deque()
-        lanes = cycle(self._lanes)
+        lanes, rate_of = cycle(self._lanes), rate_of or (lambda tag: None)
         for group in self._groups(items, rate_of):
             out, wait = torch.empty(0), None
             if parts := [part for _, part in group if part is not None]:
