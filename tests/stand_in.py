@@ -66,7 +66,8 @@ def run(operator, args, kwargs):
     unwrapped = tree_map_only(
         torch.device, lambda _: CPU, tree_map_only(Resident, lambda t: t.held, (args, kwargs))
     )
-    result = operator(*unwrapped[0], **unwrapped[1])
+    # A lazy conjugate's flag would be lost in the wrapper.
+    result = (torch.conj_physical if name == "_conj" else operator)(*unwrapped[0], **unwrapped[1])
     if name.endswith("_") and operator._schema.is_mutable:
         reshaped = isinstance(args[0], Resident) and args[0].shape != args[0].held.shape
         return None if not operator._schema.returns else Resident(result) if reshaped else args[0]
