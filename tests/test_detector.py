@@ -169,19 +169,21 @@ def test_detect_names_the_channels_and_warns(cli, simulated):
         )[0]
         == 0
     )
-    recording = read(next(simulated.rglob("*.edf")))
+    recording = read(min(simulated.rglob("*.edf")))
     x, ((onset, end),) = recording.get_data(), recording.seizures
     strongest = x[:, int(onset) * 256 : int(end) * 256].std(1).argmax()
     calm = np.resize(x[0, : int(onset) * 256], x.shape[1])
     write_edf(Path("a/r.edf"), [("quiet", calm), ("=focus", x[strongest])], sfreq=256)
-    status, _, error = cli("detect", "data.path=a", "checkpoint=runs/train", "channels=all", "progress=false")
+    status, _, error = cli(
+        "detect", "data.path=a", "checkpoint=runs/train", "channels=all", "threshold=0.8", "progress=false"
+    )
     assert (status, error) == (0, "")
     found = pd.read_csv("runs/detect/r_events.tsv", sep="\t")
     assert found.channels[(found.onset < end) & (found.onset + found.duration > onset)].tolist() == [
         "'=focus"
     ]
     assert "<td>=focus</td>" in Path("runs/detect/report.html").read_text()
-    write_edf(Path("a/r.edf"), [("loud", 20 * calm)], sfreq=256)
+    write_edf(Path("a/r.edf"), [("loud", 20 * calm)], sfreq=256, limit=32767)
     assert (
         "far outside the training data"
         in cli("detect", "data.path=a", "checkpoint=runs/train", "channels=all")[2]
