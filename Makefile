@@ -25,7 +25,7 @@ demo: $(RUNTIME)
 	$(BIN)/seizgpu demo
 
 test: $(DEVELOPMENT)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --durations 10
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # With a CUDA device, the same tests also run the kernels, the verbs and the models on it.
 test-gpu: $(DEVELOPMENT)

@@ -15,6 +15,15 @@ if os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["OMP_NUM_THREADS"] = "1"
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that the two processes end together."""
+    slow = {
+        f"test_{name}.py"
+        for name in ("triton_interpreter", "second_device", "manual", "cuda_path", "package")
+    }
+    items.sort(key=lambda item: item.path.name not in slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Keep the user's cache out of it, and let no test download."""
