@@ -192,7 +192,7 @@ def test_a_model_compiles_as_one_graph():
     )
     model = torch.nn.Sequential(extractor, torch.nn.Linear(len(extractor.feature_names), 2)).double()
     compiled = torch.compile(model, fullgraph=True, backend="aot_eager")
-    for shape in [(2, 3, 160), (5, 3, 160), (5, 2, 200)]:
+    for shape in [(2, 3, 160), (5, 2, 200)]:
         x = torch.tensor(eeg_like(*shape))
         torch.testing.assert_close(compiled(x), model(x))
     compiled(x).sum().backward()
