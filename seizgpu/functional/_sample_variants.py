@@ -15,8 +15,13 @@ from seizgpu.functional._templates import SampleEntropy, TemplateFeature, log_ra
 from seizgpu.kernels import ops
 
 
+class _Capped(TemplateFeature):
+    def bounded(self, values: Tensor, time: int) -> Tensor:
+        return values.clamp(max=math.log(time * (time - 1) / 2))
+
+
 @dataclass
-class RangeEntropy(TemplateFeature):
+class RangeEntropy(_Capped):
     r: float
 
     def __post_init__(self) -> None:
@@ -30,12 +35,9 @@ class RangeEntropy(TemplateFeature):
         pairs = ops.range_pairs(rows.scaled.detach(), slack, ratio, self.order, self.delay, rows.backend)
         return rows.settle(log_ratio(*pairs.to(widest_float(pairs.device)).unbind(1)))
 
-    def bounded(self, values: Tensor, time: int) -> Tensor:
-        return values.clamp(max=math.log(time * (time - 1) / 2))
-
 
 @dataclass
-class CompositeEntropy(TemplateFeature):
+class CompositeEntropy(_Capped):
     r: float
     tolerance: float | None
     scales: int | Sequence[int]
@@ -73,9 +75,6 @@ class CompositeEntropy(TemplateFeature):
 
     def compute(self, rows: Rows) -> Tensor:
         return rows.settle(torch.stack([self.combined(*self.pairs(rows, k)) for k in self.factors])).T
-
-    def bounded(self, values: Tensor, time: int) -> Tensor:
-        return values.clamp(max=math.log(time * (time - 1) / 2))
 
 
 class RefinedCompositeEntropy(CompositeEntropy):
