@@ -8,6 +8,7 @@ import torch
 
 from seizgpu.cli import main
 from seizgpu.data import simulate_database
+from seizgpu.functional import FEATURES
 
 # Two test processes on as many cores would otherwise spend their time spinning against each other.
 if os.environ.get("PYTEST_XDIST_WORKER"):
@@ -31,6 +32,15 @@ def own_cache(tmp_path_factory):
         patch.setenv("SEIZGPU_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("SEIZGPU_BONN_URL", "none://")
         yield
+
+
+@pytest.fixture(autouse=True)
+def forget_users_features():
+    """The registry belongs to the process, and the manual's examples add to it too."""
+    before = set(FEATURES)
+    yield
+    for name in FEATURES.keys() - before:
+        del FEATURES[name]
 
 
 @pytest.fixture(scope="session")

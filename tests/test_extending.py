@@ -32,14 +32,6 @@ def tone(sfreq, seconds=10):
     return 20 * np.sin(2 * np.pi * 10 * np.arange(sfreq * seconds) / sfreq)
 
 
-@pytest.fixture(autouse=True)
-def forget_users_features():
-    before = set(FEATURES)
-    yield
-    for name in FEATURES.keys() - before:
-        del FEATURES[name]
-
-
 def test_the_sets(cli):
     small_edf(Path("a.edf"))
     names = {}
