@@ -24,15 +24,16 @@ LONGEST_FOR_ENTROPYHUB = 10_000
 
 
 def microseconds(function: Callable[[Any], Any], x: Any, budget: float) -> float:
-    """Time per window at the function's better batch size, of those that fit in the budget."""
+    """Time per window at the function's best batch size, of those that fit in the budget."""
     function(x[:1, :256])
     one = best_seconds(lambda: function(x[:1]), 0.02)
     if one > budget:
         return one * 1e6
     small = x[: int(np.clip(budget / 4 / one, 1, 128))]
     each = best_seconds(lambda: function(small), budget / 2) / len(small)
-    large = x[: max(1, int(budget / 4 / each))]
-    return min(each, best_seconds(lambda: function(large), budget) / len(large)) * 1e6
+    for count in {min(most, max(1, int(budget / 4 / each))) for most in (len(x) // 4, len(x))}:
+        each = min(each, best_seconds(partial(function, x[:count]), budget / 2) / count)
+    return each * 1e6
 
 
 def compare(x: np.ndarray, names: list[str], budget: float) -> None:

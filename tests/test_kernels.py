@@ -3,6 +3,7 @@
 import antropy
 import numpy as np
 import pytest
+import scipy.signal
 import torch
 
 from seizgpu.functional import distribution_entropy
@@ -123,4 +124,29 @@ def test_sweeps_count_as_pairs_do(seed):
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
 def test_sweeps_on_real_eeg(real_windows):
     x = real_windows[:64]
-    assert torch.equal(distribution_entropy(x), distribution_entropy(x, backend="torch"))
+    # One pair in another bin would move a value by about 1e-8.
+    torch.testing.assert_close(
+        distribution_entropy(x), distribution_entropy(x, backend="torch"), atol=1e-14, rtol=0
+    )
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+@pytest.mark.parametrize("spread", [0, 1e-3, 1, 30, 1e3, 1e5])
+def test_similarity_on_a_line_is_that_of_the_pairs(spread):
+    points = spread * awkward_rows(300, torch.float64, 1)[:, None] / 20
+    fused, plain = (ops.log_similarity(points, 2.0, backend) for backend in ("numba", "torch"))
+    # The kernel has a floor, where the definition goes on falling.
+    torch.testing.assert_close(fused.clamp(min=-600), plain.clamp(min=-600), atol=1e-9, rtol=0)
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+@pytest.mark.parametrize("time", [2, 4, 8, 10, 16, 20, 50, 96, 250, 256, 1000, 1280, 4097, 8192, 10_240])
+def test_periodogram_at_every_radix(time):
+    x = torch.tensor(eeg_like(7, time, seed=time))
+    power = torch.tensor(scipy.signal.periodogram(x)[1])
+    expected = torch.special.entr(power / power.sum(1, keepdim=True)).sum(1) / np.log(2)
+    bits = ops.periodogram_entropy(x, "numba")
+    torch.testing.assert_close(bits, expected, atol=1e-11, rtol=0)
+    x[0], x[1, -1] = 0.1, torch.inf
+    np.testing.assert_array_equal(ops.periodogram_entropy(x, "numba")[:2], [0, np.nan])
+    assert torch.equal(ops.periodogram_entropy(x[2:], "numba"), bits[2:])

@@ -9,6 +9,7 @@ from torch import Tensor
 from seizgpu._checks import check_flag
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
+from seizgpu.kernels import summarise
 
 # The log of float32's least normal number stands in for log 0, whatever the input's precision.
 FLAT_LOG_VARIANCE = math.log(torch.finfo(torch.float32).tiny)
@@ -22,14 +23,20 @@ class LineLength(Feature):
     def __post_init__(self) -> None:
         check_flag("normalize", self.normalize)
 
+    def copies_samples(self) -> bool:
+        return False
+
     def compute(self, rows: Rows) -> Tensor:
-        length = rows.x.diff().abs().sum(-1)
+        length = summarise("line_length", rows.x, backend=rows.backend)
         return rows.settle(length / (rows.time - 1) if self.normalize else length)
 
 
 @dataclass
 class LogVariance(Feature):
     differentiable = depends_on_unit = True
+
+    def copies_samples(self) -> bool:
+        return False
 
     def compute(self, rows: Rows) -> Tensor:
         sd = rows.scaled_sd.where(rows.span > 0, 1.0)

@@ -109,7 +109,7 @@ class Rows:
     @property
     def scaled_sd(self) -> Tensor:
         """Population SD of `scaled`."""
-        return self.once("sd", lambda: torch.linalg.vector_norm(self.centred, dim=-1) / self.time**0.5)
+        return self.once("sd", lambda: summarise("deviation", self.x, self.gain, backend=self.backend))
 
     @property
     def moments(self) -> Moments:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,25 +10,9 @@ from seizgpu._checks import MAX_TEMPLATE_ORDER, check_flag, check_int, check_opt
 from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.functional._workers import is_plain_memory
 from seizgpu.kernels import eigenvalues, ops, root, summarise
 
 _WELCH_SEGMENT = 256
-
-
-def _has_large_prime_factor(number: int) -> bool:
-    for prime in (2, 3, 5, 7, 11, 13):
-        while number % prime == 0:
-            number //= prime
-    return number > 1
-
-
-def _spectrum(rows: Rows) -> Tensor:
-    # At lengths such as Bonn's 4097 = 17 × 241, NumPy's FFT is about twice as fast as torch's.
-    if rows.backend != "torch" and is_plain_memory(rows.x) and _has_large_prime_factor(rows.time):
-        with np.errstate(invalid="ignore", over="ignore"):
-            return torch.from_numpy(np.fft.rfft(rows.x.numpy()))
-    return torch.fft.rfft(rows.x)
 
 
 def one_sided_power(x: Tensor) -> Tensor:
@@ -61,12 +44,11 @@ class SpectralEntropy(Feature):
 
     def compute(self, rows: Rows) -> Tensor:
         if self.method == "fft" and not (rows.x.requires_grad and torch.is_grad_enabled()):
-            # Leaving out bin 0 removes the mean.
-            spectra = torch.view_as_real(_spectrum(rows)).flatten(1)
-            bits, bins = ops.power_entropy(spectra, rows.time, rows.backend), rows.time // 2 + 1
+            bits, bins = ops.periodogram_entropy(rows.x.detach(), rows.backend), rows.time // 2 + 1
         else:
             bits, bins = self._differentiable_entropy(rows)
-        return rows.settle(bits / math.log2(bins) if self.normalize else bits)
+            bits = rows.settle(bits)
+        return bits / math.log2(bins) if self.normalize else bits
 
     def _differentiable_entropy(self, rows: Rows) -> tuple[Tensor, int]:
         if self.method == "fft":

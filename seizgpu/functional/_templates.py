@@ -9,9 +9,9 @@ from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
 from seizgpu._devices import widest_float
-from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import ops
+from seizgpu.kernels import backend_for, ops
 
 _MOST_FOR_TOTALS = 8192
 
@@ -62,8 +62,8 @@ class _MatchFeature(TemplateFeature):
             slack = slack * (rows.span / 2 / rows.magnitude)
         return (radius + slack * rows.gain).nan_to_num(0.0)
 
-    def matches(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
-        """Matches of each short template and of each long one, itself included."""
+    def matches(self, rows: Rows, radius: Tensor) -> Tensor:
+        """Matches of each short template and of each long one, itself included; ``(rows, 2, time)``."""
         self.announce(rows)
         shortest, longest = rows.wanted_lengths[self._rule()]
 
@@ -71,21 +71,7 @@ class _MatchFeature(TemplateFeature):
             inputs = rows.scaled.detach(), rows.by_value_if_useful, radius
             return self._count(*inputs, shortest, longest, self.delay, rows.backend)
 
-        counts = rows.once(self._rule(), count)
-        long_count, level = rows.time - self.order * self.delay, self.order - shortest
-        return counts[:, level].narrow(1, 0, long_count + self.delay), counts[:, level + 1].narrow(
-            1, 0, long_count
-        )
-
-
-def _mean_log(counts: Tensor, dtype: torch.dtype) -> Tensor:
-    values, (_, count) = counts.to(dtype), counts.shape
-    if dtype != torch.float64 or counts.device.type != "cpu" or count > _MOST_FOR_TOTALS:
-        return values.log_().mean(-1)
-    # Logarithms are dear on the CPU, so take one of each four counts' product, which is exact.
-    whole = count // 4 * 4
-    products = values[:, :whole].unflatten(1, (4, count // 4)).prod(1)
-    return torch.cat([products, values[:, whole:]], 1).log_().sum(-1) / count
+        return rows.once(self._rule(), count).narrow(1, self.order - shortest, 2)
 
 
 @dataclass
@@ -95,11 +81,9 @@ class ApproximateEntropy(_MatchFeature):
         rows.counted_by_template.add(self._rule())
 
     def compute(self, rows: Rows) -> Tensor:
-        short, long = (
-            _mean_log(counts, rows.x.dtype) - math.log(counts.shape[1])
-            for counts in self.matches(rows, self.radius(rows))
-        )
-        return rows.settle(short - long)
+        counts, long = self.matches(rows, self.radius(rows)), rows.time - self.order * self.delay
+        logs = ops.mean_logs(counts, self.delay, long + self.delay, rows.x.dtype, rows.backend)
+        return rows.settle(logs[:, 0] - logs[:, 1] - math.log(long + self.delay) + math.log(long))
 
 
 def log_ratio(short_pairs: Tensor, long_pairs: Tensor) -> Tensor:
@@ -113,8 +97,7 @@ class SampleEntropy(_MatchFeature):
         suits = (
             (self.order, self.metric) == (2, "chebyshev")
             and rows.time <= _MOST_FOR_TOTALS
-            and rows.x.device.type == "cpu"
-            and rows.backend in ("auto", "numba")
+            and backend_for(rows.backend, rows.x.device) == "numba"
         )
         return suits and self._rule() not in rows.counted_by_template
 
@@ -125,8 +108,8 @@ class SampleEntropy(_MatchFeature):
                 rows.scaled.detach(), rows.by_value, radius, self.delay, rows.backend
             )
             return pairs[:, 0].double(), pairs[:, 1].double()
-        short, long = self.matches(rows, radius)
-        count = long.shape[1]
+        short, long = self.matches(rows, radius).unbind(1)
+        count = rows.time - self.order * self.delay
         # int32 sums are several times faster, where they cannot overflow.
         dtype = torch.int32 if rows.time < 2**15 else torch.int64
         # The last `delay` short templates have no long form: take out every pair that holds one.
@@ -175,8 +158,9 @@ class DistributionEntropy(TemplateFeature):
         in_bins = (x - x[:, :1]).mul_(scale[:, None])
         offset = least * scale - (slack * scale).clamp(max=0.5)
         inputs = in_bins, rows.by_value_if_useful, offset
-        bits = entropy_bits(ops.distance_histogram(*inputs, self.order, self.delay, self.bins, rows.backend))
-        return rows.settle(bits / math.log2(self.bins) if self.normalize else bits)
+        counts = ops.distance_histogram(*inputs, self.order, self.delay, self.bins, rows.backend)
+        unit = 1 / math.log2(self.bins) if self.normalize else 1.0
+        return rows.settle(ops.count_entropy(counts, unit, widest_float(x.device), rows.backend))
 
 
 def approximate_entropy(

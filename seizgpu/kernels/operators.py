@@ -56,6 +56,11 @@ def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype, *_: Any) -> 
     return _counts(counts, dtype=dtype)
 
 
+@_primitive("Tensor counts, int delay, SymInt first, ScalarType dtype")
+def mean_logs(counts: Tensor, delay: int, first: int, dtype: torch.dtype, *_: Any) -> Tensor:
+    return _counts(counts, counts.shape[1], dtype=dtype)
+
+
 @_primitive("Tensor x, Tensor low, Tensor slack, Tensor scale, SymInt bins")
 def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int, *_: Any) -> Tensor:
     return _counts(x, bins)
@@ -110,6 +115,16 @@ def moments(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 6, dtype=x.dtype)
 
 
+@_primitive("Tensor x, Tensor gain")
+def deviation(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
+
+
+@_primitive("Tensor x")
+def line_length(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
+
+
 @_primitive("Tensor x")
 def path_sums(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 5, dtype=x.dtype)
@@ -147,9 +162,9 @@ def distance_histogram(
     return _counts(x, bins, dtype=torch.int64)
 
 
-@_primitive("Tensor spectra, SymInt time")
-def power_entropy(spectra: Tensor, *_: Any) -> Tensor:
-    return _counts(spectra, dtype=spectra.dtype)
+@_primitive("Tensor x")
+def periodogram_entropy(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
 
 
 @_primitive("Tensor symbols")

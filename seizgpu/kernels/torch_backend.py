@@ -14,8 +14,10 @@ import torch
 from torch import Tensor
 
 from seizgpu.kernels.torch_summaries import curve_lengths as curve_lengths
+from seizgpu.kernels.torch_summaries import deviation as deviation
 from seizgpu.kernels.torch_summaries import fluctuations as fluctuations
 from seizgpu.kernels.torch_summaries import lag_products as lag_products
+from seizgpu.kernels.torch_summaries import line_length as line_length
 from seizgpu.kernels.torch_summaries import moments as moments
 from seizgpu.kernels.torch_summaries import path_sums as path_sums
 from seizgpu.kernels.torch_summaries import sign_changes as sign_changes
@@ -76,6 +78,14 @@ def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
     """`scale` times the bits of entropy in each histogram; NaN for an empty one."""
     shares = counts.to(dtype) / counts.sum(-1, keepdim=True)
     return torch.special.entr(shares).sum(-1).abs_() * (scale / math.log(2))
+
+
+def mean_logs(counts: Tensor, delay: int, first: int, dtype: torch.dtype) -> Tensor:
+    """The mean logarithm of `template_matches` at each length, the shortest having `first` templates."""
+    levels = enumerate(counts.unbind(1))
+    return torch.stack(
+        [own.narrow(1, 0, first - k * delay).to(dtype).log_().mean(-1) for k, own in levels], 1
+    )
 
 
 def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
@@ -231,17 +241,15 @@ def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> 
     return gradient
 
 
-def power_entropy(spectra: Tensor, time: int) -> Tensor:
-    """Bits of entropy in the one-sided power of real FFTs, bin 0 left out; NaN without any power.
-
-    `spectra` is ``(rows, 2 * bins)``, real and imaginary parts in turn, of `time` samples each.
-    """
-    parts = spectra[:, 2:]
-    squares = (parts / parts.abs().amax(-1, keepdim=True)).square_()
+def periodogram_entropy(x: Tensor) -> Tensor:
+    """Bits of entropy in the one-sided power, bin 0 left out; 0 for a flat row, NaN for a non-finite one."""
+    parts, time = torch.view_as_real(torch.fft.rfft(x)).flatten(1)[:, 2:], x.shape[1]
+    squares, (low, high) = (parts / parts.abs().amax(-1, keepdim=True)).square_(), extremes(x).unbind(1)
     power = squares[:, ::2] + squares[:, 1::2]
     if time % 2 == 0:
         power[:, -1].mul_(0.5)
-    return torch.special.entr(power / power.sum(-1, keepdim=True)).sum(-1) / math.log(2)
+    bits = torch.special.entr(power / power.sum(-1, keepdim=True)).sum(-1) / math.log(2)
+    return bits.where(high > low, high - low)
 
 
 def _prefix_ranks(symbols: Tensor) -> list[Tensor]:

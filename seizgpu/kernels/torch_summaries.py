@@ -24,6 +24,16 @@ def moments(x: Tensor, gain: Tensor) -> Tensor:
     return torch.stack([mean, *central, of_steps, of_bends], -1)
 
 
+def deviation(x: Tensor, gain: Tensor) -> Tensor:
+    """The population SD of ``x * gain``; anything for a non-finite row."""
+    x = (x * gain[:, None]).nan_to_num_(0.0, 0.0, 0.0)
+    return torch.linalg.vector_norm(x - x.mean(-1, keepdim=True), dim=-1) / x.shape[1] ** 0.5
+
+
+def line_length(x: Tensor) -> Tensor:
+    return x.diff().abs().sum(-1)
+
+
 def path_sums(x: Tensor) -> Tensor:
     """The least and greatest sample, the sum of the absolute steps, the root mean square and the mean Teager
     energy; ``(rows, 5)``, and NaN for a non-finite row.

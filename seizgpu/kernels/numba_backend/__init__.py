@@ -10,13 +10,14 @@ from seizgpu.kernels import torch_backend, torch_symbols
 from seizgpu.kernels.numba_backend import (
     bands,
     distances,
+    entropy,
+    fourier,
     histograms,
     lempel_ziv,
     matches,
     metrics,
     similarity,
     sorting,
-    spectrum,
     summaries,
     sweeps,
     symbols,
@@ -54,7 +55,15 @@ def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
 
 def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
     out = counts.new_empty(counts.shape[0], dtype=dtype)
-    return over_rows(histograms.count_entropy, [counts], out, scale, cost=5 * counts.shape[1])
+    return over_rows(entropy.count_entropy, [counts], out, scale, cost=5 * counts.shape[1])
+
+
+def mean_logs(counts: Tensor, delay: int, first: int, dtype: torch.dtype) -> Tensor:
+    logs, out = (
+        np.log(np.arange(counts.shape[2] + 1).clip(1)),
+        counts.new_empty(counts.shape[:2], dtype=dtype),
+    )
+    return over_rows(entropy.mean_logs, [counts], out, delay, first, logs, cost=counts.shape[2])
 
 
 def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
@@ -114,8 +123,23 @@ def distance_histogram(
     return counts
 
 
-def power_entropy(spectra: Tensor, time: int) -> Tensor:
-    return over_rows(spectrum.power_entropy, [spectra], spectra.new_empty(spectra.shape[0]), time, cost=time)
+def _has_large_prime_factor(number: int) -> bool:
+    for prime in (2, 3, 5, 7, 11, 13):
+        while number % prime == 0:
+            number //= prime
+    return number > 1
+
+
+def periodogram_entropy(x: Tensor) -> Tensor:
+    out, time = x.new_empty(x.shape[0]), x.shape[1]
+    if plan := fourier.plan(time):
+        return over_rows(fourier.periodogram_entropy, [x], out, *plan, cost=2 * time)
+    # At lengths such as Bonn's 4097 = 17 × 241, NumPy's FFT is about twice as fast as torch's.
+    with np.errstate(invalid="ignore", over="ignore"):
+        spectra = (
+            torch.from_numpy(np.fft.rfft(x.numpy())) if _has_large_prime_factor(time) else torch.fft.rfft(x)
+        )
+    return over_rows(entropy.power_entropy, [x, torch.view_as_real(spectra).flatten(1)], out, cost=time)
 
 
 def lempel_ziv_phrases(text: Tensor) -> Tensor:
@@ -176,6 +200,17 @@ def sign_changes(x: Tensor, of_steps: bool) -> Tensor:
 
 def moments(x: Tensor, gain: Tensor) -> Tensor:
     return over_rows(summaries.moments, [x, gain], x.new_empty((x.shape[0], 6)), cost=x.shape[1])
+
+
+def deviation(x: Tensor, gain: Tensor) -> Tensor:
+    # It sets tolerances, and in float32 another order of summing would move a count now and then.
+    if x.dtype == torch.float32:
+        return torch_backend.deviation(x, gain)
+    return over_rows(summaries.deviation, [x, gain], x.new_empty(x.shape[0]), cost=x.shape[1] // 2)
+
+
+def line_length(x: Tensor) -> Tensor:
+    return over_rows(summaries.line_length, [x], x.new_empty(x.shape[0]), cost=x.shape[1] // 4)
 
 
 def path_sums(x: Tensor) -> Tensor:

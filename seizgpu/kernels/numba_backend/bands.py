@@ -6,13 +6,24 @@ theirs together, and test whether each candidate's later samples have ranks in t
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
-from seizgpu.kernels.numba_backend.ranges import rank_ranges
-from seizgpu.kernels.numba_backend.simd import exceeds, greater, lesser, load, splat, store, total, widen
+from seizgpu.kernels.numba_backend.intrinsics import Array, fetch, fill, kernel, unsigned
+from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING, rank_ranges
+from seizgpu.kernels.numba_backend.simd import (
+    cast,
+    exceeds,
+    greater,
+    greatest,
+    least,
+    load,
+    splat,
+    store,
+    total,
+)
 
 # Beyond this the bitsets of `matches` are faster.
 MOST_SAMPLES = 3000
 _LANES = 16
+_LANE_NUMBERS = np.arange(_LANES, dtype=np.int16)
 # With this added to both sides, a signed comparison is an unsigned one, which tests both ends of a range.
 _BIAS = -(2**15)
 
@@ -21,72 +32,59 @@ _BIAS = -(2**15)
 def matches(x: Array, by_value: Array, tolerance: Array, out: Array, delay: int, pairs_only: bool) -> None:
     """Fill `out` as `template_matches` does, or its first column as `sample_pairs` does."""
     time = x.shape[1]
-    width = time + 2 * _LANES
-    values, bounds = np.empty(time + 1, x.dtype), np.empty(2 * time + 2, np.uint32)
-    ranks = np.empty(time + 2 * delay, np.int32)
-    # For each of the three samples a row of lower ends and one of sizes; then the later samples' ranks; then
-    # counts.
-    table = np.empty(10 * width, np.int16)
-    for i in range(len(table)):
-        table[i] = _BIAS
+    width, padded = time + 2 * _LANES, time + RANGE_PADDING
+    values, begins, ends = np.empty(padded, x.dtype), np.empty(padded, np.int32), np.empty(padded, np.int32)
+    # Each of a template's three samples has a row of ranges, as the first rank and 2**16 times the size.
+    spans, ranks = np.empty(3 * width, np.int32), np.empty(time + 2 * delay, np.int32)
+    # Two rows each: the ranks of the later samples, after one vector of padding, and the counts.
+    later, counts = np.empty(2 * width, np.int16), np.empty(2 * width, np.int16)
     # A sample past the end has the rank `time`, which no range holds, and an empty range.
-    for i in range(time, len(ranks)):
-        ranks[i] = time
-    values[time], bounds[2 * time], bounds[2 * time + 1] = np.nan, 0, 0
-    one = splat(np.int16(1), _LANES)
+    fill(values, np.nan)
+    fill(spans, 0)
+    fill(ranks, time)
+    fill(later, time)
+    one, bias = splat(np.int16(1), _LANES), splat(np.int16(_BIAS), _LANES)
+    half, row = splat(np.int32(16), _LANES), np.empty(time, x.dtype)
     for index in range(len(x)):
         order = by_value[index]
+        fetch(x[index], row)
         for p in range(time):
-            values[p], ranks[unsigned(order[p])] = x[index, unsigned(order[p])], p
-        rank_ranges(values, greater(tolerance[index], x.dtype.type(0)), bounds)
+            values[p], ranks[unsigned(order[p])] = row[unsigned(order[p])], p
+        rank_ranges(values, tolerance[index], begins, ends)
         for p in range(time):
-            at = p + _LANES
+            spans[p] = begins[p] + ((ends[p] - begins[p]) << 16)
+        for p in range(time):
             third = np.int64(ranks[unsigned(order[p] + 2 * delay)])
             second = time if pairs_only and third == time else np.int64(ranks[unsigned(order[p] + delay)])
-            table[unsigned(6 * width + at)], table[unsigned(7 * width + at)] = second, third
-            low = p + 1 if pairs_only else np.int64(bounds[unsigned(2 * p)])
-            table[unsigned(at)], table[unsigned(width + at)] = (
-                low - p + _BIAS,
-                bounds[unsigned(2 * p + 1)] - low + _BIAS,
-            )
-            low = np.int64(bounds[unsigned(2 * second)])
-            table[unsigned(2 * width + at)], table[unsigned(3 * width + at)] = (
-                low + _BIAS,
-                bounds[unsigned(2 * second + 1)] - low + _BIAS,
-            )
-            low = np.int64(bounds[unsigned(2 * third)])
-            table[unsigned(4 * width + at)], table[unsigned(5 * width + at)] = (
-                low + _BIAS,
-                bounds[unsigned(2 * third + 1)] - low + _BIAS,
-            )
-
+            later[unsigned(_LANES + p)], later[unsigned(width + _LANES + p)] = second, third
+            spans[unsigned(width + p)] = spans[unsigned(second)]
+            spans[unsigned(2 * width + p)] = spans[unsigned(third)]
         short_pairs = long_pairs = 0
         for top in range(0, time, _LANES):
-            at, nearest, farthest = top + _LANES, 1, 0
-            for p in range(top, lesser(top + _LANES, time)):
-                nearest = lesser(np.int64(bounds[unsigned(2 * p)]) - p, nearest)
-                farthest = greater(np.int64(bounds[unsigned(2 * p + 1)]) - p, farthest)
-            nearest = 1 if pairs_only else nearest
-            shift, size = (
-                splat(np.int16(nearest), _LANES) - load(table, at, _LANES),
-                load(table, width + at, _LANES),
-            )
-            low2, size2 = load(table, 2 * width + at, _LANES), load(table, 3 * width + at, _LANES)
-            low3, size3 = load(table, 4 * width + at, _LANES), load(table, 5 * width + at, _LANES)
+            own = load(_LANE_NUMBERS, 0, _LANES) + splat(np.int16(top), _LANES)
+            span1, span2 = load(spans, top, _LANES), load(spans, width + top, _LANES)
+            span3 = load(spans, 2 * width + top, _LANES)
+            low2, size2 = cast(span2, np.int16) + bias, cast(span2 >> half, np.int16) + bias
+            low3, size3 = cast(span3, np.int16) + bias, cast(span3 >> half, np.int16) + bias
+            # The first sample's range, as distances from the template's own rank.
+            begin = cast(span1, np.int16) - own
+            end = begin + cast(span1 >> half, np.int16)
+            begin = one if pairs_only else begin & exceeds(splat(np.int16(time), _LANES), own)
+            nearest, size = least(begin), greater(end - begin, one - one) + bias
+            shift = splat(nearest, _LANES) - begin + bias
             short = long = one - one
-            for other in range(at + nearest, at + farthest):
-                hits = exceeds(size, shift) & exceeds(size2, load(table, 6 * width + other, _LANES) - low2)
+            for other in range(_LANES + top + nearest, _LANES + top + greatest(end)):
+                hits = exceeds(size, shift) & exceeds(size2, load(later, other, _LANES) - low2)
                 short = short - hits
-                long = long - (hits & exceeds(size3, load(table, 7 * width + other, _LANES) - low3))
+                long = long - (hits & exceeds(size3, load(later, width + other, _LANES) - low3))
                 shift = shift + one
-            short_pairs, long_pairs = short_pairs + total(widen(short)), long_pairs + total(widen(long))
-            store(table, 8 * width + top, short)
-            store(table, 9 * width + top, long)
+            short_pairs += total(cast(short, np.int32))
+            long_pairs += total(cast(long, np.int32))
+            store(counts, top, short)
+            store(counts, width + top, long)
         if pairs_only:
             out[index, 0, 0], out[index, 1, 0] = short_pairs, long_pairs
             continue
+        shorts, longs = out[index, 0], out[index, 1]
         for p in range(time):
-            out[index, 0, unsigned(order[p])], out[index, 1, unsigned(order[p])] = (
-                table[unsigned(8 * width + p)],
-                table[unsigned(9 * width + p)],
-            )
+            shorts[unsigned(order[p])], longs[unsigned(order[p])] = counts[p], counts[unsigned(width + p)]

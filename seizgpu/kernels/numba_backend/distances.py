@@ -7,6 +7,7 @@ import numpy as np
 from seizgpu.kernels.numba_backend.intrinsics import (
     LANE_NUMBERS,
     Array,
+    fetch,
     fill,
     helper,
     inline,
@@ -36,10 +37,11 @@ def least_distance(x: Array, by_value: Array, out: Array, order: int, delay: int
     count = x.shape[1] - (order - 1) * delay
     width = count + _LANES
     starts, samples = np.empty(x.shape[1], np.uint32), np.empty(order * width, x.dtype)
-    for i in range(len(samples)):
-        samples[i] = np.inf
+    row = np.empty(x.shape[1], x.dtype)
+    fill(samples, np.inf)
     for index in range(len(x)):
-        row, kept = x[index], 0
+        fetch(x[index], row)
+        kept = 0
         for start in by_value[index]:
             starts[unsigned(kept)] = start
             kept += start < count
@@ -56,6 +58,8 @@ def least_distance(x: Array, by_value: Array, out: Array, order: int, delay: int
                     distances = greater(magnitude(load(samples, k * width + other, _LANES) - own), distances)
                 best = lesser(least(distances), best)
                 other = lesser(other + _LANES, count)
+            if best == 0:
+                break
         out[index] = abs(best)
 
 

@@ -100,18 +100,6 @@ def weighted_ordinal(x: Array, out: Array, order: int, delay: int) -> None:
 
 
 @kernel
-def count_entropy(counts: Array, out: Array, scale: float) -> None:
-    for index in range(len(counts)):
-        whole, bits = 0, 0.0
-        for count in counts[index]:
-            whole += count
-        for count in counts[index]:
-            if count:
-                bits -= count / whole * np.log2(count / whole)
-        out[index] = bits * scale if whole else np.nan
-
-
-@kernel
 def amplitude(x: Array, low: Array, slack: Array, scale: Array, out: Array) -> None:
     time, bins = x.shape[1], out.shape[1]
     first, last = x.dtype.type(0), x.dtype.type(bins - 1)

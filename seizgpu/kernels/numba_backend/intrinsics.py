@@ -24,6 +24,8 @@ _SHARED: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 kernel: Any = numba.njit(cache=True, nogil=True, **_SHARED)
 # Lets LLVM fuse multiplies with adds. Not for counting, where every backend must round alike.
 fused_kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"}, **_SHARED)
+# Free to add in any order, and so in vectors. The order depends on a row's length alone.
+summing_kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, **_SHARED)
 # For what kernels alone call. It cannot allocate, and in return compiles without a wrapper or reference
 # counts.
 helper: Any = numba.njit(**{**_SHARED, "no_cpython_wrapper": True, "_nrt": False})
@@ -36,10 +38,17 @@ LANE_NUMBERS = np.arange(8, dtype=np.int32)
 
 
 @inline
-def fill(array: Array, value: int) -> None:
+def fill(array: Array, value: float) -> None:
     """NumPy's own ways, such as ``zeros``, are each compiled anew for each type."""
     for i in range(len(array)):
         array[i] = value
+
+
+@inline
+def fetch(source: Array, target: Array) -> None:
+    """Copy a row that is about to be read out of order, which from memory would be slow."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 class _CompileNotice(event.Listener):

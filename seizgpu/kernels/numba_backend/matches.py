@@ -9,7 +9,7 @@ these over the few 256-template blocks that its run touches. The result is exact
 import numpy as np
 
 from seizgpu.kernels.numba_backend.intrinsics import Array, helper, kernel, unsigned
-from seizgpu.kernels.numba_backend.ranges import rank_ranges
+from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING, rank_ranges
 from seizgpu.kernels.numba_backend.simd import greater, lesser, load, popcounts, store, total
 
 _WORDS = 4
@@ -78,9 +78,10 @@ def template_matches(
 ) -> None:
     time, shortest = x.shape[1], longest - out.shape[1] + 1
     later, halo = longest - 1, (longest - 1) * delay
-    values = np.full(time + 1, np.nan, x.dtype)
+    values = np.full(time + RANGE_PADDING, np.nan, x.dtype)
     # Templates that run off either end get rank `time`, whose range is empty and which no block holds.
-    ranks, bounds = np.full(time + 2 * halo, time, np.int32), np.zeros(2 * time + 2, np.uint32)
+    ranks, bounds = np.full(time + 2 * halo, time, np.int32), np.empty(2 * time + 2, np.uint32)
+    begins, ends = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
     paired_bounds = bounds.view(np.uint64)
     owners, wanted = np.empty((later, time), np.int32), np.empty((later, time), np.uint64)
     wanted_bounds = wanted.view(np.uint32)
@@ -94,7 +95,9 @@ def template_matches(
         for p in range(time):
             values[p] = x[index, unsigned(order[p])]
             ranks[unsigned(order[p] + halo)] = p
-        rank_ranges(values, greater(tolerance[index], x.dtype.type(0)), bounds)
+        rank_ranges(values, tolerance[index], begins, ends)
+        for p in range(time + 1):
+            bounds[unsigned(2 * p)], bounds[unsigned(2 * p + 1)] = begins[p], ends[p]
         counts[:] = 0
         for p in range(time):
             counts[0, p] = bounds[unsigned(2 * p + 1)] - bounds[unsigned(2 * p)]

@@ -1,49 +1,42 @@
 """The samples within a tolerance of each sample, which in sorted order are a range of ranks."""
 
-from typing import Any
-
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, helper, unsigned
-from seizgpu.kernels.numba_backend.simd import greater, lesser
+from seizgpu.kernels.numba_backend.intrinsics import Array, fill, helper, unsigned
+from seizgpu.kernels.numba_backend.simd import cast, exceeds, greater, lesser, load, splat, store
+
+_LANES = 16
+# Entries that sorted values need past the last one, filled with NaN.
+RANGE_PADDING = _LANES
 
 
 @helper
-def _merge_start(values: Array, time: int, tolerance: float, step: int) -> tuple[int, int]:
-    """State of the two-pointer walk of `rank_ranges` after `step` steps."""
-    low, high = greater(step - time, 0), lesser(step, time)
-    while low < high:
-        middle = (low + high) // 2
-        if values[step - middle - 1] - values[middle] <= tolerance:
-            high = middle
-        else:
-            low = middle + 1
-    return low, step - low
+def count_up_to(values: Array, targets: Array, margin: float, counts: Array) -> None:
+    """For each target, the number of `values` that exceed it by at most `margin`.
 
-
-@helper
-def _merge_step(values: Array, tolerance: float, bounds: Array, own: int, other: int) -> tuple[Any, Any]:
-    within = np.int64(values[unsigned(other)] - values[unsigned(own)] <= tolerance)
-    swap = (own ^ other) & -within
-    bounds[unsigned(2 * (own ^ swap) + 1 - within)] = other ^ swap
-    return own + 1 - within, other + within
-
-
-@helper
-def rank_ranges(values: Array, tolerance: float, bounds: Array) -> None:
-    """Set ``bounds[2p], bounds[2p + 1]`` to the half-open range of ranks within tolerance of rank p.
-
-    `values` is sorted and ends in NaN. The walk is cut in four and interleaved, without branches,
-    since each of its steps waits for the one before and cannot be predicted.
+    Both are sorted and padded. The counts only rise, so neighbouring targets are taken together, and meet
+    just the values that the last of them passes.
     """
-    time = len(values) - 1
-    steps = (time + 1) // 2
-    own0, other0 = _merge_start(values, time, tolerance, time - time)
-    own1, other1 = _merge_start(values, time, tolerance, steps)
-    own2, other2 = _merge_start(values, time, tolerance, time)
-    own3, other3 = _merge_start(values, time, tolerance, 2 * time - steps)
-    for _ in range(steps):
-        own0, other0 = _merge_step(values, tolerance, bounds, own0, other0)
-        own1, other1 = _merge_step(values, tolerance, bounds, own1, other1)
-        own2, other2 = _merge_step(values, tolerance, bounds, own2, other2)
-        own3, other3 = _merge_step(values, tolerance, bounds, own3, other3)
+    time, margins, passed = len(targets) - RANGE_PADDING, splat(margin, _LANES), np.int64(0)
+    for top in range(0, time, _LANES):
+        own, last = load(targets, top, _LANES), targets[unsigned(lesser(top + _LANES, time) - 1)]
+        too_high = exceeds(margins, margins)
+        while values[unsigned(passed)] - last <= margin:
+            too_high = too_high - exceeds(splat(values[unsigned(passed)], _LANES) - own, margins)
+            passed += 1
+        store(counts, top, splat(np.int32(passed), _LANES) - cast(too_high, np.int32))
+
+
+@helper
+def rank_ranges(values: Array, tolerance: float, begins: Array, ends: Array) -> None:
+    """The half-open range of ranks within tolerance of each rank; an empty one for the rank past the last."""
+    time = len(values) - RANGE_PADDING
+    count_up_to(values, values, greater(tolerance, values.dtype.type(0)), ends)
+    # A range begins after all the ranks whose own ranges do not reach it.
+    fill(begins, 0)
+    for p in range(time):
+        begins[unsigned(ends[p])] += 1
+    begin = 0
+    for p in range(time):
+        begins[p] = begin = begin + begins[p]
+    begins[time] = ends[time] = 0

@@ -99,17 +99,14 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def widen(typing_context: Any, vector: Any) -> Any:
-    """Unsigned lanes as int32."""
-    result = Vector(types.int32, vector.lanes)
-    return result(vector), lambda c, b, s, args: b.zext(args[0], c.get_value_type(result))
-
-
-@intrinsic
-def as_double(typing_context: Any, vector: Any) -> Any:
-    """Float lanes as float64."""
-    result = Vector(types.float64, vector.lanes)
-    return result(vector), lambda c, b, s, args: b.fpext(args[0], c.get_value_type(result))
+def cast(typing_context: Any, vector: Any, kind: Any) -> Any:
+    """Integer lanes as another NumPy integer type, or float lanes as float64."""
+    source, result = vector.dtype, Vector(kind.dtype, vector.lanes)
+    if isinstance(source, types.Float):
+        step = "fpext"
+    else:
+        step = "trunc" if kind.dtype.bitwidth < source.bitwidth else "sext" if source.signed else "zext"
+    return result(vector, kind), lambda c, b, s, args: getattr(b, step)(args[0], c.get_value_type(result))
 
 
 @intrinsic
@@ -130,14 +127,17 @@ def choose(typing_context: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def count_set(typing_context: Any, mask: Any) -> Any:
-    """The number of negative lanes."""
+def shifted(typing_context: Any, vector: Any) -> Any:
+    """Each lane takes the next one's value; the last keeps its own."""
+    lanes = [*range(1, vector.lanes), vector.lanes - 1]
+    return vector(vector), lambda context, builder, signature, args: _shuffle(builder, args[0], lanes)
 
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(_flags(builder, args[0]), ir.IntType(mask.lanes))
-        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
-    return types.int64(mask), codegen
+@intrinsic
+def swapped(typing_context: Any, vector: Any) -> Any:
+    """The second half of the lanes, then the first."""
+    lanes = np.roll(range(vector.lanes), vector.lanes // 2).tolist()
+    return vector(vector), lambda context, builder, signature, args: _shuffle(builder, args[0], lanes)
 
 
 @intrinsic

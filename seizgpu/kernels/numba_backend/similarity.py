@@ -9,6 +9,7 @@ from seizgpu.kernels.numba_backend.intrinsics import (
     UNIT_STEP,
     UNIT_STEP_BITS,
     Array,
+    fill,
     fused_kernel,
     helper,
     inline,
@@ -22,15 +23,21 @@ from seizgpu.kernels.numba_backend.simd import (
     multiply_add,
     reinterpret,
     splat,
+    store,
     sum_of,
     total,
 )
+from seizgpu.kernels.numba_backend.sorting import row_extremes
 
 _LEAST_EXPONENT = -700.0
 _LN2, _LOG2E = math.log(2), 1 / math.log(2)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
-_LANES = 16
+_LANES = 32
 _MOST_HALVINGS = 1010.0
+# The trapezoid rule's error at this step is below 1e-12, and the lanes span all of a bell that counts.
+_STEP = 0.35
+_STEPS = np.arange(_LANES) * _STEP
+_MOST_STEPS = 2**14
 # 2**x from -0.5 to 0.5, highest power first.
 _POWER_SERIES = tuple(
     np.polynomial.Chebyshev.interpolate(np.exp2, 7, (-0.5, 0.5))
@@ -84,28 +91,58 @@ def _two_to_the_minus(exponents: Any) -> Any:
     return reinterpret(reinterpret(value) + (reinterpret(rounded) << splat(np.int64(52), _LANES)))
 
 
+@helper
+def _sum_on_a_line(points: Array, heights: Array) -> float:
+    """The sum of ``2 ** -gap**2`` over the pairs of `points`, in linear time; 0 if they lie too far apart.
+
+    A pair's term is the integral of the product of two narrower bells, one at each point. So the sum over
+    all pairs, each point with itself included, is the integral of the squared sum of the bells.
+    """
+    low, high, finite = row_extremes(points)
+    if not (finite and (high - low) / _STEP < len(heights) - _LANES - 1):
+        return 0.0
+    used = heights[: np.int64((high - low) / _STEP) + _LANES + 1]
+    fill(used, 0)
+    for point in points:
+        first = np.int64((point - low) / _STEP)
+        gaps = load(_STEPS, 0, _LANES) - _constant(point - low - (first - _LANES // 2 + 1) * _STEP)
+        store(used, first, load(used, first, _LANES) + _two_to_the_minus(gaps * (gaps + gaps)))
+    squares = 0.0
+    for height in used:
+        squares += height * height
+    return (squares * _STEP * math.sqrt(4 * _LN2 / math.pi) - len(points)) / 2
+
+
+@helper
+def _sum_over_pairs(samples: Array, length: int, count: int) -> float:
+    width, sums = len(samples) // length, _constant(0)
+    for own in range(count - 1):
+        for other in range(own + 1, count, _LANES):
+            gaps = load(samples, other, _LANES) - splat(samples[own], _LANES)
+            squares = gaps * gaps
+            for k in range(1, length):
+                own_sample = splat(samples[unsigned(k * width + own)], _LANES)
+                gaps = load(samples, k * width + other, _LANES) - own_sample
+                squares = greater(gaps * gaps, squares)
+            sums = sums + _two_to_the_minus(squares)
+    return total(sums)
+
+
 @kernel
 def log_similarity(templates: Array, out: Array) -> None:
     length, count = templates.shape[1], templates.shape[2]
     # Past the last template lie some that are like no other.
     width = count + _LANES
-    samples = np.empty(length * width)
+    samples, heights = np.empty(length * width), np.empty(_MOST_STEPS)
     for index in range(len(templates)):
         for k in range(length):
             for j in range(width):
                 samples[k * width + j] = templates[index, k, j] * math.sqrt(_LOG2E) if j < count else np.inf
-        sums = _constant(0)
-        for own in range(count - 1):
-            for other in range(own + 1, count, _LANES):
-                gaps = load(samples, other, _LANES) - splat(samples[own], _LANES)
-                squares = gaps * gaps
-                for k in range(1, length):
-                    gaps = load(samples, k * width + other, _LANES) - splat(
-                        samples[unsigned(k * width + own)], _LANES
-                    )
-                    squares = greater(gaps * gaps, squares)
-                sums = sums + _two_to_the_minus(squares)
-        out[index] = math.log(total(sums))
+        similarity = _sum_on_a_line(samples[:count], heights) if length == 1 else 0.0
+        # A small sum has lost its digits to the points' own terms.
+        if similarity < count:
+            similarity = _sum_over_pairs(samples, length, count)
+        out[index] = math.log(similarity)
 
 
 @fused_kernel

@@ -1,13 +1,12 @@
 """Sums over a row, each in one or two passes."""
 
-from typing import Any
+import math
 
-import numba
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, summing_kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import (
-    as_double,
+    cast,
     greater,
     greatest,
     least,
@@ -19,11 +18,7 @@ from seizgpu.kernels.numba_backend.simd import (
     total,
 )
 
-_LANES = 8
-# Free to add in any order, and so in vectors. The order depends on a row's length alone.
-summing_kernel: Any = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-)
+_LANES, _WIDE = 8, 16
 
 
 @summing_kernel
@@ -78,6 +73,36 @@ def moments(x: Array, gain: Array, out: Array) -> None:
 
 
 @kernel
+def deviation(x: Array, gain: Array, out: Array) -> None:
+    time, whole = x.shape[1], x.shape[1] // _WIDE * _WIDE
+    for index in range(len(x)):
+        row, gains = x[index], splat(gain[index], _WIDE)
+        sums = squares = splat(np.float64(0), _WIDE)
+        for i in range(0, whole, _WIDE):
+            sums = multiply_add(load(row, i, _WIDE), gains, sums)
+        mean = total(sums)
+        for i in range(whole, time):
+            mean += row[i] * gain[index]
+        mean /= time
+        for i in range(0, whole, _WIDE):
+            centred = multiply_add(load(row, i, _WIDE), gains, splat(-mean, _WIDE))
+            squares = multiply_add(centred, centred, squares)
+        square = total(squares)
+        for i in range(whole, time):
+            square += (row[i] * gain[index] - mean) * (row[i] * gain[index] - mean)
+        out[index] = math.sqrt(square / time)
+
+
+@summing_kernel
+def line_length(x: Array, out: Array) -> None:
+    for index in range(len(x)):
+        row, length = x[index], 0.0
+        for i in range(len(row) - 1):
+            length += abs(row[unsigned(i + 1)] - row[i])
+        out[index] = length
+
+
+@kernel
 def path_sums(x: Array, out: Array) -> None:
     time = x.shape[1]
     whole = (time - 2) // _LANES * _LANES
@@ -87,14 +112,17 @@ def path_sums(x: Array, out: Array) -> None:
         lows = highs = splat(first, _LANES)
         lengths = squares = products = splat(np.float64(0), _LANES)
         for i in range(0, whole, _LANES):
-            before, middle = as_double(load(row, i, _LANES)), as_double(load(row, i + 1, _LANES))
+            before, middle = (
+                cast(load(row, i, _LANES), np.float64),
+                cast(load(row, i + 1, _LANES), np.float64),
+            )
             lows, highs, lengths = (
                 lesser(middle, lows),
                 greater(middle, highs),
                 lengths + magnitude(middle - before),
             )
             squares = multiply_add(middle, middle, squares)
-            products = multiply_add(before, as_double(load(row, i + 2, _LANES)), products)
+            products = multiply_add(before, cast(load(row, i + 2, _LANES), np.float64), products)
         low, high, length = lesser(least(lows), last), greater(greatest(highs), last), total(lengths)
         square, product = total(squares), total(products)
         for i in range(whole, time - 2):

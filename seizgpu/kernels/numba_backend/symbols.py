@@ -1,14 +1,28 @@
 """Symbols and the words that they form; turning points; the sectors of the difference plot."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, fill, fused_kernel, kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import greater, lesser
+from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, Array, fill, inline, kernel, unsigned
+from seizgpu.kernels.numba_backend.simd import (
+    choose,
+    exceeds,
+    greater,
+    lesser,
+    load,
+    magnitude,
+    multiply_add,
+    reinterpret,
+    splat,
+    store,
+    truncate,
+)
 
 # Separate copies of a small histogram keep one increment from waiting for the one before.
 _COPIES, _MOST_COPIED = 4, 256
+_LANES = 16
 # atan(t) / t as a series in t², for t up to 1, to 1e-10; highest power first.
 _ARC_TANGENT = tuple(
     np.polynomial.Chebyshev.interpolate(lambda u: np.arctan(np.sqrt(u)) / np.sqrt(u), 11, (0, 1))
@@ -73,37 +87,52 @@ def turning_intervals(x: Array, out: Array) -> None:
                 out[index, trough, unsigned(places[turn] - places[turn - 2])] += 1
 
 
-@fused_kernel
+@inline
+def _constant(value: float) -> Any:
+    return splat(np.float64(value), _LANES)
+
+
+@kernel
 def sector_angles(x: Array, slack: Array, out: Array, delay: int, error: float) -> None:
     count, sectors = x.shape[1] - 2 * delay, out.shape[1]
-    width, whole = 2 * math.pi / sectors, count + _COPIES - 1
-    angles, slots, sums = np.empty(whole), np.empty(whole, np.int32), np.empty(_COPIES * sectors)
-    fill(angles, 0)
-    fill(slots, 0)
+    width, padded = 2 * math.pi / sectors, count + _LANES
+    steps, angles = np.empty(padded + delay, np.float64), np.empty(padded, np.float64)
+    slots, sums = np.empty(padded, np.int32), np.empty(_COPIES * sectors, np.float64)
+    fill(steps, 0)
+    zero, whole = _constant(0), _constant(UNIT_STEP)
     for index in range(len(x)):
-        row, margin, per_width = x[index], np.float64(slack[index]), 1 / width
-        for i in range(count):
-            middle = row[unsigned(i + delay)]
-            across, up = np.float64(middle - row[i]), np.float64(row[unsigned(i + 2 * delay)] - middle)
-            radius = greater(abs(across), abs(up))
-            t = lesser(abs(across), abs(up)) / radius
-            # Two chains of half the length, since each step waits for the one before.
-            square, odd, even = t * t, _ARC_TANGENT[0], _ARC_TANGENT[1]
-            for k in range(2, len(_ARC_TANGENT), 2):
-                odd, even = (
-                    odd * (square * square) + _ARC_TANGENT[k],
-                    even * (square * square) + _ARC_TANGENT[k + 1],
-                )
-            series = odd * square + even
-            angle = math.pi / 2 - series * t if abs(up) > abs(across) else series * t
-            angle = math.pi - angle if across < 0 else angle
-            angle = (2 * math.pi - angle if up < 0 else angle) * per_width
-            inside = (abs(angle - np.rint(angle)) * width - error) * radius > margin
-            angles[i] = angle = angle if inside and angle < sectors else 0.0
-            slots[i] = np.int32(angle) * np.int32(_COPIES)
+        row = x[index]
+        for i in range(count + delay):
+            steps[i] = row[unsigned(i + delay)] - row[i]
+        # Three loops, each short enough for the processor to overlap its turns.
+        for i in range(0, count, _LANES):
+            across, up = magnitude(load(steps, i, _LANES)), magnitude(load(steps, i + delay, _LANES))
+            store(angles, i, (up - across) / (up + across))
+        for i in range(0, count, _LANES):
+            t, series = load(angles, i, _LANES), _constant(_ARC_TANGENT[0])
+            for k in range(1, len(_ARC_TANGENT)):
+                series = multiply_add(series, t * t, _constant(_ARC_TANGENT[k]))
+            store(angles, i, multiply_add(series, t * _constant(1 / width), _constant(sectors / 8)))
+        for i in range(0, count, _LANES):
+            across, up, angle = (
+                load(steps, i, _LANES),
+                load(steps, i + delay, _LANES),
+                load(angles, i, _LANES),
+            )
+            angle = choose(reinterpret(across), _constant(sectors / 2) - angle, angle)
+            angle = choose(reinterpret(up), _constant(sectors) - angle, angle)
+            clearance = multiply_add(
+                magnitude(angle + whole - whole - angle), _constant(width), _constant(-error)
+            )
+            inside = exceeds(clearance * greater(magnitude(across), magnitude(up)), _constant(slack[index]))
+            angle = reinterpret(reinterpret(angle) & inside)
+            store(angles, i, angle)
+            store(slots, i, truncate(lesser(greater(angle, zero), _constant(sectors - 1))))
+        for i in range(count, count + _COPIES):
+            angles[i] = slots[i] = 0
         fill(sums, 0)
         for top in range(0, count, _COPIES):
             for copy in range(_COPIES):
-                sums[unsigned(slots[unsigned(top + copy)] + copy)] += angles[unsigned(top + copy)]
+                sums[unsigned(slots[unsigned(top + copy)] * _COPIES + copy)] += angles[unsigned(top + copy)]
         for slot in range(len(sums)):
             out[index, slot // _COPIES] += sums[slot]
