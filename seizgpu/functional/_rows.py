@@ -132,4 +132,5 @@ class Rows:
 
     def settle(self, values: Tensor, flat: float = 0.0) -> Tensor:
         """Apply the rules that all features share: `flat` for a flat row, NaN for a non-finite one."""
-        return values.to(self.x.dtype).where(self.span > 0, self.span + flat)
+        varies = self.once("varies", lambda: self.span > 0)
+        return values.to(self.x.dtype).where(varies, self.span + flat if flat else self.span)

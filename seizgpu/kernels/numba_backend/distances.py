@@ -106,6 +106,24 @@ def _count_later(slots: Any, step: int, queue: Array, table: Array) -> None:
 
 
 @helper
+def _count_twins(
+    samples: Array, own: int, others: int, step: int, offset: float, stride: int, queue: Array, table: Array
+) -> int:
+    """Count the twins at `own` against the first `others` templates; returns the next step."""
+    width, origin = len(samples) // 2, splat(offset, _LANES)
+    line, middle = splat(np.int32(stride), _LANES), splat(np.int32((_LANES + _REACH) * stride), _LANES)
+    own_first, own_second = splat(samples[own], _LANES), splat(samples[width + own], _LANES)
+    twin_first, twin_second = splat(samples[own + 1], _LANES), splat(samples[width + own + 1], _LANES)
+    for other in range(0, others, _LANES):
+        first, second = load(samples, other, _LANES), load(samples, width + other, _LANES)
+        a = truncate(greater(magnitude(first - own_first), magnitude(second - own_second)) - origin)
+        b = truncate(greater(magnitude(first - twin_first), magnitude(second - twin_second)) - origin)
+        _count_later((b - a) * line + middle + a, step, queue, table)
+        step += 1
+    return step
+
+
+@helper
 def _empty_table(table: Array, stride: int, totals: Array, out: Array) -> None:
     """Move the counts to `out`: one plain histogram for each lane, then one for each difference."""
     bins = len(out)
@@ -150,7 +168,6 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
     for lane in range(2 * _LANES):
         floors[lane] = bins * (lane >= _LANES)
     lane_starts = load(LANE_NUMBERS, 0, _LANES) * splat(np.int32(stride), _LANES)
-    line, middle = splat(np.int32(stride), _LANES), splat(np.int32((_LANES + _REACH) * stride), _LANES)
     last = splat(x.dtype.type(bins - 1), _LANES)
     for index in range(len(x)):
         row, origin = x[index], splat(offset[index], _LANES)
@@ -167,25 +184,11 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
                 samples[unsigned(k * width + p)] = row[unsigned(starts[p] + k * delay)]
 
         fill(queue, bins)
-        step = done = 0
+        step = done = np.int64(0)
         for own in range(count):
             if own >= singles and (own - singles) % 2 == 0:
                 done = own // _LANES * _LANES
-                own_first, own_second = splat(samples[own], _LANES), splat(samples[width + own], _LANES)
-                twin_first, twin_second = (
-                    splat(samples[own + 1], _LANES),
-                    splat(samples[width + own + 1], _LANES),
-                )
-                for other in range(0, done, _LANES):
-                    first, second = load(samples, other, _LANES), load(samples, width + other, _LANES)
-                    a = truncate(
-                        greater(magnitude(first - own_first), magnitude(second - own_second)) - origin
-                    )
-                    b = truncate(
-                        greater(magnitude(first - twin_first), magnitude(second - twin_second)) - origin
-                    )
-                    _count_later((b - a) * line + middle + a, step, queue, table)
-                    step += 1
+                step = _count_twins(samples, own, done, step, offset[index], stride, queue, table)
             for other in range(done, own, _LANES):
                 distances = magnitude(load(samples, other, _LANES) - splat(samples[own], _LANES))
                 for k in range(1, order):
