@@ -134,6 +134,7 @@ def train(
     check_logger(logger)
     folder, split, inputs, y = Path(out).expanduser(), split or Split(), examples.inputs, examples.y
     x: Any = examples.x if windows is None else windows
+    taught: Any = examples._to_fit() if windows is None else windows
     groups, folds = split.groups(examples.index), split.make(y, examples.index, seed=seed)
     positive = inputs.seizure_classes[0] if inputs.seizure_classes else len(inputs.classes) - 1
     folder.mkdir(parents=True, exist_ok=True)
@@ -145,11 +146,11 @@ def train(
             dict[str, Any]({"groups": groups[rows], "n_classes": len(inputs.classes)}),
         )
         if not trains_by_epochs(model):
-            return model.fit(x[rows], y[rows], **options)
+            return model.fit(taught[rows], y[rows], **options)
         options |= {} if windows is None else {"resume": folder / "_resume"}
         with logging_to(logger, folder, name) as log:
             curves[name] = model.fit(
-                x[rows], y[rows], **options, trainer={"logger": log, **(trainer or {})}
+                taught[rows], y[rows], **options, trainer={"logger": log, **(trainer or {})}
             ).history
         return model
 

@@ -16,7 +16,7 @@ from seizgpu._files import PathLike
 from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._classes import Classes, find_classes, folders_of
 from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
-from seizgpu.data.pipeline._path import model_inputs
+from seizgpu.data.pipeline._path import ModelInput, model_inputs
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.preprocessing import UNLABELLED, Windows, channel_key
 from seizgpu.data.readers import patient_of
@@ -46,6 +46,11 @@ class Examples:
     inputs: InputSpec
     # The manifest's entry for each recording.
     _recordings: dict[str, Any] = field(default_factory=dict, repr=False)
+    # The `x` that was loaded, and its twin in which the number of channels cannot give the class away.
+    _levelled: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
+
+    def _to_fit(self) -> np.ndarray:
+        return self._levelled[1] if self._levelled and self._levelled[0] is self.x else self.x
 
     def groups(self) -> np.ndarray:
         """Each example's patient, or else its recording, as a number. Identical recordings share one."""
@@ -185,6 +190,15 @@ def _labelled(found: dict[str, Any], classes: Sequence[str] | None) -> tuple[Cla
     return groups, entries
 
 
+def _levelled(inputs: InputSpec, own: ModelInput, fewest: int, rng: np.random.Generator) -> np.ndarray:
+    """The pooled windows, every other one from `fewest` random channels alone."""
+    values, pooled = own.values[1::2], own.pooled.copy()
+    chosen = rng.random(values.shape[:2]).argsort(1)[:, :fewest, None]
+    thinned = inputs._pool(np.take_along_axis(values, chosen, 1))
+    pooled[1::2] = np.where(np.isfinite(thinned).all(1, keepdims=True), thinned, pooled[1::2])
+    return pooled
+
+
 def load_examples(
     store: PathLike | StoredFeatures,
     *,
@@ -235,7 +249,8 @@ def load_examples(
             )
         inputs.baseline = asdict(baseline)
 
-    levels = []
+    counts, rng = {len(entry["channels"]) for entry in entries.values()}, np.random.default_rng(0)
+    levels, levelled = [], []
     vectors, labels, index, dead, originals = [], [], list[Any](), 0, dict[str, str]()
     for name, entry in entries.items():
         subject, start, label, values = stored.rows(name)
@@ -253,6 +268,8 @@ def load_examples(
         dead += int((~own.usable).sum())
         vectors.append(own.pooled[live])
         levels.append(own.level[live])
+        if baseline is not None and len(counts) > 1:
+            levelled.append(_levelled(inputs, own, min(counts), rng)[live])
         labels.append(np.full(len(live), groups.of[name]) if groups else label[live])
         index.append((subject, patient_of(subject), name, original, start[live], live))
     if copies := [
@@ -284,4 +301,5 @@ def load_examples(
         format="ISO8601",
     )
     inputs.usual = np.quantile(np.concatenate(levels), [0.002, 0.998], axis=0).T.tolist()
-    return Examples(np.concatenate(vectors), y, table, inputs, entries)
+    x = np.concatenate(vectors)
+    return Examples(x, y, table, inputs, entries, (x, np.concatenate(levelled)) if levelled else None)

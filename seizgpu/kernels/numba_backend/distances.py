@@ -184,7 +184,7 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, ord
                 samples[unsigned(k * width + p)] = row[unsigned(starts[p] + k * delay)]
 
         fill(queue, bins)
-        step = done = np.int64(0)
+        step = done = 0
         for own in range(count):
             if own >= singles and (own - singles) % 2 == 0:
                 done = own // _LANES * _LANES
