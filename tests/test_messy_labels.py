@@ -18,15 +18,26 @@ WORDS = {
     Meaning.SEIZURE: "GTCS|absence|seizure with post-ictal slowing|seizure from normal sleep|"
     "Ｓｅｉｚｕｒｅ|ＳＺ|"
     "non-convulsive seizure|subclinical seizure|no clinical signs, electrographic seizure|crise généralisée|"
-    "tonic-clonic|focal seizure without awareness|Seizure 2 onset",
+    "tonic-clonic|focal seizure without awareness|Seizure 2 onset|"
+    "SZSTART|EEGSzOnset|nurse in room, patient seizing|grand mal|seizure with muscle artifact|seizure after "
+    "HV|"
+    "seizure 10|Seizure No. 2|non-convulsive status epilepticus|nonconvulsive status|seizure at 10:00:00",
     Meaning.BACKGROUND: (
-        "no clinical seizure|no evidence of seizures|seizure-free|post-ictal|normal EEG|non_seizure"
+        "no clinical seizure|no evidence of seizures|seizure-free|post-ictal|normal EEG|non_seizure|"
+        "seizure ruled out|seizure activity not seen|0 seizures|aucune crise|"
+        "geen aanval|无癫痫发作|нет приступов|発作後"
     ),
     Meaning.OTHER: (
-        "non-epileptic seizure|PNES|eyes closed|photic 10 Hz|Sleep stage 2|anti-seizure medication|musc"
+        "non-epileptic seizure|PNES|eyes closed|photic 10 Hz|Sleep stage 2|anti-seizure medication|musc|"
+        "crise non épileptique|nicht-epileptischer Anfall"
     ),
-    Meaning.DOUBTFUL: "possible seizure|sz?|seizure-like|seizure button|not sure this is a seizure",
-    Meaning.UNKNOWN: "attack|eyes deviate, arm jerks|typical event|X7|absence of alpha jerk",
+    Meaning.DOUBTFUL: "possible seizure|sz?|seizure-like|seizure button|not sure this is a seizure|"
+    "cannot exclude seizure|seizure not confirmed|artifact mimicking seizure|seizure (artifact)|rejected "
+    "seizure|"
+    "ictal-interictal continuum|seizure 2 days ago|seizure=0|発作疑い",
+    Meaning.UNKNOWN: "attack|eyes deviate, arm jerks|typical event|X7|absence of alpha jerk|"
+    "seziure (sleep)|aura before the seizure|hypermotor during sleep|3 Hz spike and wave|lip smacking, "
+    "chewing",
 }
 
 
@@ -68,6 +79,19 @@ NONE = "?" * 12
 @pytest.mark.parametrize(
     ("name", "text", "labels", "warning"),
     [
+        ("r.csv", "onset,duration,type,is_seizure\n20,10,spikes,1\n40,5,X7,0", AT_20, None),
+        ("r.csv", "onset,duration,type,seizure\n20,10,sz,yes\n40,5,sz,no", "00001100?000", "says no"),
+        ("r.csv", "onset,duration,type,confirmed\n20,10,sz,TRUE\n40,5,sz,FALSE", "00001100?000", "says no"),
+        ("r.csv", "onset,duration,note\n20,10,left arm\n40,5,artifact", "00001100?000", "artifact"),
+        ("r.csv", "onset,duration,type,note\n20,10,sz,\n40,5,sz,non-epileptic", "00001100?000", "may be"),
+        ("r.csv", "onset,duration,type,note\n20,10,sz,no clinical seizure", AT_20, None),
+        ("r.csv", "onset,duration,side\n20,10,?", AT_20, "every event counts"),
+        ("r.csv", "start,end,Seizure type\n20,30,focal\n40,45,PNES", "00001100?000", "PNES"),
+        ("r.csv", "start,end,state\n0,20,interictal\n20,30,ictal", AT_20, None),
+        ("r.csv", "start,end,target\n0,20,0\n20,30,1", AT_20, None),
+        ("r.csv", "time,event\n20,Seizure no. 1 start\n30,Seizure no. 1 end", AT_20, None),
+        ("r.csv", "onset,duration,end\n20,10,50", AT_20, "disagree"),
+        ("r.csv", "onset,duration,end\n20,10,30.4", AT_20, None),
         ("r_seizures.csv", KINDS + "10,5,GTCS\n20,5,focal seizure\n30,5,absence", "001010100000", None),
         (
             "r.csv",

@@ -280,3 +280,44 @@ def test_warnings_are_grouped_and_point_to_inspect(cli):
         )
     status, _, error = cli("featurize", "data.path=eeg", "features=line_length", "progress=false")
     assert (status, len(error.splitlines()), "seizgpu inspect" in error) == (0, 2, True)
+
+
+def opened(tmp_path, text, **options):
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    return Database(tmp_path / "a.csv", ReadOptions(**options))[0].open()
+
+
+@pytest.mark.parametrize(
+    ("above", "sfreq", "gain"),
+    [
+        ("# fs = 0.128 kHz\n# Units: mV\n", 128, 1000),
+        ("Sampling rate: 1,024 Hz\n", 1024, 1),
+        ("Sampling rate: 173,61 Hz\n", 173.61, 1),
+        ("# Sampling interval (ms): 4\n# unit = volts\n", 250, 1e6),
+        ("# Sampling 3906.25 µs\n", 256, 1),
+    ],
+)
+def test_what_the_lines_above_the_samples_state(tmp_path, above, sfreq, gain):
+    recording = opened(tmp_path, table({"C3": A, "C4": B}, above))
+    assert recording.sfreq == sfreq
+    np.testing.assert_allclose(recording.get_data(), X * gain)
+
+
+@pytest.mark.parametrize(("name", "per_second"), [("time (min)", 1 / 60), ("time_us", 1e6)])
+def test_the_unit_of_a_time_column(tmp_path, name, per_second):
+    recording = opened(tmp_path, table({name: N / 16 * per_second, "C3": A}))
+    assert (recording.sfreq, len(recording.notes)) == (16, 1)
+
+
+@pytest.mark.parametrize("name", ["eye_state", "sleep_stage", "artifact_label", "non_seizure"])
+def test_flags_of_something_else_are_no_seizures(tmp_path, name):
+    text = table({"C3": A, name: FLAG})
+    recording = opened(tmp_path, text, sfreq=16)
+    assert (recording.channels, recording.seizures, name in recording.notes[0]) == (["C3"], None, True)
+    assert opened(tmp_path, text, sfreq=16, seizure_labels=["1"]).seizures == [(5, 10)]
+
+
+def test_sensors_beside_numbered_channels(tmp_path):
+    names = ["EEG 1", "Gyroscope X", "MagX", "ax", "Pitch", "heart_rate", "Impedance1", "light"]
+    recording = opened(tmp_path, table(dict(zip(names, eeg_like(8, 160), strict=True))), sfreq=16)
+    assert (recording.channels, "light" in recording.notes[0]) == (["EEG 1", "light"], True)

@@ -13,6 +13,7 @@ from seizgpu.data.annotations._words import (
     Meaning,
     denies_seizures,
     is_familiar,
+    is_hedged,
     marks_a_start,
     marks_an_end,
     meanings,
@@ -55,6 +56,8 @@ class Annotation:
     unlabelled: list[Interval] = field(default_factory=list)
     # Whether every event is a seizure whatever the user's words, as in a list of seizures.
     only_seizures: bool = False
+    # Whether 1 and 0 can stand for a seizure and for none.
+    flags: bool = True
 
 
 @dataclass
@@ -129,9 +132,9 @@ def _unknown_spans(events: Sequence[Event]) -> list[Interval]:
 def label_events(annotation: Annotation, events: Sequence[Event], labels: Sequence[str] | None) -> Labels:
     """Weigh `events`, which are the annotation's in seconds from the start of the recording."""
     counts = Counter(event.text for event in events)
-    meaning = meanings(list(counts), labels, flags=not annotation.embedded)
+    meaning = meanings(list(counts), labels, flags=annotation.flags and not annotation.embedded)
     if annotation.only_seizures:
-        meaning = dict.fromkeys(counts, Meaning.SEIZURE)
+        meaning = {text: Meaning.DOUBTFUL if is_hedged(text) else Meaning.SEIZURE for text in counts}
     of = {kind: [event for event in events if meaning[event.text] is kind] for kind in Meaning}
     for onset, length, _ in of[Meaning.SEIZURE]:
         if not math.isfinite(onset) or length < 0 or math.isinf(length):

@@ -10,7 +10,7 @@ from seizgpu.data import _text
 from seizgpu.data.annotations._events import INSTANT, Annotation, Event
 from seizgpu.data.annotations._file import AnnotationFile
 from seizgpu.data.annotations._labelling import DAY
-from seizgpu.data.annotations._words import Meaning, meanings
+from seizgpu.data.annotations._words import Meaning, is_flag, meanings, withdraws
 
 _PREFIXES = ("", "seizure", "sz", "event")
 _ONSETS = ("onset", "starttime", "start", "onsettime", "begin", "begintime", "from", "tstart")
@@ -18,10 +18,15 @@ _DURATIONS = ("duration", "length", "dur")
 _ENDS = ("stoptime", "endtime", "end", "stop", "offset", "offsettime", "to", "tend")
 _KINDS = (
     "eventtype", "trialtype", "label", "description", "type", "event", "annotation", "class", "eventname",
-    "text", "category", "isseizure", "seizure",
+    "text", "category", "isseizure", "seizure", "ictal", "isictal",
 )  # fmt: skip
+_KIND_ENDINGS = ("label", "class", "target", "sz")
 # Looked at only where the kind says nothing.
 _REMARKS = ("value", "comment", "comments", "note", "notes", "remark", "remarks")
+# Columns of yes and no: the first say whether a row is a seizure, the others whether it stands.
+_VERDICTS = ("isseizure", "seizure", "ictal", "isictal")
+_APPROVALS = ("confirmed", "verified", "valid", "accepted", "approved")
+_JUDGING = re.compile("type|class|categor|diagnos|certain|confiden|status|verdict|review")
 _FILES = (
     "recording",
     "file",
@@ -62,12 +67,28 @@ def _time_column(header: Sequence[str], spellings: Sequence[str]) -> _Column | N
     return None
 
 
+def _onset_column(header: Sequence[str]) -> _Column | None:
+    """A column named time is one only in a table of marks: a table of samples has that too."""
+    if column := _time_column(header, _ONSETS):
+        return column
+    if len(header) <= 4 and (column := _time_column(header, ("time", "timestamp"))):
+        others = {_text.header_name(cell) for place, cell in enumerate(header) if place != column.place}
+        return column if others & set(_KINDS) and others <= {*_KINDS, *_DURATIONS, *_FILES} else None
+    return None
+
+
 def header_at(rows: Sequence[_text.Row]) -> int | None:
-    return next((i for i, row in enumerate(rows[:20]) if _time_column(row.cells, _ONSETS)), None)
+    return next((i for i, row in enumerate(rows[:20]) if _onset_column(row.cells)), None)
 
 
 def names_files(header: Sequence[str]) -> bool:
     return any(_text.header_name(cell) in _FILES for cell in header)
+
+
+def _answer(columns: Sequence[Sequence[str]], row: int) -> bool | None:
+    """The first yes or no that the columns give for a row."""
+    cell = next((column[row] for column in columns if is_flag(column[row])), None)
+    return None if cell is None else meanings([cell], flags=True)[cell] is Meaning.SEIZURE
 
 
 class _Table:
@@ -78,9 +99,8 @@ class _Table:
             )
         header = rows[top].cells
         self.names = [_text.header_name(cell) for cell in header]
-        self.onset, self.duration, self.end = (
-            _time_column(header, each) for each in (_ONSETS, _DURATIONS, _ENDS)
-        )
+        self.onset = _onset_column(header)
+        self.duration, self.end = _time_column(header, _DURATIONS), _time_column(header, _ENDS)
         self.file, self.total = (
             _text.find_column(self.names, each) for each in (_FILES, ["recordingduration"])
         )
@@ -94,22 +114,34 @@ class _Table:
                     f"Line {line} has more cells than the header. "
                     "With decimal commas, separate cells by semicolons."
                 )
-        self.kinds = [self.names.index(name) for name in _KINDS if name in self.names]
-        # A column "seizure" that numbers the rows says nothing of their kind.
-        self.kinds = [
-            i
-            for i in self.kinds
-            if self.names[i] != "seizure" or not any(row.cells[i] == "2" for row in self.body)
+        self.timed = [column.place for column in (self.onset, self.duration, self.end) if column]
+        used = {*self.timed, self.file, self.total}
+        self.spare = [
+            name for i, name in enumerate(self.names) if name and i not in used and name not in _PATIENTS
         ]
+        self.kinds = self._kind_columns()
         if not (self.duration or self.end or self.kinds):
             raise ValueError(
                 "The seizures have onsets but no ends. Add a column named duration or end, in seconds."
             )
-        self.timed = [column.place for column in (self.onset, self.duration, self.end) if column]
         numeric = self.timed + ([] if self.total is None else [self.total])
         self.mark = _text.decimal_mark(
             ((row.line, row.cells[i]) for row in self.body for i in numeric), delimiter, decimal
         )
+
+    def _kind_columns(self) -> list[int]:
+        """Those that say what a row is: by their names, or else by what they hold."""
+        cells = dict(zip(self.spare, self._columns(self.spare), strict=True))
+        # A column "seizure" that numbers the rows says nothing of their kind.
+        names = [name for name in _KINDS if name in cells and (name != "seizure" or "2" not in cells[name])]
+        if not (names or any("seizure" in name for name in self.names)):
+            names = [
+                name
+                for name, column in cells.items()
+                if name not in _REMARKS
+                and (name.endswith(_KIND_ENDINGS) or Meaning.SEIZURE in meanings(column).values())
+            ]
+        return list(map(self.names.index, names))
 
     def time(self, row: _text.Row, column: _Column | None) -> tuple[float, str]:
         """A cell's number, and what it counts, as in `Annotation.times`."""
@@ -137,15 +169,40 @@ class _Table:
             raise ValueError("Its times mix samples with seconds. Use one of them.")
         return onset, length, times
 
-    def texts(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
-        """Each row's kind: that of the first column, unless it says nothing and another does."""
-        if not self.kinds:
-            return ["seizure"] * len(self.body)
-        remarks = [self.names.index(name) for name in _REMARKS if name in self.names]
-        columns = [
-            ["" if row.cells[i].lower() in _text.MISSING else row.cells[i] for row in self.body]
-            for i in self.kinds + remarks
+    def ends_elsewhere(self, row: _text.Row, end: float, times: str) -> bool:
+        """Whether the stated end is further from `end` than rounding explains."""
+        stated, unit = self.time(row, self.end)
+        columns = filter(None, (self.onset, self.duration, self.end))
+        slack = 2 * max(1.0, *(_SECONDS_IN[column.unit] for column in columns))
+        return unit == times and abs((stated - end + slack) % DAY) > 2 * slack
+
+    def _columns(self, names: Sequence[str]) -> list[list[str]]:
+        places = [self.names.index(name) for name in names if name in self.names]
+        return [
+            ["" if cells[i].lower() in _text.MISSING else cells[i] for _, cells in self.body] for i in places
         ]
+
+    def texts(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
+        """Each row's kind, weighed against what its other cells say."""
+        texts = self._kinds(labels, levels) if self.kinds else ["seizure"] * len(self.body)
+        meaning = meanings(texts, labels, flags=True)
+        verdicts = [column for column in self._columns(_VERDICTS) if all(map(is_flag, filter(None, column)))]
+        approvals = self._columns(_APPROVALS)
+        others = [name for name in self.spare if self.names.index(name) not in self.kinds]
+        remarks = self._columns([name for name in others if name in _REMARKS or _JUDGING.search(name)])
+        for row, text in enumerate(texts):
+            verdict = _answer(verdicts, row) if labels is None and len(self.kinds) > 1 else None
+            if meaning[text] is Meaning.SEIZURE:
+                doubts = [column[row] for column in remarks if withdraws(column[row])]
+                if doubts or False in (verdict, _answer(approvals, row)):
+                    texts[row] = f"seizure? ({doubts[0] if doubts else 'another column says no'})"
+            elif verdict is not None:
+                texts[row] = "seizure" if verdict else "no seizure"
+        return texts
+
+    def _kinds(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
+        """That of the first column, unless it says nothing and another does."""
+        columns = self._columns([*(self.names[i] for i in self.kinds), *_REMARKS])
         known = [meanings(column, labels, flags=place == 0) for place, column in enumerate(columns)]
         texts = []
         for first, *others in zip(*columns, strict=True):
@@ -189,11 +246,7 @@ def read_table(
     """`levels` say what coded events mean, as a BIDS sidecar does."""
     table = _Table(rows, delimiter, decimal)
     blank = Annotation(source, [], only_seizures=not table.kinds)
-    used = {*table.timed, table.file, table.total}
-    spare = {name for place, name in enumerate(table.names) if name and place not in used} - {
-        *_PATIENTS,
-        *_REMARKS,
-    }
+    spare = set(table.spare) - set(_REMARKS)
     if not table.kinds and table.body and spare and not any("seizure" in name for name in table.names):
         blank.notes.append(
             "No column is named eventType, trial_type or label, so every event counts as a seizure."
@@ -225,6 +278,9 @@ def read_table(
             entries[name].events.append(Event(math.nan, math.nan, text))
             continue
         onset, length, times = table.span(row)
+        if table.duration and table.end and table.ends_elsewhere(row, onset + length, times):
+            note = "Its durations and its ends disagree, and the durations are used. Remove the wrong column."
+            entries[name].notes += [note] * (note not in entries[name].notes)
         if not math.isfinite(onset) and (meaning[text] is Meaning.SEIZURE or not table.kinds):
             raise ValueError(f"Line {row.line} is a seizure without an onset.")
         if math.isfinite(onset):

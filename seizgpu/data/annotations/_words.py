@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from difflib import get_close_matches
 from enum import Enum
 from functools import lru_cache
 
@@ -16,42 +17,53 @@ class Meaning(Enum):
 
 
 _NOUNS = (
-    r"szs?|seiz|seizures?|ictal|crises?|crisi|crisis|anfall|anfalle|krampfanfall|aanval|convulsions?|"
-    r"convulsao|"
-    r"(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|s?gtcs?|fbtcs?|fias|tonic\W*clonic|status epilepticus|"
+    r"szs?|seiz|seizures?|seizing|ictal|crises?|crisi|crisis|anfall|anfalle|krampfanfall|aanval|"
+    r"convuls(?:ions?|ing|ao)|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|s?gtcs?|fbtcs?|fias|ncse|tonic\W*clonic|"
+    r"(?:grand|petit) mal|status epilepticus|(?<=convulsive )status|"
     r"absences?(?! (?:of|de)\b)|epileptic spasms?"
 )
+# Scripts without spaces or with endings, so without word boundaries.
+_STEMS = r"癫痫发作|発作|судорог\w*|приступ\w*"
 _ADJECTIVES = (
-    r"(?:(?:a|an|any|of|for|or|and|evidence|signs?|definite|obvious|clear|further|more|other|new|true|real|"
+    r"(?:(?:a|an|any|the|of|for|or|and|evidence|signs?|definite|obvious|clear|further|more|other|new|true|"
+    r"real|"
     r"(?:sub|electro)?clinical|electrographic|eeg|epileptic|focal|generali[sz]ed)[ /-]+)*"
 )
-_SEIZURE = re.compile(rf"\b(?:{_NOUNS})\b|発作|癫痫发作|судорог|приступ")
+_SEIZURE = re.compile(rf"\b(?:{_NOUNS})\b|{_STEMS}")
 # Phrases that hold a seizure's name and mean that there is none.
 _DENIED = re.compile(
-    r"\b(?:no|not|without|keine?|pas de|sans|senza|sin|free of|absence of|negative "
-    rf"for)[ -]*{_ADJECTIVES}(?:{_NOUNS})\b"
+    r"\b(?:no|not|zero|without|keine?n?|ohne|pas de|aucune?|sans|senza|nessuna|sin|ninguna|sem|nenhuma|geen|"
+    rf"zonder|free of|absence of|negative for)[ -]*{_ADJECTIVES}(?:{_NOUNS})\b"
     rf"(?: (?:or|and|nor) {_ADJECTIVES}(?:{_NOUNS})\b)*|"
     rf"\b(?:non|pre|post|inter)\W*(?:{_NOUNS})\b|"
-    rf"\b(?:{_NOUNS})\W*(?:free|absent|none|no|false|not (?:seen|present|observed|recorded))\W*$|"
-    r"\bseizure\W*free\b|anfallsfrei|発作なし|非発作|発作間欠"
+    rf"\b(?:{_NOUNS})(?: activity)?\W*(?:(?:is|was|were) )?"
+    r"(?:free|absent|none|no|false|zero|excluded|ruled out|not (?:seen|present|observed|recorded))\W*$|"
+    rf"\bseizure\W*free\b|anfallsfrei|(?:非|无|無|没有|未见|\bнет |\bбез )(?:{_STEMS})|"
+    rf"(?:{_STEMS})(?:なし|無し|間欠|後|前|间期|后| нет\b| не было)"
 )
+_RELATIVE = re.compile(rf"\b(?:after|before|between|prior to) {_ADJECTIVES}(?:{_NOUNS})\b")
 _NOT_EPILEPTIC = re.compile(
-    r"\b(?:non\W*epileptic|not epileptic|psychogenic|pseudo\W*seizures?|pnes|nesz|"
-    rf"(?:functional|dissociative) (?:{_NOUNS})|anti\W*seizure|seizure (?:medication|meds?|drugs?|"
-    r"precautions?))\b"
+    r"\b(?:(?:non?|not|nicht|niet|nao)\W*epile[pt]ti\w*|psychogen\w*|pseudo\W*seizures?|pnes|nesz|"
+    rf"(?:functional|dissociative|hypertensive) (?:{_NOUNS})|anti\W*seizure|"
+    r"seizure (?:medication|meds?|drugs?|precautions?|diary|onset zone))\b"
 )
+# A seizure that is in doubt, was withdrawn, is not real, or lies at another time.
 _HEDGED = re.compile(
-    r"\?|\b(?:possibl[ey]|poss|probabl[ey]|prob|suspect\w*|suspici\w*|query|questionable|(?:un)?likely|maybe|"
-    r"unclear|"
-    r"uncertain|equivocal|like|r/o|rule out|vs|versus|button|alarm|detect(?:or|ion)|false|history|risk|"
-    r"verdacht|fraglich\w*)\b|"
-    rf"\b(?:no|not|never)\b[^,;:.()]*\b(?:{_NOUNS})\b"
+    r"\?|疑|可能|\b(?:possibl[ey]|poss|probabl[ey]|prob|suspect\w*|suspici\w*|query|questionable|(?:un)?likely|"
+    r"maybe|unclear|uncertain|unconfirmed|equivocal|like|r/o|rule out|vs|versus|button|alarm|detect(?:or|"
+    r"ion)|"
+    r"verdacht|fraglich\w*|mogliche\w*|posible|possibile|sospett\w|douteu\w+|возможн\w*|подозрени\w*|"
+    r"false|reject\w*|delet\w*|retract\w*|cancel\w*|mimic\w*|simulat\w*|continuum|"
+    r"history|risk|awaiting|ago|yesterday|peri\W*ictal|not (?:confirmed|excluded|verified))\b|"
+    rf"\b(?:no|not|never|cannot)\b[^,;:.()]*\b(?:{_NOUNS})\b|"
+    rf"\b(?:{_NOUNS})\W*(?:test|(?:related )?arti?e?fact)\b"
 )
 _SUSPICIOUS = re.compile(
     r"\b(?:attacks?|episodes?|events?|spells?|fits?|auras?|jerk\w*|twitch\w*|shak\w*|stiff\w*|star(?:e|ing)|"
     r"tonic|clonic|"
     r"atonic|myoclon\w*|spasms?|automatisms?|unresponsive|deviat\w*|rhythmic|evol\w*|epileptic|abnormal|"
-    r"button|typical)\b"
+    r"button|typical|\w*motor|\w*conscious\w*|awareness|smack\w*|version|postur\w*|roll\w*|rescue|"
+    r"\w*paroxysm\w*|hz (?:poly)?spike\W*(?:and )?wave|convuls\w*|epilep(?!tiform)\w*)\b"
 )
 _BACKGROUND = re.compile(r"\b(?:bckg|background|baseline|normal|healthy)\b")
 _OTHER = re.compile(
@@ -66,11 +78,18 @@ _OTHER = re.compile(
     r"sync\w*|"
     r"spikes?|spsw|sharps?|ieds?|gped|pled|slowing|alpha|video|camera|nurse|medication|battery)\b"
 )
+_WITHDRAWN = re.compile(
+    r"^\W*(?:\w+ )?arti?e?facts?\W*$|^\W*(?:\?|maybe|possible|probable|unsure|uncertain|doubtful|bckg|"
+    r"background|interictal)\W*$|"
+    r"\b(?:false (?:alarm|positive)|rejected|deleted|retracted|unconfirmed|not confirmed)\b"
+)
 _END = re.compile(
     r"\b(?:ends?|ended|stops?|stopped|offset|off|over|finish(?:ed)?|terminat\w*|ceas\w*|cessation|fin|fine|"
     r"ende)\b"
 )
 _START = re.compile(r"\b(?:onset|starts?|started|begins?|began|on|debut|inizio|beginn|anfang)\b")
+# Numbers that change the meaning; "seizure: 0" may count or deny.
+_NUMBERS = {r"(?<![a-z])no[._ ]*\d+\W*$": " ", r"^0(?= [a-z]+s$)": "zero", r"(?<=[a-z][:=]) *0$": "?"}
 _YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
 
 
@@ -80,7 +99,11 @@ def _folded(text: str) -> str:
 
 
 def _words(text: str) -> str:
-    spaced = re.sub(r"[_\d\s]+|(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text))
+    counted = unicodedata.normalize("NFKC", text).strip()
+    for number, reading in _NUMBERS.items():
+        counted = re.sub(number, reading, counted, flags=re.IGNORECASE)
+    spaced = re.sub(r"[_\d\s]+|(?<=[a-zA-Z])(?=[A-Z][a-z])", " ", counted)
+    spaced = re.sub(r"(?i)\b(seizure|sz)(?=(onset|start|begin|offset|end|stop)\b)", r"\1 ", spaced)
     # Latin accents alone are dropped.
     return unicodedata.normalize(
         "NFC", re.sub(r"(?<=[a-z])[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced.casefold()))
@@ -91,13 +114,16 @@ def _words(text: str) -> str:
 def _usual_meaning(text: str) -> Meaning:
     words = _words(text)
     if _NOT_EPILEPTIC.search(words):
-        return Meaning.DOUBTFUL if _HEDGED.search(words.replace("not epileptic", "")) else Meaning.OTHER
+        return Meaning.DOUBTFUL if _HEDGED.search(_NOT_EPILEPTIC.sub("", words)) else Meaning.OTHER
     rest, denials = _DENIED.subn(",", words)
+    rest, relations = _RELATIVE.subn(",", rest)
     if _SEIZURE.search(rest):
         return Meaning.DOUBTFUL if _HEDGED.search(rest) else Meaning.SEIZURE
+    if relations:
+        return Meaning.UNKNOWN
     if denials:
         return Meaning.BACKGROUND
-    if _SUSPICIOUS.search(rest):
+    if _SUSPICIOUS.search(rest) or get_close_matches("seizure", re.findall(r"\bs\w+", rest), cutoff=0.76):
         return Meaning.UNKNOWN
     if _BACKGROUND.search(rest):
         return Meaning.BACKGROUND
@@ -140,13 +166,19 @@ def is_seizure(text: str, labels: Sequence[str] | None = None) -> bool:
     return meanings([text], labels)[text] is Meaning.SEIZURE
 
 
+def is_hedged(text: str) -> bool:
+    return _usual_meaning(text) is Meaning.DOUBTFUL
+
+
 def is_familiar(text: str) -> bool:
     return _usual_meaning(text) in (Meaning.BACKGROUND, Meaning.OTHER) or _folded(text) in _NO
 
 
 def denies_seizures(text: str) -> bool:
     """Whether the words speak of seizures' absence, where "normal" or "baseline" may be about anything."""
-    return _usual_meaning(text) is Meaning.BACKGROUND and bool(re.search(r"bckg|seiz|sz", _words(text)))
+    return _usual_meaning(text) is Meaning.BACKGROUND and bool(
+        re.search(r"bckg|(?<!pre)(?<!pre\W)(?<!post)(?<!post\W)(seiz|sz)", _words(text))
+    )
 
 
 def marks_an_end(text: str) -> bool:
@@ -157,3 +189,15 @@ def marks_a_start(text: str) -> bool:
     words = _words(text)
     start, end = _START.search(words), _END.search(words)
     return start is not None and (end is None or (start[0] != "on" and start.start() < end.start()))
+
+
+def withdraws(remark: str) -> bool:
+    """Whether a remark beside a seizure says that it may be none."""
+    words = _words(remark)
+    return bool(_WITHDRAWN.search(words) or _NOT_EPILEPTIC.search(words)) or (
+        _usual_meaning(remark) is Meaning.BACKGROUND and denies_seizures(remark) and "clinical" not in words
+    )
+
+
+def is_flag(text: str) -> bool:
+    return _folded(text) in _YES + _NO

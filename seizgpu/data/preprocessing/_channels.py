@@ -12,11 +12,11 @@ from seizgpu.data.preprocessing._montage import DOUBLE_BANANA, Recipe, electrode
 
 _SCALP = re.compile(r"(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I|N)(Z|[1-9]|10)|[AM][12]")
 _OTHER_SIGNAL = re.compile(
-    r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|"
+    r"E[CK]G|EOG|EMG|^POL (\$|E$|X\d)|^A[XYZ]$|[ _.]IMP$|"
     r"(?<![A-Z])(VNS|RESP(IRATION|IRATORY)?|S[AP]O2|PLETH|PULSE|PPG|GSR|EDA|CHIN|PHOTIC|STATUS|TRIG(GER)?|"
     r"STI|STIM(ULUS)?|"
     r"EVENTS?|MARK(ER)?S?|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|ANNOTATIONS|TEMPERATURE|ACC(EL(EROMETER)?)?[XYZ]?|"
-    r"GYRO[XYZ]?|"
+    r"GYRO(SCOPE)?[XYZ]?|MAG(NETOMETER|[ _.]?[XYZ])|ROLL|PITCH|YAW|IMPEDANCE|QUALITY|HEART(RATE)?|VALIDATION|"
     r"COUNTER|BATTERY|THORAX|ABDOMEN|ETCO2|OSAT|AUX)(?![A-Z])|"
     r"(?<![A-Z])(LOC|ROC|HR|TEMP|MK|IBI|LUE|[LR][UL]C|DC ?\d+)(?![A-Z\d])"
 )

@@ -119,9 +119,11 @@ def from_array(
         left_out=left_out,
         unit=some(unit or "uV, assumed" for unit in stated),
     )
-    if not all(stated) and 0 < np.ptp(np.nan_to_num(recording.read(0, min(time, _PROBE)))) < 0.01:
+    if not all(stated) and 0 < (span := np.ptp(np.nan_to_num(recording.read(0, min(time, _PROBE))))) < 0.5:
+        word, unit = ("volts", "V") if span < 0.01 else ("millivolts", "mV")
         recording.notes.append(
-            "Assumed microvolts, but the values are small enough for volts. Set data.unit=V if they are."
+            f"Assumed microvolts, but the values are small enough for {word}. "
+            f"Set data.unit={unit} if they are."
         )
     return recording
 

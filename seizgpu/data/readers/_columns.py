@@ -12,6 +12,19 @@ from seizgpu.data.annotations import Annotation, Event
 
 _LABEL_WORDS = {"label", "labels", "seizure", "seizures", "sz", "ictal", "class", "target", "y"}
 _OTHER_WORDS = {"state", "stage", "condition", "outcome", "diagnosis", "category"}
+_NEUTRAL_WORDS = {
+    "is",
+    "true",
+    "binary",
+    "eeg",
+    "data",
+    "sample",
+    "train",
+    "test",
+    "annotation",
+    "annotations",
+}
+_SPELT_TOGETHER = ("isseizure", "seizurelabel", "groundtruth")
 # Shorter columns can be anything.
 _FEWEST_TO_JUDGE = 16
 
@@ -22,7 +35,7 @@ def name_words(name: str) -> list[str]:
 
 def names_labels(name: str) -> bool:
     words = name_words(name)
-    spelt_together = _text.header_name(name) in ("isseizure", "seizurelabel", "groundtruth")
+    spelt_together = _text.header_name(name) in _SPELT_TOGETHER
     return spelt_together or words == ["y"] or bool(set(words) & (_LABEL_WORDS - {"y"} | _OTHER_WORDS))
 
 
@@ -59,4 +72,16 @@ def sample_labels(
         if text or not sparse:
             events.append(Event(float(times[top]), 0.0 if sparse and count == 1 else float(length), text))
         top += count
-    return Annotation(f"its column {name}", events, embedded=sparse)
+    # The 1 of a column such as eye_state or non_seizure is about something else.
+    words = set(name_words(name))
+    plain = words <= _LABEL_WORDS | _NEUTRAL_WORDS or _text.header_name(name) in _SPELT_TOGETHER
+    of_seizures = words & {"seizure", "sz", "ictal"} and not words & {
+        "non",
+        "no",
+        "not",
+        "free",
+        "pre",
+        "post",
+        "inter",
+    }
+    return Annotation(f"its column {name}", events, embedded=sparse, flags=bool(plain or of_seizures))

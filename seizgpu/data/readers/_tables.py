@@ -17,6 +17,7 @@ from seizgpu.data.readers._arrays import from_array, time_last, unnamed_channels
 from seizgpu.data.readers._cells import Cells, read_cells
 from seizgpu.data.readers._columns import content_fault, name_words, names_labels, sample_labels
 from seizgpu.data.readers._sidecars import Sidecars
+from seizgpu.data.readers._stated import LEAST_GAP, rate_from_times, stated_rate, stated_unit
 
 _TIME_WORDS = {
     "time",
@@ -57,13 +58,7 @@ _REMARK_WORDS = {
     "events",
     "elements",
 }
-_STATED_RATE = re.compile(
-    r"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling|sfreq|srate|fs)\W{0,3}(?:hz\W{1,3})?[ "
-    r":=,;\t]*(?:eeg_)?(\d+(?:[.,]\d+(?= ?hz|\s*$))?(?:\.\d+)?)"
-)
 _UNIT = re.compile(r"(?i)(?:\s*[(\[]([uµμmn]?V)[)\]]|_([uµμm]V))$")
-# Headsets' clocks jitter by less than this many seconds.
-_LEAST_GAP = 0.5
 
 
 def _role(name: str) -> str | None:
@@ -150,8 +145,9 @@ def _without_names(cells: Cells, options: ReadOptions, sidecars: Sidecars, sfreq
     elif cells.columns[-1].dtype.kind == "O" and cells.columns[-1][-1] == "" and cells.columns[-1][0]:
         notes.append(f"Line {cells.lines[-1]} is short; its missing cells are read as gaps.")
     array = time_last(values, options.time_axis)
+    channels, units = unnamed_channels(array), [stated_unit(cells.preamble)] * array.shape[1]
     recording = from_array(
-        lambda: array, options, sidecars, sfreq=sfreq, channels=unnamed_channels(array), kind="column"
+        lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=units, kind="column"
     )
     for i in sorted(set(range(len(cells.columns))) - set(numeric)):
         recording.left_out.append(
@@ -180,27 +176,11 @@ def _seconds(cells: Cells, column: int) -> np.ndarray | None:
     return None
 
 
-def _rate_from(name: str, times: np.ndarray, in_seconds: bool) -> float | None:
-    """The rate that a column of times shows, if its unit is beyond doubt."""
-    steps, words = np.diff(times), set(name_words(name))
-    unit = 1e-3 if words & {"ms", "msec"} or 1e11 < times[0] < 1e13 else 1.0
-    stated = in_seconds or unit != 1 or words & {"s", "sec", "seconds"} or 1e8 < times[0] < 1e10
-    regular = steps[steps * unit < _LEAST_GAP]
-    if (
-        len(regular) < max(15, 0.9 * len(steps))
-        or regular.mean() <= 0
-        or not (stated or regular.mean() < 0.1)
-    ):
-        return None
-    rate = 1 / (regular.mean() * unit)
-    return float(round(rate) if abs(round(rate) / rate - 1) < 2e-3 else round(rate, 2))
-
-
 def _follow_the_clock(recording: Recording, times: np.ndarray) -> None:
     """Part the recording where its times jump, and say so if they do not fit the rate."""
     steps = np.diff(times) * recording.sfreq
-    for unit in (1, 1e3, 1e6, recording.sfreq):
-        gaps = np.abs(steps / unit - 1) > _LEAST_GAP * recording.sfreq + 1
+    for unit in (1, 1e3, 1e6, 1 / 60, recording.sfreq):
+        gaps = np.abs(steps / unit - 1) > LEAST_GAP * recording.sfreq + 1
         if gaps.mean() < 0.05 and abs(steps[~gaps].mean() / unit - 1) < 0.01 and (steps[gaps] > 0).all():
             edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(times)]
             recording.segments = [
@@ -263,7 +243,7 @@ def _with_names(
     clock = next(
         (each for each in clocks if len(each[1]) > 1 and np.isfinite(each[1]).all() and np.ptp(each[1])), None
     )
-    if clock and not (sfreq or options.sfreq or sidecars.sfreq) and (sfreq := _rate_from(*clock)):
+    if clock and not (sfreq or options.sfreq or sidecars.sfreq) and (sfreq := rate_from_times(*clock)):
         notes.append(
             f"Its rate, {sfreq:g} Hz, is taken from its column {clock[0]}. Set data.sfreq if that is wrong."
         )
@@ -275,19 +255,15 @@ def _with_names(
     array = np.stack(
         [cells.numbers(i) if wanted else np.zeros(len(cells.lines)) for i, wanted in enumerate(readable)]
     )[None]
-    stated = [unit and (unit[1] or unit[2]) for unit in units]
+    stated = [unit[1] or unit[2] if unit else stated_unit(cells.preamble) for unit in units]
     recording = from_array(
         lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=stated, kind="column"
     )
+    odd = [name for name in recording.channels if name in names and not re.search(r"\d", name)]
+    numbered = any(re.match(r"(?i)(ch(an(nel)?)?|eeg)[\W_]*\d", name) for name in names)
     if (
-        among
-        and (
-            odd := [
-                name
-                for name in recording.channels
-                if name in names and not is_scalp(name) and not re.search(r"\d", name)
-            ]
-        )
+        (among or numbered)
+        and (odd := [name for name in odd if not is_scalp(name)])
         and options.channels is None
     ):
         notes.append(
@@ -314,8 +290,7 @@ def _with_names(
 
 def read_table(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
     cells = read_cells(path, options.decimal)
-    stated = _STATED_RATE.search(cells.preamble)
-    sfreq = float(stated[1].replace(",", ".")) if stated else None
+    sfreq = stated_rate(cells.preamble)
     across = options.time_axis == 1 or (
         options.time_axis is None and len(cells.columns) > len(cells.lines) + 1
     )
