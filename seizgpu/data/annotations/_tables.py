@@ -10,7 +10,7 @@ from seizgpu.data import _text
 from seizgpu.data.annotations._events import INSTANT, Annotation, Event
 from seizgpu.data.annotations._file import AnnotationFile
 from seizgpu.data.annotations._labelling import DAY
-from seizgpu.data.annotations._words import Meaning, is_flag, meanings, withdraws
+from seizgpu.data.annotations._words import Meaning, is_flag, meanings, speaks_of_seizures, withdraws
 
 _PREFIXES = ("", "seizure", "sz", "event")
 _ONSETS = ("onset", "starttime", "start", "onsettime", "begin", "begintime", "from", "tstart")
@@ -40,6 +40,7 @@ _FILES = (
     "recordingid",
 )
 _PATIENTS = ("patient", "patientid", "subject", "subjectid", "participantid")
+_BESIDE_MARKS = {"", *_KINDS, *_DURATIONS, *_FILES, *_REMARKS} - {"value"}
 _SECONDS_IN = {
     **dict.fromkeys(
         ("", "s", "sec", "secs", "seconds", "ins", "insec", "inseconds", "hhmmss", "mmss", "clock"), 1.0
@@ -71,14 +72,21 @@ def _onset_column(header: Sequence[str]) -> _Column | None:
     """A column named time is one only in a table of marks: a table of samples has that too."""
     if column := _time_column(header, _ONSETS):
         return column
-    if len(header) <= 4 and (column := _time_column(header, ("time", "timestamp"))):
+    if len(header) <= 6 and (column := _time_column(header, ("time", "timestamp"))):
         others = {_text.header_name(cell) for place, cell in enumerate(header) if place != column.place}
-        return column if others & set(_KINDS) and others <= {*_KINDS, *_DURATIONS, *_FILES} else None
+        return column if others & set(_KINDS) and others <= _BESIDE_MARKS else None
     return None
 
 
 def header_at(rows: Sequence[_text.Row]) -> int | None:
-    return next((i for i, row in enumerate(rows[:20]) if _onset_column(row.cells)), None)
+    return next(
+        (
+            i
+            for i, row in enumerate(rows[:20])
+            if _onset_column(row.cells) and not _text.is_number(row.cells[0])
+        ),
+        None,
+    )
 
 
 def names_files(header: Sequence[str]) -> bool:
@@ -139,7 +147,7 @@ class _Table:
                 name
                 for name, column in cells.items()
                 if name not in _REMARKS
-                and (name.endswith(_KIND_ENDINGS) or Meaning.SEIZURE in meanings(column).values())
+                and (name.endswith(_KIND_ENDINGS) or any(map(speaks_of_seizures, set(column))))
             ]
         return list(map(self.names.index, names))
 

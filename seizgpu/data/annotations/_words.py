@@ -166,6 +166,11 @@ def is_seizure(text: str, labels: Sequence[str] | None = None) -> bool:
     return meanings([text], labels)[text] is Meaning.SEIZURE
 
 
+def speaks_of_seizures(text: str) -> bool:
+    """Whether it says that there is one, or that there is none."""
+    return is_seizure(text) or bool(_DENIED.search(_words(text))) or _words(text) in ("bckg", "background")
+
+
 def is_hedged(text: str) -> bool:
     return _usual_meaning(text) is Meaning.DOUBTFUL
 
