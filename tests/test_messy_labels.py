@@ -89,6 +89,13 @@ NONE = "?" * 12
         ("r.csv", "start,end,Seizure type\n20,30,focal\n40,45,PNES", "00001100?000", "PNES"),
         ("r.csv", "start,end,state\n0,20,interictal\n20,30,ictal", AT_20, None),
         ("r.csv", "start,end,state\n0,20,interictal", "0" * 12, None),
+        ("r_events.tsv", "onset\tduration\tvalue\n0\t9\teyes closed\n20\t10\tseizure", AT_20, None),
+        ("r_events.tsv", "onset\tduration\tvalue\n0\t9\t7\n20\t10\t3", NONE, "seizure_labels"),
+        ("r_events.tsv", "onset\tduration\ttrial_type\n20\t10\t1", AT_20, "code 1"),
+        ("r.csv", "onset,duration,note\n20,5,eyes shut\n25,5,seizure", AT_20, "every event counts"),
+        ("all.csv", "file,n_seizures,start,end\nr.edf,1,,", NONE, "no times"),
+        ("all.csv", "file,n_seizures,start,end\nr.edf,0,,", "0" * 12, None),
+        ("r.json", '{"seizures": [[20, 30]]}', NONE, "r.json may hold"),
         ("r.csv", "start,end,target\n0,20,0\n20,30,1", AT_20, None),
         ("r.csv", "time,event,note,\n20,Seizure no. 1 start,x,\n30,Seizure no. 1 end,,", AT_20, None),
         ("r.csv", "onset,duration,end\n20,10,50", AT_20, "disagree"),
@@ -282,3 +289,20 @@ def test_classes_from_folders(cli):
         True,
     )
     assert cli("detect", "data.path=in/ictal", "checkpoint=runs/train", "report.recordings=0")[0] == 0
+
+
+def test_one_name_in_several_folders(tmp_path):
+    for patient in ("p1", "p2"):
+        edf(tmp_path / patient / "r.edf")
+    (tmp_path / "all.csv").write_text("patient,file,start,end\np1,r.edf,20,30\np2,r.edf,0,5\n")
+    check(labelled(tmp_path, "p1/r"), AT_20, None)
+    check(labelled(tmp_path, "p2/r"), "1" + "0" * 11, None)
+    (tmp_path / "all.csv").write_text("file,start,end\nr.edf,20,30\n")
+    check(labelled(tmp_path, "p2/r"), AT_20, "several folders")
+
+
+def test_several_seizures_in_a_row_are_refused(tmp_path):
+    edf(tmp_path / "r.edf")
+    (tmp_path / "r.csv").write_text("start,end,start 2,end 2\n20,30,40,50\n")
+    with pytest.raises(ValueError, match="a row of its own"):
+        labelled(tmp_path)

@@ -321,3 +321,20 @@ def test_sensors_beside_numbered_channels(tmp_path):
     names = ["EEG 1", "Gyroscope X", "MagX", "ax", "Pitch", "heart_rate", "Impedance1", "light"]
     recording = opened(tmp_path, table(dict(zip(names, eeg_like(8, 160), strict=True))), sfreq=16)
     assert (recording.channels, "light" in recording.notes[0]) == (["EEG 1", "light"], True)
+
+
+def test_other_signals_in_an_edf(tmp_path):
+    labels = ["C3", "Cz", "LLeg", "Flow", "HEO", "Seizure", "CQ_AF3", "TimestampMs", "Atmung"]
+    recording = Database(small_edf(tmp_path / "a.edf", labels=labels))[0].open()
+    assert recording.channels == ["C3", "Cz", "Atmung"]
+    assert [note.split(": ")[1].split(".")[0] for note in recording.notes] == ["Seizure", "Atmung"]
+
+
+def test_what_other_variables_state(tmp_path):
+    stated = {"ch_types": ["eeg", "eeg", "ecg", "eeg"], "bads": ["B"], "units": ["mV", "uV", "uV", "uV"]}
+    np.savez(
+        tmp_path / "a.npz", x=[A, B, B, B], fs=16, ch_names=list("ABCD"), **stated, gain=2, seizure_start=3
+    )
+    recording = Database(tmp_path)[0].open()
+    np.testing.assert_allclose(recording.get_data(), [A * 1000, B])
+    assert [note.split()[2] for note in recording.notes] == ["gain", "seizure_start"]

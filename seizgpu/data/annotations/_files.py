@@ -10,12 +10,13 @@ from seizgpu.data import _text
 from seizgpu.data._recording import Interval, ReadOptions
 from seizgpu.data.annotations._events import Annotation
 from seizgpu.data.annotations._file import AnnotationFile
+from seizgpu.data.annotations._headers import header_at, names_files
 from seizgpu.data.annotations._helsinki import is_helsinki, read_helsinki
 from seizgpu.data.annotations._labelling import labels_of
 from seizgpu.data.annotations._lists import is_list, read_list
 from seizgpu.data.annotations._mne import FIF_SUFFIXES, counted_from, read_mne_fif, stated_origin
 from seizgpu.data.annotations._sheets import read_sheets
-from seizgpu.data.annotations._tables import header_at, names_files, read_table
+from seizgpu.data.annotations._tables import read_table
 
 SNIFFED_BYTES = 2**16
 _TSE_VERSION = re.compile(r"\A\s*version\s*=\s*tse.*", re.IGNORECASE)

@@ -79,6 +79,7 @@ class LabelFinder:
         # Each list's entries by the last part of their name.
         self._indexes: dict[Path, dict[str, list[str]]] = {}
         self._used: dict[Path, set[str | None]] = defaultdict(set)
+        self._folders_of: dict[tuple[Path, str], set[Path]] = defaultdict(set)
 
     def _scope(self, path: Path) -> str | None:
         name = path.name.lower()
@@ -213,6 +214,8 @@ class LabelFinder:
                     f"{source.name}: Its entry {names[0]}, which names no file, is taken for this recording."
                 )
             self._used[source].update(names)
+            for name in filter(None, names):
+                self._folders_of[source, name].add(path.parent)
             entries = [parsed.entries[name] for name in names]
             if not found and (
                 error := next((entry for entry in entries if isinstance(entry, ValueError)), None)
@@ -229,6 +232,12 @@ class LabelFinder:
 
     def was_used(self, path: Path) -> bool:
         return bool(self._used.get(path))
+
+    def shared(self) -> list[str]:
+        """The lists' entries that were taken for files in more than one folder."""
+        return [
+            f"{name} in {path.name}" for (path, name), folders in self._folders_of.items() if len(folders) > 1
+        ]
 
     def unmatched(self) -> Iterator[tuple[Path, str]]:
         """The lists' entries that have events, and name none of the files that were looked up."""

@@ -2,95 +2,33 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import accumulate
 
 from seizgpu.data import _text
 from seizgpu.data.annotations._events import INSTANT, Annotation, Event
 from seizgpu.data.annotations._file import AnnotationFile
+from seizgpu.data.annotations._headers import (
+    APPROVALS,
+    DURATIONS,
+    ENDS,
+    FILES,
+    JUDGING,
+    KIND_ENDINGS,
+    KINDS,
+    PATIENTS,
+    REMARKS,
+    SECONDS_IN,
+    VERDICTS,
+    Column,
+    header_at,
+    onset_column,
+    time_column,
+)
 from seizgpu.data.annotations._labelling import DAY
 from seizgpu.data.annotations._words import Meaning, is_flag, meanings, speaks_of_seizures, withdraws
-
-_PREFIXES = ("", "seizure", "sz", "event")
-_ONSETS = ("onset", "starttime", "start", "onsettime", "begin", "begintime", "from", "tstart")
-_DURATIONS = ("duration", "length", "dur")
-_ENDS = ("stoptime", "endtime", "end", "stop", "offset", "offsettime", "to", "tend")
-_KINDS = (
-    "eventtype", "trialtype", "label", "description", "type", "event", "annotation", "class", "eventname",
-    "text", "category", "isseizure", "seizure", "ictal", "isictal",
-)  # fmt: skip
-_KIND_ENDINGS = ("label", "class", "target", "sz")
-# Looked at only where the kind says nothing.
-_REMARKS = ("value", "comment", "comments", "note", "notes", "remark", "remarks")
-# Columns of yes and no: the first say whether a row is a seizure, the others whether it stands.
-_VERDICTS = ("isseizure", "seizure", "ictal", "isictal")
-_APPROVALS = ("confirmed", "verified", "valid", "accepted", "approved")
-_JUDGING = re.compile("type|class|categor|diagnos|certain|confiden|status|verdict|review")
-_FILES = (
-    "recording",
-    "file",
-    "filename",
-    "record",
-    "edf",
-    "edffile",
-    "eegfile",
-    "filepath",
-    "path",
-    "recordingid",
-)
-_PATIENTS = ("patient", "patientid", "subject", "subjectid", "participantid")
-_BESIDE_MARKS = {"", *_KINDS, *_DURATIONS, *_FILES, *_REMARKS} - {"value"}
-_SECONDS_IN = {
-    **dict.fromkeys(
-        ("", "s", "sec", "secs", "seconds", "ins", "insec", "inseconds", "hhmmss", "mmss", "clock"), 1.0
-    ),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hours"), 3600.0),
-    **dict.fromkeys(("sample", "samples", "index", "idx"), 1.0),
-}
-
-
-class _Column(NamedTuple):
-    place: int
-    unit: str
-
-
-def _time_column(header: Sequence[str], spellings: Sequence[str]) -> _Column | None:
-    """A time column, whose unit may follow its name."""
-    names = {re.sub(r"[\W_]+", "", cell.lower()): place for place, cell in reversed(list(enumerate(header)))}
-    for spelling in spellings if any(spelling in name for name in names for spelling in spellings) else ():
-        for prefix in _PREFIXES:
-            for unit in _SECONDS_IN:
-                if prefix + spelling + unit in names:
-                    return _Column(names[prefix + spelling + unit], unit)
-    return None
-
-
-def _onset_column(header: Sequence[str]) -> _Column | None:
-    """A column named time is one only in a table of marks: a table of samples has that too."""
-    if column := _time_column(header, _ONSETS):
-        return column
-    if len(header) <= 6 and (column := _time_column(header, ("time", "timestamp"))):
-        others = {_text.header_name(cell) for place, cell in enumerate(header) if place != column.place}
-        return column if others & set(_KINDS) and others <= _BESIDE_MARKS else None
-    return None
-
-
-def header_at(rows: Sequence[_text.Row]) -> int | None:
-    return next(
-        (
-            i
-            for i, row in enumerate(rows[:20])
-            if _onset_column(row.cells) and not _text.is_number(row.cells[0])
-        ),
-        None,
-    )
-
-
-def names_files(header: Sequence[str]) -> bool:
-    return any(_text.header_name(cell) in _FILES for cell in header)
 
 
 def _answer(columns: Sequence[Sequence[str]], row: int) -> bool | None:
@@ -107,10 +45,10 @@ class _Table:
             )
         header = rows[top].cells
         self.names = [_text.header_name(cell) for cell in header]
-        self.onset = _onset_column(header)
-        self.duration, self.end = _time_column(header, _DURATIONS), _time_column(header, _ENDS)
+        self.onset = onset_column(header)
+        self.duration, self.end = time_column(header, DURATIONS), time_column(header, ENDS)
         self.file, self.total = (
-            _text.find_column(self.names, each) for each in (_FILES, ["recordingduration"])
+            _text.find_column(self.names, each) for each in (FILES, ["recordingduration"])
         )
         padded = (
             _text.Row(line, cells + [""] * (len(header) - len(cells))) for line, cells in rows[top + 1 :]
@@ -125,9 +63,14 @@ class _Table:
         self.timed = [column.place for column in (self.onset, self.duration, self.end) if column]
         used = {*self.timed, self.file, self.total}
         self.spare = [
-            name for i, name in enumerate(self.names) if name and i not in used and name not in _PATIENTS
+            name for i, name in enumerate(self.names) if name and i not in used and name not in PATIENTS
         ]
         self.kinds = self._kind_columns()
+        first = self.names[self.onset.place] if self.onset else ""
+        if later := [name for name in self.spare if re.sub(r"\d", "", name) == first]:
+            raise ValueError(
+                f"It has more onsets in a row, under {later[0]}. Give each seizure a row of its own."
+            )
         if not (self.duration or self.end or self.kinds):
             raise ValueError(
                 "The seizures have onsets but no ends. Add a column named duration or end, in seconds."
@@ -141,17 +84,17 @@ class _Table:
         """Those that say what a row is: by their names, or else by what they hold."""
         cells = dict(zip(self.spare, self._columns(self.spare), strict=True))
         # A column "seizure" that numbers the rows says nothing of their kind.
-        names = [name for name in _KINDS if name in cells and (name != "seizure" or "2" not in cells[name])]
+        names = [name for name in KINDS if name in cells and (name != "seizure" or "2" not in cells[name])]
         if not (names or any("seizure" in name for name in self.names)):
             names = [
                 name
                 for name, column in cells.items()
-                if name not in _REMARKS
-                and (name.endswith(_KIND_ENDINGS) or any(map(speaks_of_seizures, set(column))))
+                if (name == "value" or name not in REMARKS)
+                and (name.endswith(KIND_ENDINGS) or any(map(speaks_of_seizures, set(column))))
             ]
         return list(map(self.names.index, names))
 
-    def time(self, row: _text.Row, column: _Column | None) -> tuple[float, str]:
+    def time(self, row: _text.Row, column: Column | None) -> tuple[float, str]:
         """A cell's number, and what it counts, as in `Annotation.times`."""
         if column is None:
             return math.nan, "seconds"
@@ -162,7 +105,7 @@ class _Table:
             by_the_clock = column.unit == "clock" or re.search(r"(?i)[ap]\.?m", cell)
             return clock, "clock" if by_the_clock else "hms" if cell.count(":") == 2 else "seconds"
         in_samples = column.unit in ("sample", "samples", "index", "idx")
-        return _text.parse_number(cell, self.mark, row.line) * _SECONDS_IN[
+        return _text.parse_number(cell, self.mark, row.line) * SECONDS_IN[
             column.unit
         ], "samples" if in_samples else "seconds"
 
@@ -181,7 +124,7 @@ class _Table:
         """Whether the stated end is further from `end` than rounding explains."""
         stated, unit = self.time(row, self.end)
         columns = filter(None, (self.onset, self.duration, self.end))
-        slack = 2 * max(1.0, *(_SECONDS_IN[column.unit] for column in columns))
+        slack = 2 * max(1.0, *(SECONDS_IN[column.unit] for column in columns))
         return unit == times and abs((stated - end + slack) % DAY) > 2 * slack
 
     def _columns(self, names: Sequence[str]) -> list[list[str]]:
@@ -190,14 +133,46 @@ class _Table:
             ["" if cells[i].lower() in _text.MISSING else cells[i] for _, cells in self.body] for i in places
         ]
 
+    def cautions(self) -> list[str]:
+        """What is assumed about which rows are seizures."""
+        if not self.body or any("seizure" in name for name in self.names):
+            return []
+        if self.kinds:
+            name, cells = self.names[self.kinds[0]], {row.cells[self.kinds[0]] for row in self.body}
+            coded = name in ("trialtype", "value", "event", "eventtype", "type") and cells == {"1"}
+            return ["Its event code 1 is taken for a seizure. Set data.seizure_labels if another is."] * coded
+        kinds = {kind for column in self._columns(REMARKS) for kind in meanings(column).values()}
+        if set(self.spare) - set(REMARKS) or {Meaning.SEIZURE, Meaning.OTHER} <= kinds:
+            return ["No column is named eventType, trial_type or label, so every event counts as a seizure."]
+        return []
+
+    def _filled(self, names: Sequence[str]) -> list[str]:
+        """The first of these columns; a merged cell is saved in its first row alone."""
+        column = next(iter(self._columns(names)), [""] * len(self.body))
+        return list(accumulate(column, lambda above, cell: cell or above))
+
+    def recordings(self) -> list[str]:
+        """Each row's file, with its patient for a folder where several patients have a file of that name."""
+        files, patients = self._filled(FILES), self._filled(PATIENTS)
+        owners = Counter(file for file, _ in set(zip(files, patients, strict=True)))
+        return [
+            f"{patient}/{file}" if owners[file] > 1 and file else file
+            for file, patient in zip(files, patients, strict=True)
+        ]
+
+    def counts_seizures(self, row: _text.Row) -> bool:
+        """Whether a column such as n_seizures says that there are some."""
+        cells = (cell for name, cell in zip(self.names, row.cells, strict=False) if "seizure" in name)
+        return any(re.fullmatch(r"(?i)[1-9]\d*(\.0)?|yes|true", cell) for cell in cells)
+
     def texts(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
         """Each row's kind, weighed against what its other cells say."""
         texts = self._kinds(labels, levels) if self.kinds else ["seizure"] * len(self.body)
         meaning = meanings(texts, labels, flags=True)
-        verdicts = [column for column in self._columns(_VERDICTS) if all(map(is_flag, filter(None, column)))]
-        approvals = self._columns(_APPROVALS)
+        verdicts = [column for column in self._columns(VERDICTS) if all(map(is_flag, filter(None, column)))]
+        approvals = self._columns(APPROVALS)
         others = [name for name in self.spare if self.names.index(name) not in self.kinds]
-        remarks = self._columns([name for name in others if name in _REMARKS or _JUDGING.search(name)])
+        remarks = self._columns([name for name in others if name in REMARKS or JUDGING.search(name)])
         for row, text in enumerate(texts):
             verdict = _answer(verdicts, row) if labels is None and len(self.kinds) > 1 else None
             if meaning[text] is Meaning.SEIZURE:
@@ -210,7 +185,7 @@ class _Table:
 
     def _kinds(self, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
         """That of the first column, unless it says nothing and another does."""
-        columns = self._columns([*(self.names[i] for i in self.kinds), *_REMARKS])
+        columns = self._columns([*(self.names[i] for i in self.kinds), *REMARKS])
         known = [meanings(column, labels, flags=place == 0) for place, column in enumerate(columns)]
         texts = []
         for first, *others in zip(*columns, strict=True):
@@ -254,15 +229,11 @@ def read_table(
     """`levels` say what coded events mean, as a BIDS sidecar does."""
     table = _Table(rows, delimiter, decimal)
     blank = Annotation(source, [], only_seizures=not table.kinds)
-    spare = set(table.spare) - set(_REMARKS)
-    if not table.kinds and table.body and spare and not any("seizure" in name for name in table.names):
-        blank.notes.append(
-            "No column is named eventType, trial_type or label, so every event counts as a seizure."
-        )
+    blank.notes += table.cautions() if labels is None or not table.kinds else []
     texts = table.texts(labels, levels)
     meaning = meanings(texts, labels, flags=True)
     entries: dict[str | None, Annotation] = {None: blank} if table.file is None else {}
-    name, patient = None, _text.find_column(table.names, _PATIENTS)
+    name, patient = None, _text.find_column(table.names, PATIENTS)
     if (
         table.file is None
         and patient is not None
@@ -272,15 +243,16 @@ def read_table(
             "It has several patients' events, and does not say which recording each is in. "
             "Add a column named file."
         )
-    for row, text in zip(table.body, texts, strict=True):
+    for row, text, file in zip(table.body, texts, table.recordings(), strict=True):
         if table.file is not None:
-            # A merged cell is saved in its first row alone.
-            if not (name := row.cells[table.file] or name):
+            if not (name := file):
                 raise ValueError(f"Line {row.line} names no file.")
             entries.setdefault(name, replace(blank, events=[], notes=list(blank.notes)))
             if all(row.cells[i].lower() in _text.MISSING for i in table.timed) and (
                 not table.kinds or meaning[text] is not Meaning.SEIZURE
             ):
+                if table.counts_seizures(row):
+                    entries[name].events.append(Event(0, math.inf, "seizure? (no times are given)"))
                 continue  # Names a file that has no seizure.
         if meaning[text] in (Meaning.BACKGROUND, Meaning.OTHER) and table.kinds:
             entries[name].events.append(Event(math.nan, math.nan, text))
@@ -306,6 +278,6 @@ def read_table(
         _set_aside_empty_spans(annotation)
     found = AnnotationFile(dict(entries))
     if table.total is not None and table.body:
-        length = table.time(table.body[0], _Column(table.total, ""))[0]
+        length = table.time(table.body[0], Column(table.total, ""))[0]
         found.duration = None if math.isnan(length) else length
     return found

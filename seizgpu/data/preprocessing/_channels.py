@@ -17,6 +17,9 @@ _OTHER_SIGNAL = re.compile(
     r"STI|STIM(ULUS)?|"
     r"EVENTS?|MARK(ER)?S?|BURSTS|SUPPR|ERGO|AIRFLOW|SNORE|ANNOTATIONS|TEMPERATURE|ACC(EL(EROMETER)?)?[XYZ]?|"
     r"GYRO(SCOPE)?[XYZ]?|MAG(NETOMETER|[ _.]?[XYZ])|ROLL|PITCH|YAW|IMPEDANCE|QUALITY|HEART(RATE)?|VALIDATION|"
+    r"[LR]?LEG|FLOW|NASAL|CHEST|ABDO?|POSITION|SOUND|PTAF|THERM(ISTOR)?|CARDIO|[HV]EO[GLRU]?|SYNC|PHOTO|"
+    r"OXSTATUS|"
+    r"TIME(STAMP(MS)?)?|SAMPLE|INTERPOLATED|CQ|"
     r"COUNTER|BATTERY|THORAX|ABDOMEN|ETCO2|OSAT|AUX)(?![A-Z])|"
     r"(?<![A-Z])(LOC|ROC|HR|TEMP|MK|IBI|LUE|[LR][UL]C|DC ?\d+)(?![A-Z\d])"
 )
@@ -24,6 +27,7 @@ _OTHER_SIGNAL = re.compile(
 _CONTACT_OR_NOT = re.compile(r"(?<![A-Z])(EXG|TEMP|MK|ACC|STI|AUX|IBI|DC)\W*\d")
 # Beside scalp electrodes: TUSZ's spare inputs, and its sphenoidal and nasopharyngeal leads.
 _AUXILIARY = re.compile(r"EEG (\d\d\d?|SP[12]|PG[12]|X\d)-(REF|LE)")
+_NUMBERED = re.compile(r"(?i)(ch(an(nel)?)?|eeg)[\W_]*\d")
 _FEWEST_CONTACTS = 4
 
 
@@ -78,6 +82,10 @@ def _judged(channel: Channel, labels: Sequence[str], scalp: bool) -> Channel:
                 "its name suggests another kind of signal",
                 match[1] != "STI" and not (scalp and match[1] == "DC"),
             )
+    elif re.search(r"(?<![A-Z])(LABELS?|SEIZURES?|SZ|ICTAL)(?![A-Z\d])", upper):
+        return Channel(
+            channel.label, False, "its name suggests labels, which are not read from a signal", True
+        )
     elif _OTHER_SIGNAL.search(upper):
         return Channel(channel.label, fault="its name is that of another kind of signal")
     elif scalp and _AUXILIARY.fullmatch(upper) and not is_scalp(upper):
@@ -98,6 +106,18 @@ def _judged_all(channels: tuple[Channel, ...]) -> list[Channel]:
         >= 2
     )
     return [_judged(channel, labels, scalp) for channel in channels]
+
+
+def _odd_ones(channels: Sequence[Channel]) -> list[str]:
+    """Among electrodes or numbered channels, those of no stated type whose names are neither."""
+    odd = [
+        each.label
+        for each in channels
+        if not (each.brain or re.search(r"\d", each.label) or is_scalp(each.label))
+    ]
+    return (
+        odd if odd and any(is_scalp(each.label) or _NUMBERED.match(each.label) for each in channels) else []
+    )
 
 
 def _derived(
@@ -155,6 +175,10 @@ def select_channels(
         if channels[place].brain and re.search("E[CK]G|EOG|EMG|VNS", labels[place].upper())
     ]:
         notes.append(f"Kept, since they are typed as EEG, though their names say otherwise: {some(odd)}.")
+    if options.channels is None and (odd := _odd_ones([judged[place] for place in sorted(used)])):
+        notes.append(
+            f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
+        )
     return Selection(
         plan,
         [

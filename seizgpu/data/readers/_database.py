@@ -23,22 +23,24 @@ from seizgpu.data.annotations import SNIFFED_BYTES, LabelFinder, annotate, other
 from seizgpu.data.preprocessing import preprocess
 from seizgpu.data.readers import _bonn
 from seizgpu.data.readers._archives import is_archive, unpack
-from seizgpu.data.readers._arrays import from_array, read_array, time_last
+from seizgpu.data.readers._arrays import from_array, read_npy, time_last
 from seizgpu.data.readers._cells import is_signal_text
 from seizgpu.data.readers._edf import read_edf
 from seizgpu.data.readers._mne import from_epochs, from_raw, read_with_mne
 from seizgpu.data.readers._sidecars import Sidecars
 from seizgpu.data.readers._sources import Source, find_subject
 from seizgpu.data.readers._tables import read_table
+from seizgpu.data.readers._variables import read_mat, read_npz
 
 Reader = Callable[[Path, ReadOptions, Sidecars], Recording]
+_ARRAY_READERS: dict[str, Reader] = {".npy": read_npy, ".npz": read_npz, ".mat": read_mat}
 _READERS: dict[str, Reader] = {
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     **dict.fromkeys(
         (".fif", ".vhdr", ".ahdr", ".set", ".gdf", ".cnt", ".mff", ".eeg", ".nxe", ".lay", ".cdt", ".nedf"),
         read_with_mne,
     ),
-    **dict.fromkeys((".npy", ".npz", ".mat"), read_array),
+    **_ARRAY_READERS,
 }
 # Files that hold part of the recording whose header has the key's extension.
 _COMPANIONS = {
@@ -52,7 +54,9 @@ _DESCRIPTIONS = re.compile(
     r"(.*_)?(channels|electrodes|scans|sessions)\.tsv|.*\.(json|md|pdf|html?|png|jpe?g|svg|py|m|ipynb|ya?ml|"
     r"bib|docx?)"
 )
-_MAY_BE_LABELS = re.compile(r"seiz|annot|label|event|mark|onset|ictal|\.(xlsx?|ods|lbl(_bi)?|rec|evt|xml)$")
+_MAY_BE_LABELS = re.compile(
+    r"seiz|annot|label|event|mark|onset|ictal|\.(xlsx?|ods|lbl(_bi)?|rec|evt|xml|json)$"
+)
 _MAY_BE_EEG = re.compile(
     r".*\.(xdf|h5|hdf5|nwb|trc|e|mefd?|ns\d|egi|raw|bin|dat|pkl|parquet|hea|easy|erd|7z|rar|gz)"
 )
@@ -65,6 +69,15 @@ class NoRecordingError(ValueError):
 
 def _suffix(path: Path) -> str:
     return ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def _may_list_seizures(path: Path) -> bool:
+    """Whether it is JSON that speaks of seizures, and is none of BIDS's descriptions."""
+    if path.suffix.lower() != ".json" or re.match(
+        r"dataset_desc|participants|[a-z]+-\w+_|\w*(events|eeg)\.", path.name
+    ):
+        return False
+    return bool(re.search(r'(?i)"[^"]{0,20}(seiz|ictal)[^"]{0,20}"', _text.read_text(path, SNIFFED_BYTES)))
 
 
 def _read_with(reader: Reader, path: Path, sidecars: Sidecars, options: ReadOptions) -> Recording:
@@ -249,7 +262,7 @@ class Database(Sequence[Source]):
         if not named and (modality := other_modality(path)) and not _DESCRIPTIONS.fullmatch(lowered):
             self._pass_over(path, place, f"of the BIDS modality {modality}")
             return None
-        if not named and reader is None and _DESCRIPTIONS.fullmatch(lowered):
+        if not named and reader is None and _DESCRIPTIONS.fullmatch(lowered) and not _may_list_seizures(path):
             # BIDS sidecars are read with their recordings.
             if not re.search(r"(channels\.tsv|(eeg|events)\.json)$", lowered):
                 self._pass_over(path, place, "a description or a document")
@@ -270,7 +283,7 @@ class Database(Sequence[Source]):
                 reader = read_table
         if not named and (
             reader is None
-            or (reader is read_array and re.search(r"(^|[_.-])(annotations?|labels?)(_\d+)?\.", lowered))
+            or (suffix in _ARRAY_READERS and re.search(r"(^|[_.-])(annotations?|labels?)(_\d+)?\.", lowered))
         ):
             return self._unknown.append((path, place))
         files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
@@ -350,6 +363,11 @@ class Database(Sequence[Source]):
                     LeftOut("event", f"{entry} in {path.name}", "it names no recording here")
                 )
                 maybe_labels += [self.left_out[-1].name] * bool(bare)
+            if shared := some(labels.shared(), 3):
+                self.notes.append(
+                    f"These entries fit recordings in several folders, and label them all: {shared}. "
+                    "Put the folder before the file's name."
+                )
         if maybe_eeg:
             self.notes.append(f"Passed over, though they may be EEG: {some(maybe_eeg, 3)}.")
         if maybe_labels:

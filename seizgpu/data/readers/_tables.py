@@ -259,16 +259,6 @@ def _with_names(
     recording = from_array(
         lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=stated, kind="column"
     )
-    odd = [name for name in recording.channels if name in names and not re.search(r"\d", name)]
-    numbered = any(re.match(r"(?i)(ch(an(nel)?)?|eeg)[\W_]*\d", name) for name in names)
-    if (
-        (among or numbered)
-        and (odd := [name for name in odd if not is_scalp(name)])
-        and options.channels is None
-    ):
-        notes.append(
-            f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
-        )
     recording.notes += notes
     if clock:
         _follow_the_clock(recording, clock[1])
