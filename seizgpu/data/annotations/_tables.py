@@ -148,7 +148,7 @@ class _Table:
 
     def _filled(self, names: Sequence[str]) -> list[str]:
         """The first of these columns; a merged cell is saved in its first row alone."""
-        column = next(iter(self._columns(names)), [""] * len(self.body))
+        column: list[str] = next(iter(self._columns(names)), [""] * len(self.body))
         return list(accumulate(column, lambda above, cell: cell or above))
 
     def recordings(self) -> list[str]:
