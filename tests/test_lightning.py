@@ -11,6 +11,7 @@ import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import EarlyStopping, LambdaCallback, ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.tuner import Tuner
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV
@@ -161,3 +162,33 @@ def test_sigterm_fails_the_job_and_it_resumes(cli, simulated, monkeypatch):
     assert (cli(*command)[0], Path("runs/train/model.ckpt").exists()) == (143, False)
     stopped_after = len(steps)
     assert (cli(*command)[0], steps[stopped_after:]) == (0, [2, 3, 4, 5])
+
+
+def test_batches_with_more_than_labels_and_several_held_out_loaders():
+    y = torch.arange(80) % 2
+    x = torch.randn(80, 3, generator=torch.Generator().manual_seed(0)) + 9 * y[:, None]
+    right, wrong = (DataLoader(TensorDataset(x, own[:, None], torch.arange(80)), 16) for own in (y, 1 - y))
+    trainer = Trainer(max_epochs=1, logger=False, enable_checkpointing=False, **QUIET)
+    trainer.fit(model := FeaturePipeline(LDA()), right, [right, wrong])
+    assert model.classes_.tolist() == [0, 1]
+    assert [trainer.callback_metrics[f"val_auc/dataloader_idx_{i}"] for i in (0, 1)] == [1, 0]
+    with pytest.raises(ValueError, match="counted from 0"):
+        trainer.test(model, DataLoader(TensorDataset(x, y * 0.9), 16))
+
+
+def test_the_tuner_sets_a_pipelines_learning_rate(tmp_path):
+    y = torch.arange(64) % 2
+    loader, model = DataLoader(TensorDataset(torch.randn(64, 3) + y[:, None], y), 4), FeaturePipeline(MLP())
+    trainer = Trainer(max_epochs=2, logger=False, default_root_dir=tmp_path, **QUIET)
+    found = Tuner(trainer).lr_find(model, loader, num_training=20, early_stop_threshold=None).suggestion()
+    assert model.configure_optimizers().defaults["lr"] == found != MLP().hparams["learning_rate"]
+
+
+@pytest.mark.parametrize("make", [LDA, lambda: FeaturePipeline(LDA())])
+def test_a_frames_columns_are_matched_by_name(make):
+    y = np.arange(40) % 2
+    frame = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(40, 2)) + np.outer(y, [5, 0]), columns=["a", "b"]
+    )
+    model = make().fit(frame, y)
+    torch.testing.assert_close(model.predict_proba(frame[["b", "a"]]), model.predict_proba(frame))

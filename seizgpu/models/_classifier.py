@@ -90,6 +90,7 @@ class Classifier(FittedBuffers, Model):
     def _count(self, x: Array, y: Array, n_classes: int | None) -> tuple[Tensor, Tensor]:
         """Note the features and classes; give the examples as tensors."""
         table, names = as_table(x, self.device), class_names(y)
+        self._note_headings(x)
         labels = as_labels(y, len(table), self.device, names)
         self.counts, self._names = count_classes(labels, n_classes), names
         self.width = torch.tensor(table.shape[1], device=self.device)
@@ -119,7 +120,7 @@ class Classifier(FittedBuffers, Model):
     def _checked(self, x: Array) -> Tensor:
         if not len(self.counts):
             raise ValueError(f"This {type(self).__name__} has not been fitted.")
-        table = as_table(x, self.device)
+        table = as_table(self._in_order(x), self.device)
         if table.shape[1] != self.width:
             raise ValueError(f"The model was fitted on {int(self.width)} features, got {table.shape[1]}.")
         return table

@@ -224,7 +224,8 @@ class Hybrid(Model):
     def predict_step(self, batch: Any, batch_index: int, dataloader_idx: int = 0) -> Tensor:
         """Probabilities, ``(window, class)``. The batch need not hold labels."""
         parts = batch if isinstance(batch, list | tuple) else [batch]
-        return self(*(part for part in parts if part.ndim > 1)).float().softmax(-1)
+        features = [part for part in parts[1:2] if isinstance(part, Tensor) and part.ndim == 3]
+        return self(parts[0], *features).float().softmax(-1)
 
     def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
         labels, rows, stride = [], [], 1

@@ -18,10 +18,26 @@ from seizgpu.functional import plain
 _MOST_UNSIZED_BATCHES = 100_000
 
 
+def _parts(batch: Any) -> list[Tensor]:
+    """A batch's inputs and then its labels, which are its first part with one value for each example."""
+    for place, part in enumerate(batch[1:] if isinstance(batch, list | tuple) else [], 1):
+        if isinstance(part, Tensor) and part.ndim < 3 and part.numel() == len(batch[0]):
+            return [*batch[:place], part.flatten()]
+    raise ValueError("A batch must be the inputs and then a class number for each example, as (x, y).")
+
+
+def _checked(batch: Any) -> list[Tensor]:
+    """`_parts`, after a look at the labels, for which a GPU has to wait."""
+    *inputs, y = _parts(batch)
+    if ((y < 0) | (y != y.long())).any():
+        raise ValueError("A batch's labels must be class numbers counted from 0.")
+    return [*inputs, y.long()]
+
+
 class Model(LightningModule):
     """Steps, logging and the estimator protocol, around a ``forward`` that scores the classes.
 
-    A batch is the arguments of ``forward`` and then the class numbers.
+    A batch is the arguments of ``forward``, then the class numbers, then anything that is not used.
 
     Attributes
     ----------
@@ -33,9 +49,10 @@ class Model(LightningModule):
         super().__init__()
         self.history: list[dict[str, float]] = []
         self._names: np.ndarray | None = None
+        self._headings: list[Any] = []
         # Set while `fit` runs a Trainer on batches of its own making.
         self._prepared = False
-        self._held_out: list[tuple[Tensor, Tensor]] = []
+        self._held_out: dict[int, list[tuple[Tensor, Tensor]]] = {}
 
     @property
     def device(self) -> torch.device:
@@ -81,10 +98,7 @@ class Model(LightningModule):
             if isinstance(limit, int)
             else max(1, int(limit * total))
         )
-        for batch in islice(loader, count):
-            if not isinstance(batch, list | tuple) or len(batch) < 2:
-                raise ValueError("A training batch must be the inputs and then the class numbers, as (x, y).")
-            yield batch
+        return map(_checked, islice(loader, count))
 
     def setup(self, stage: str) -> None:
         if stage == "fit" and not self._prepared:
@@ -93,27 +107,33 @@ class Model(LightningModule):
             self.train()
 
     def training_step(self, batch: Sequence[Tensor], batch_index: int) -> Tensor:
-        loss = self._loss(*batch[:-1], batch[-1].long())
+        *inputs, y = _parts(batch)
+        loss = self._loss(*inputs, y.long())
         self.log(
             "train_loss",
             loss,
             on_step=False,
             on_epoch=True,
             prog_bar=True,
-            batch_size=len(batch[-1]),
+            batch_size=len(y),
             sync_dist=self.trainer.world_size > 1,
         )
         return loss
 
     def validation_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
-        self._held_out.append((self(*batch[:-1]).cpu().double(), batch[-1].long().cpu()))
+        *inputs, y = _checked(batch)
+        self._held_out.setdefault(dataloader_idx, []).append((self(*inputs).cpu().double(), y.cpu()))
 
     def test_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
-        self.validation_step(batch, batch_index)
+        self.validation_step(batch, batch_index, dataloader_idx)
 
     def _log_held_out(self, stage: str) -> None:
+        loaders, self._held_out = self._held_out, {}
+        for number, parts in loaders.items():
+            self._log_loader(stage, parts, f"/dataloader_idx_{number}" * (len(loaders) > 1))
+
+    def _log_loader(self, stage: str, parts: list[tuple[Tensor, Tensor]], suffix: str) -> None:
         """Log the loss and the metrics of all batches and processes together."""
-        parts, self._held_out = self._held_out, []
         if self.trainer.world_size > 1:
             gathered: list[Any] = [None] * self.trainer.world_size
             torch.distributed.all_gather_object(gathered, parts)
@@ -127,9 +147,11 @@ class Model(LightningModule):
         # A vote can be exactly zero.
         logs = scores.log_softmax(-1).clamp(min=-100)
         loss = float(nn.functional.nll_loss(logs, y, None if weights is None else weights.cpu().double()))
-        self.log(f"{stage}_loss", loss, prog_bar=True)
+        self.log(f"{stage}_loss{suffix}", loss, prog_bar=True, add_dataloader_idx=False)
         metrics = classification_metrics(y.numpy(), logs.exp().numpy())
-        self.log_dict({f"{stage}_{name}": value for name, value in metrics.items()})
+        self.log_dict(
+            {f"{stage}_{name}{suffix}": value for name, value in metrics.items()}, add_dataloader_idx=False
+        )
         if stage == "val":
             self.log("validation_loss", loss, logger=False)
 
@@ -152,6 +174,15 @@ class Model(LightningModule):
         self._names = None if checkpoint.get("class_names") is None else np.array(checkpoint["class_names"])
 
     # scikit-learn.
+
+    def _note_headings(self, x: Any) -> None:
+        self._headings = list(getattr(x, "columns", []))
+
+    def _in_order(self, x: Any) -> Any:
+        """A DataFrame that has the columns of the fit in another order, in that order."""
+        headings = list(getattr(x, "columns", []))
+        moved = headings != self._headings and len(headings) == len(set(headings) & set(self._headings))
+        return x[self._headings] if moved and len(headings) == len(self._headings) else x
 
     @property
     def classes_(self) -> np.ndarray:

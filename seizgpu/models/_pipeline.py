@@ -69,7 +69,7 @@ class FeaturePipeline(FittedBuffers, Model):
             self.register_buffer(name, torch.empty(0, device=classifier.device))
 
     def _transform(self, x: Array) -> Tensor:
-        table = as_table(x, self.device)
+        table = as_table(self._in_order(x), self.device)
         if not self.width.numel():
             raise ValueError("This FeaturePipeline has not been fitted.")
         if table.shape[1] != self.width:
@@ -93,6 +93,7 @@ class FeaturePipeline(FittedBuffers, Model):
 
     def _fit_scaling(self, x: Array, y: Array) -> None:
         table = as_table(x, self.classifier.device).detach()
+        self._note_headings(x)
         columns = np.arange(table.shape[1])
         if self.selection is not None:
             labels = y.cpu().numpy() if isinstance(y, Tensor) else y
@@ -135,6 +136,18 @@ class FeaturePipeline(FittedBuffers, Model):
 
     def _class_count(self) -> int:
         return self.classifier._class_count()
+
+    @property
+    def learning_rate(self) -> float:
+        """The classifier's, where Lightning's Tuner looks for it."""
+        if not self.classifier.iterative:
+            raise AttributeError("learning_rate")
+        return self.classifier.hparams["learning_rate"]
+
+    @learning_rate.setter
+    def learning_rate(self, value: float) -> None:
+        self.classifier.hparams["learning_rate"] = value
+        self.hparams["classifier"] = described(self.classifier)
 
     def configure_optimizers(self) -> Any:
         return self.classifier.configure_optimizers()

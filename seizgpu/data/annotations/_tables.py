@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 from seizgpu.data import _text
 from seizgpu.data.annotations._events import INSTANT, Annotation, Event
@@ -149,7 +148,9 @@ class _Table:
     def _filled(self, names: Sequence[str]) -> list[str]:
         """The first of these columns; a merged cell is saved in its first row alone."""
         column: list[str] = next(iter(self._columns(names)), [""] * len(self.body))
-        return list(accumulate(column, lambda above, cell: cell or above))
+        for row in range(1, len(column)):
+            column[row] = column[row] or column[row - 1]
+        return column
 
     def recordings(self) -> list[str]:
         """Each row's file, with its patient for a folder where several patients have a file of that name."""
