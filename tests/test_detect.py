@@ -199,3 +199,14 @@ def test_seizure_labels_are_the_references_words(cli):
         Path(folder, "a_events.tsv").write_text(f"{header}10\t20\t{word}\t600")
     assert cli("score", "reference=ref", "hypothesis=hyp", "data.seizure_labels=[Anfall Typ 2]")[0] == 0
     assert scores()["event"]["f1"] == 1
+
+
+def test_two_files_are_compared_whatever_their_names(cli):
+    for name, onset in (("truth", 100), ("guess", 110)):
+        Path(f"{name}_events.tsv").write_text(
+            f"onset\tduration\teventType\trecordingDuration\n{onset}\t20\tsz\t600\n"
+        )
+    assert cli("score", "reference=truth_events.tsv", "hypothesis=guess_events.tsv")[0] == 0
+    scores = json.loads(Path("runs/score/scores.json").read_text())
+    assert (scores["event"]["sensitivity"], list(scores["patients"])) == (1, ["truth"])
+    assert "Set hypothesis" in one_line_error(cli("score", "reference=truth_events.tsv", "hypothesis=none"))

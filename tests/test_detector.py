@@ -9,7 +9,7 @@ import pytest
 
 from seizgpu.data import Baseline, simulate_database
 from seizgpu.data.pipeline._baseline import RunningBaseline
-from seizgpu.evaluation import EventRule, Split, classification_metrics
+from seizgpu.evaluation import EventRule, Split, _budget, classification_metrics, scan
 from seizgpu.evaluation._alarms import Trace, event_scores, threshold_within
 from seizgpu.models import KNN, LDA, MLP, PNN, SVM, FeaturePipeline, Hybrid, load_checkpoint
 from tests.helpers import eeg_like, one_line_error, small_edf, write_edf
@@ -243,3 +243,45 @@ def test_rare_seizures(kind, selection):
     scores = classification_metrics(balanced, model.predict_proba(draw(1, balanced)).numpy())
     assert min(scores["sensitivity"], scores["specificity"]) > 0.79
     assert not selection or sorted(model.columns // 2) == [0, 1]
+
+
+def test_background_around_a_seizure_counts_outside_its_allowances():
+    # 30 s before the seizure and 60 s after it are no background.
+    spans = [(960, 970, 0.9), (975, 985, 0.9), (1150, 1160, 0.9), (2000, 2020, 0.9)]
+    scores = event_scores([trace(spans, [(1000, 1100)])], {0: 0.5})
+    assert [scores[name] for name in ("found", "false_alarms")] == [0, 2]
+    assert scores["background_hours"] == pytest.approx(3410 / 3600)
+    assert [scores["background_flagged"], scores["curve"]["background_flagged"][0]] == pytest.approx(
+        [30 / 3410] * 2
+    )
+
+
+def test_a_personal_threshold_comes_from_the_past_and_from_other_patients(monkeypatch):
+    traces = [trace([(100, 110, peak)], fold=fold) for fold, peak in enumerate([0.6, 0.8, 0.9, 0.7])]
+    for each, patient in zip(traces, "aaab", strict=True):
+        each.patient = patient
+    monkeypatch.setattr(_budget, "traces_of", lambda *_: traces)
+    monkeypatch.setattr(_budget.Budget, "__post_init__", lambda self: None)
+    with pytest.warns(UserWarning, match="too little"):
+        _, scores = _budget.Budget(None, EventRule(), 0, None, 0).settle(
+            "held", [(None, None)] * 4, "personal"
+        )
+    assert scores["fold_thresholds"] == pytest.approx([0.7, 0.7, 0.8, 0.9], abs=0.012)
+
+
+def test_each_detection_has_its_own_channel(cli, simulated):
+    keys = ["model=lda", "model.shrinkage=0.5", "pool=mean", "split.method=none"]
+    assert cli("train", f"data.path={simulated}", *keys)[0] == 0
+    recording = read(min(simulated.rglob("*.edf")))
+    ((onset, end),) = (256 * np.array(recording.seizures)).astype(int)
+    x = recording.get_data()
+    burst = x[x[:, onset:end].std(1).argmax(), onset:end]
+    calm = np.resize(x[0, :onset], (2, 256 * 400))
+    calm[0, 256 * 300 :][: len(burst)] = calm[1, 256 * 50 :][: len(burst)] = burst
+    path, predictor = (
+        write_edf(Path("r.edf"), zip("AB", calm, strict=True), sfreq=256),
+        load_checkpoint("runs/train"),
+    )
+    assert scan(predictor, read(path), EventRule(threshold=0.8)).drivers == [["B"], ["A"]]
+    with pytest.raises(ValueError, match="takes 256 Hz"):
+        scan(predictor, read(path, resample=128))

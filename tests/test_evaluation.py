@@ -132,3 +132,24 @@ def test_transformer_in_a_pipeline_with_epochs():
     table = EntropyTransformer(["line_length"]).set_output(transform="pandas").fit_transform(epochs)
     assert list(table) == ["C3_line_length", "C4_line_length"]
     np.testing.assert_allclose(table, line_length(x[:, :2]))
+
+
+def test_many_patients_are_not_left_out_one_by_one():
+    index = pd.DataFrame({"patient": [f"p{i // 2}" for i in range(80)], "recording": range(80)})
+    assert len(Split().make(np.arange(80) % 2, index)) == 10
+
+
+def test_the_few_recordings_with_a_seizure_are_spread_over_the_folds():
+    index = pd.DataFrame({"patient": None, "recording": np.arange(400) // 10})
+    y = (np.arange(400) % 100 == 0) * 1
+    for seed in range(5):
+        assert [y[test].sum() for _, test in Split(folds=4).make(y, index, seed=seed)] == [1] * 4
+        assert y[Split(method="holdout").make(y, index, seed=seed)[0][1]].sum() == 1
+
+
+def test_ranking_passes_over_nan_and_needs_both_classes():
+    table = pd.DataFrame({"subject": "p", "channel": "C3", "label": [0, 0, 1, 1], "a": [1, np.nan, 2, 3]})
+    best = rank_features(table).iloc[0]
+    assert (best.auc, best.n_background, best.mean_background) == (1, 1, 1)
+    with pytest.raises(ValueError, match="with and without seizures"):
+        rank_features(table[2:])

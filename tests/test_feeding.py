@@ -16,7 +16,7 @@ import torch
 from seizgpu import _cores, _devices
 from seizgpu.data import Database, ReadOptions, Windowing, featurize, read_recording, read_store
 from seizgpu.data._recording import Segment
-from seizgpu.data.pipeline import _featurize
+from seizgpu.data.pipeline import Hours, _featurize
 from seizgpu.data.pipeline._readers import read_in_order
 from seizgpu.data.preprocessing import defer_windows, preprocess, read_windows
 from seizgpu.nn import Engine, FeatureExtractor
@@ -212,3 +212,18 @@ def test_the_command_keeps_to_slurm_and_imports_little(tmp_path):
     policy, *modules = json.loads(output.splitlines()[-1])
     assert ("the CPU (1 thread)" in output, policy) == (True, "PASSIVE")
     assert not {"pandas", "mne", "lightning", "sklearn", "ptwt", "matplotlib", "scipy.signal"} & set(modules)
+
+
+def test_progress_estimates_the_hours_from_the_bytes():
+    bar = Hours("featurize", 1000, True)
+    bar.advance(200)
+    bar.advance(100, 7200)
+    assert (bar._bar.n, bar._bar.total) == (2, 16)
+    bar.close()
+
+
+def test_an_untouched_recording_is_not_opened_again(tmp_path, monkeypatch):
+    options = {"extractor": FeatureExtractor(["rms"]), "progress": False}
+    featurize(small_edf(tmp_path / "a.edf"), tmp_path / "store", **options)
+    monkeypatch.delattr("seizgpu.data.readers.Source.open")
+    assert featurize(tmp_path / "a.edf", tmp_path / "store", **options).kept == ["a"]

@@ -192,3 +192,10 @@ def test_a_frames_columns_are_matched_by_name(make):
     )
     model = make().fit(frame, y)
     torch.testing.assert_close(model.predict_proba(frame[["b", "a"]]), model.predict_proba(frame))
+
+
+def test_the_data_modules_shares_are_of_the_whole():
+    data = EEGDataModule(np.zeros((1000, 1)), np.arange(1000) % 2, validation=0.3, test=0.4)
+    assert [len(data.parts[name]) for name in ("train", "validation", "test")] == pytest.approx(
+        [300, 300, 400], abs=2
+    )

@@ -6,6 +6,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import mutual_info_score
 from sklearn.neighbors import KernelDensity, KNeighborsClassifier
 from sklearn.svm import SVC
+from sklearn.utils.class_weight import compute_class_weight
 
 from seizgpu.models import (
     KNN,
@@ -154,3 +155,29 @@ def test_selection():
     assert set(taken[:2]) != {2, 3}
     with pytest.raises(ValueError, match="from 1 to 5"):
         FeaturePipeline(LDA(), selection="mrmr", keep=6).fit(x, y)
+
+
+def test_balanced_weights_are_scikit_learns():
+    x, y = blobs(90, 4)
+    expected = compute_class_weight("balanced", classes=np.arange(4), y=y)
+    np.testing.assert_allclose(LDA(class_weight="balanced").fit(x, y).weights, expected)
+
+
+def test_the_svms_probabilities_are_near_the_true_ones():
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=2000)
+    x = rng.standard_normal((2000, 1)) + 2 * y[:, None] - 1
+    probabilities = SVM(kernel="linear", C=0.1).fit(x, y).predict_proba(x)[:, 1]
+    np.testing.assert_allclose(probabilities, scipy.special.expit(2 * x[:, 0]), atol=0.05)
+
+
+def test_a_pipeline_keeps_half_and_leaves_a_constant_unscaled():
+    x, y = blobs(60, 2)
+    assert len(FeaturePipeline(LDA(), selection="variance").fit(x, y).columns) == 3
+    x[:, 4] = 1e9 + 1e-7 * y
+    assert FeaturePipeline(LDA()).fit(x, y).sd[4] == 1
+    with pytest.raises(ValueError, match="needs a selection"):
+        FeaturePipeline(LDA(), keep=2)
+    for features, labels, message in ((x[0], y, "shape"), (x, y + 0.5, "class numbers")):
+        with pytest.raises(ValueError, match=message):
+            LDA().fit(features, labels)

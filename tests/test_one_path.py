@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seizgpu.data import Database, ReadOptions, featurize, load_examples, read_store
+from seizgpu.data import Database, ReadOptions, Windowing, featurize, load_examples, read_store
+from seizgpu.data.pipeline import StoredFeatures
 from seizgpu.evaluation import rank_features
 from seizgpu.models import MODELS, FeaturePipeline
 from seizgpu.nn import FeatureExtractor
@@ -171,3 +172,31 @@ def test_windows_without_a_live_channel_are_left_out(tmp_path):
     )
     with pytest.warns(UserWarning, match="1 example"):
         assert load_examples(tmp_path / "store").index.start.tolist() == [0, 10, 15]
+
+
+def test_a_store_refuses_what_it_lacks_and_names_what_failed(tmp_path):
+    small_edf(tmp_path / "eeg/a.edf", annotations=[(5, 5, "sz")])
+    small_edf(tmp_path / "eeg/b.edf", seed=1)
+    (tmp_path / "eeg/c.edf").write_bytes(b"0" * 300)
+    featurize(
+        tmp_path / "eeg", store := tmp_path / "store", extractor=FeatureExtractor(["rms"]), progress=False
+    )
+    with pytest.warns(UserWarning, match="1 of the store's 3"):
+        stored = StoredFeatures(
+            store, windowing=Windowing(window=5), options=ReadOptions(unannotated="background")
+        )
+    assert stored.rows("b").label.tolist() == [0] * 4
+    for asked, message in (
+        ({"windowing": Windowing(window=4)}, "another window"),
+        ({"windowing": Windowing(hop=7.5)}, "another hop"),
+        ({"extractor": FeatureExtractor(["rms", "kurtosis"])}, "lacks kurtosis"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            StoredFeatures(store, ["a"], **asked)
+
+
+def test_the_names_of_a_models_columns(tmp_path):
+    path = small_edf(tmp_path / "a.edf", annotations=[(5, 5, "sz")])
+    featurize(path, tmp_path / "store", extractor=FeatureExtractor(["rms"]), progress=False)
+    for pool, names in ((["max"], ["rms"]), (["concat"], ["rms (C3)", "rms (C4)"])):
+        assert load_examples(tmp_path / "store", pool=pool).inputs.column_names() == names

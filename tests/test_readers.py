@@ -371,3 +371,9 @@ def test_bonn_layouts_agree(data):
     table = Database(data / "bonn-other-layouts/Epileptic Seizure Recognition.csv.zip")
     rebuilt = {(source.name[0], source.open().get_data().tobytes()) for source in table}
     assert rebuilt == {(name[0], recording.read(0, 4094).tobytes()) for name, recording in plain.items()}
+
+
+def test_a_high_pass_lets_no_offset_through():
+    x = eeg_like(2, 6000)
+    shifted, plain = (filter_signal(x + offset, 128, low=1, high=30) for offset in (1e5, 0))
+    np.testing.assert_allclose(shifted, plain, atol=1e-6)
