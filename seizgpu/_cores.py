@@ -2,11 +2,14 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+# Called when a float64 kernel is about to be compiled, by a program that has a use for its other cores.
+when_compiling: list[Callable[[], None]] = []
 
 
 def _quotas() -> Iterator[float]:

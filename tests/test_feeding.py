@@ -7,18 +7,22 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from functools import cache
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 
 from seizgpu import _cores, _devices
+from seizgpu.cli import _head_start
 from seizgpu.data import Database, ReadOptions, Windowing, featurize, read_recording, read_store
 from seizgpu.data._recording import Segment
 from seizgpu.data.pipeline import Hours, _featurize
 from seizgpu.data.pipeline._readers import read_in_order
 from seizgpu.data.preprocessing import defer_windows, preprocess, read_windows
+from seizgpu.kernels.numba_backend import intrinsics
 from seizgpu.nn import Engine, FeatureExtractor
 from seizgpu.nn._transfers import Transfers
 from tests.helpers import eeg_like, small_edf, write_edf
@@ -227,3 +231,27 @@ def test_an_untouched_recording_is_not_opened_again(tmp_path, monkeypatch):
     featurize(small_edf(tmp_path / "a.edf"), tmp_path / "store", **options)
     monkeypatch.delattr("seizgpu.data.readers.Source.open")
     assert featurize(tmp_path / "a.edf", tmp_path / "store", **options).kept == ["a"]
+
+
+def test_the_first_compilation_starts_one_helper(monkeypatch):
+    started, kernel = [], lambda x: x[0]
+    monkeypatch.setattr(_head_start.subprocess, "Popen", lambda command, **_: started.append(command))
+    monkeypatch.setattr(_head_start.atexit, "register", lambda *_: None)
+    monkeypatch.setattr(_head_start, "usable_cores", lambda: 2)
+    monkeypatch.setattr(intrinsics, "when_compiling", [cache(_head_start.begin.__wrapped__)])
+    kernel.__module__ = "seizgpu.kernels"
+    for dtype, helpers in ((np.float32, 0), (np.float64, 1), (np.float64, 1)):
+        numba.njit(kernel)(np.zeros(1, dtype))
+        assert len(started) == helpers
+    # What it compiles is what a run asks for.
+    code = f"""if True:
+        import gc, runpy, numba, numpy, seizgpu.nn
+        def count():
+            kernels = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
+            return sum(len(kernel.signatures) for kernel in kernels)
+        runpy.run_module({started[0][-1]!r}, run_name="__main__")
+        before = count()
+        seizgpu.nn.FeatureExtractor()(numpy.random.rand(2, 1280))
+        assert count() == before > 10"""
+    monkeypatch.undo()
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -9,6 +9,8 @@ import sys
 from collections.abc import Sequence
 
 from seizgpu import __version__
+from seizgpu._cores import when_compiling
+from seizgpu.cli import _head_start
 
 VERBS = {
     "inspect": "show how recordings and their labels are read, without computing anything",
@@ -38,6 +40,7 @@ def _tune_the_process() -> None:
     # and at the exit, would take a third of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    when_compiling.append(_head_start.begin)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

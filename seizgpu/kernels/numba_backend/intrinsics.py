@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import event
 
+from seizgpu._cores import when_compiling
 from seizgpu._messages import logger
 
 Array = np.ndarray
@@ -55,6 +56,9 @@ class _CompileNotice(event.Listener):
     def on_start(self, compilation: Any) -> None:
         if str(compilation.data["dispatcher"].py_func.__module__).startswith("seizgpu"):
             logger.info("Compiling the CPU kernels. Later runs find them on disk.")
+            if getattr(compilation.data["args"][0], "dtype", None) == numba.float64:
+                for callback in when_compiling:
+                    callback()
 
     def on_end(self, compilation: Any) -> None:
         pass
