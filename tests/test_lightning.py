@@ -199,3 +199,14 @@ def test_the_data_modules_shares_are_of_the_whole():
     assert [len(data.parts[name]) for name in ("train", "validation", "test")] == pytest.approx(
         [300, 300, 400], abs=2
     )
+
+
+def test_a_logger_changes_neither_the_history_nor_the_weights(tmp_path):
+    x, y = blobs(300, 2)
+    plain, logged = (
+        MLP(epochs=40, patience=2).fit(x, y, trainer={"logger": each})
+        for each in (False, CSVLogger(tmp_path))
+    )
+    assert 3 < len(plain.history) < 40
+    pd.testing.assert_frame_equal(pd.DataFrame(plain.history), pd.DataFrame(logged.history), check_like=True)
+    torch.testing.assert_close(plain.predict_proba(x), logged.predict_proba(x))

@@ -40,7 +40,11 @@ CHECKS = {
 def test_reproduction(cli, data, paper):
     folder = data / ("chbmit-clips" if paper == "ali2021" else "bonn-as-downloaded")
     status, output, _ = cli(
-        "reproduce", f"paper={paper}", f"data.path={folder}", "experiment.tawfik2016.repeats=1"
+        "reproduce",
+        f"paper={paper}",
+        f"data.path={folder}",
+        "experiment.tawfik2016.repeats=1",
+        "experiment.tawfik2016.folds=5",
     )
     assert status == 0
     assert "published" in output

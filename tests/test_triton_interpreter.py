@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import torch
 
+from seizgpu.functional import permutation_entropy
 from seizgpu.kernels import dispatch, torch_backend
 from tests.helpers import INTERPRETING, eeg_like
 
@@ -58,6 +59,16 @@ if INTERPRETING:
                 dispatch.run_checked(name, inputs), getattr(torch_backend, name)(*inputs)
             )
         assert list(dispatch._verdicts.values()) == [True] * 8
+
+    def test_on_several_threads():
+        x, threads = eeg_like(4, 60), torch.get_num_threads()
+        torch.set_num_threads(2)
+        try:
+            # So many patterns that each thread gets a block.
+            values = permutation_entropy(x, order=8, backend="triton")
+        finally:
+            torch.set_num_threads(threads)
+        torch.testing.assert_close(values, permutation_entropy(x, order=8, backend="torch"))
 
     def test_tiles_as_launched_on_a_gpu(monkeypatch):
         backend = dispatch.load("triton")

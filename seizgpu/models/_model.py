@@ -52,6 +52,7 @@ class Model(LightningModule):
         self._headings: list[Any] = []
         # Set while `fit` runs a Trainer on batches of its own making.
         self._prepared = False
+        self._epoch_loss: tuple[Any, int] = (0.0, 0)
         self._held_out: dict[int, list[tuple[Tensor, Tensor]]] = {}
 
     @property
@@ -106,18 +107,28 @@ class Model(LightningModule):
             self._prepare(self._training_batches())
             self.train()
 
+    @property
+    def _unwatched(self) -> bool:
+        """Whether callbacks alone read the metrics. `log` would then double a small model's time."""
+        trainer = self.trainer
+        return (
+            self._prepared
+            and trainer.world_size == 1
+            and not (trainer.loggers or trainer.progress_bar_callback)
+        )
+
     def training_step(self, batch: Sequence[Tensor], batch_index: int) -> Tensor:
         *inputs, y = _parts(batch)
         loss = self._loss(*inputs, y.long())
-        self.log(
-            "train_loss",
-            loss,
-            on_step=False,
-            on_epoch=True,
-            prog_bar=True,
-            batch_size=len(y),
-            sync_dist=self.trainer.world_size > 1,
-        )
+        if self._unwatched:
+            total, seen = self._epoch_loss if batch_index else (0.0, 0)
+            self._epoch_loss = total, seen = total + loss.detach() * len(y), seen + len(y)
+            self.trainer.callback_metrics["train_loss"] = total / seen
+        else:
+            shared = self.trainer.world_size > 1
+            self.log(
+                "train_loss", loss, True, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=shared
+            )
         return loss
 
     def validation_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
@@ -147,12 +158,14 @@ class Model(LightningModule):
         # A vote can be exactly zero.
         logs = scores.log_softmax(-1).clamp(min=-100)
         loss = float(nn.functional.nll_loss(logs, y, None if weights is None else weights.cpu().double()))
-        self.log(f"{stage}_loss{suffix}", loss, prog_bar=True, add_dataloader_idx=False)
-        metrics = classification_metrics(y.numpy(), logs.exp().numpy())
-        self.log_dict(
-            {f"{stage}_{name}{suffix}": value for name, value in metrics.items()}, add_dataloader_idx=False
-        )
-        if stage == "val":
+        metrics = {"loss": loss, **classification_metrics(y.numpy(), logs.exp().numpy())}
+        for name, value in metrics.items():
+            if self._unwatched:
+                self.trainer.callback_metrics[f"{stage}_{name}"] = torch.tensor(value)
+            else:
+                self.log(f"{stage}_{name}{suffix}", value, prog_bar=name == "loss", add_dataloader_idx=False)
+        # The name that the first release logged.
+        if stage == "val" and not self._unwatched:
             self.log("validation_loss", loss, logger=False)
 
     def on_validation_epoch_end(self) -> None:

@@ -66,7 +66,8 @@ class _Outcome(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        loss = metrics.pop("validation_loss", math.inf)
+        metrics.pop("validation_loss", None)
+        loss = metrics.get("val_loss", math.inf)
         self.kept["history"].append({"epoch": trainer.current_epoch, **metrics})
         if loss < self.kept["loss"] - self.min_delta:
             weights = {name: value.to("cpu", copy=True) for name, value in pl_module.state_dict().items()}

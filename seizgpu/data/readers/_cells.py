@@ -14,6 +14,9 @@ from seizgpu.data import _text
 from seizgpu.data._recording import MICROVOLTS
 
 _HEAD_LINES = 400
+# One to a line, as in Bonn's 500 files, whose layout would take longer to find than to read. A first 0 may
+# be a header.
+_WHOLE_NUMBERS = re.compile(r"(?!0\s)(?:-?[0-9]+\r?\n)++")
 
 
 @dataclass
@@ -174,6 +177,9 @@ def _plain_columns(body: str, delimiter: str, mark: str, width: int) -> list[np.
 
 def read_cells(path: Path, decimal: str | None) -> Cells:
     text = _text.read_text(path)
+    if _WHOLE_NUMBERS.fullmatch(text):
+        column = np.array(text.split(), float)
+        return Cells(None, [column], 1 + np.arange(len(column)), ",", ".", "")
     delimiter, header, head = _layout(text, decimal)
     width = len(_trimmed(header)) if header else max(len(_trimmed(row.cells)) for row in head)
     # A clock's thousandths say nothing of the samples' marks.

@@ -5,7 +5,7 @@ Pairs live in registers alone, and a row's address is computed in 64 bits.
 """
 
 import math
-from contextlib import nullcontext
+import threading
 from typing import Any
 
 import torch
@@ -25,6 +25,8 @@ _MOST_MASKED_PATTERNS = 32
 _OWN = 128
 # The interpreter pays for each operation, not for each element.
 _INTERPRETED_OTHERS = 256
+# It keeps its state in globals, and on the CPU blocks of rows go to several threads.
+_INTERPRETER = threading.Lock()
 
 
 def __getattr__(name: str) -> Any:
@@ -38,7 +40,7 @@ def _launch(
     kernel: Any, programs: int, x: Tensor, /, *arguments: Any, warps: int = 4, **constants: Any
 ) -> None:
     if programs:
-        with torch.cuda.device(x.device) if x.is_cuda else nullcontext():
+        with torch.cuda.device(x.device) if x.is_cuda else _INTERPRETER:
             # A fused multiply-add rounds differently from torch's two steps, which could move a count.
             kernel[(programs,)](x, *arguments, **constants, num_warps=warps, enable_fp_fusion=False)
 
