@@ -43,17 +43,19 @@ class Transfers:
         return None
 
     def upload_all(self, arrays: list[np.ndarray]) -> list[Tensor]:
-        """Send arrays of any type and shape in one copy."""
+        """Send arrays of any type and shape in one copy. One that recurs, as a filter does, is sent once."""
+        wanted, arrays = arrays, list({id(array): array for array in arrays}.values())
         tops = list(accumulate((-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays), initial=0))
         packed = self.buffer((tops[-1],), torch.uint8)
         memory = packed.numpy()
         for array, top in zip(arrays, tops, strict=False):
             memory[top : top + array.nbytes].view(array.dtype.name).reshape(array.shape)[...] = array
         sent = self.upload(packed)
-        return [
-            sent[top : top + array.nbytes].view(getattr(torch, array.dtype.name)).view(array.shape)
+        views = {
+            id(array): sent[top : top + array.nbytes].view(getattr(torch, array.dtype.name)).view(array.shape)
             for array, top in zip(arrays, tops, strict=False)
-        ]
+        }
+        return [views[id(array)] for array in wanted]
 
 
 class CudaTransfers(Transfers):
