@@ -33,11 +33,11 @@ for line in sys.stdin:
     function(x[:16, :1280])
     x = x[: int(0.04 * len(few := x[: len(x) // 256 + 1]) / seconds(few)) + 1]
     times = [seconds(x)]
-    while sum(times) < 0.08:
+    while sum(times) < 0.04:
         times.append(seconds(x))
     print(min(times) / len(x) * 1e6, flush=True)
 """
-TURNS = 4
+TURNS = 10
 FEATURES = [
     "default", "permutation_entropy", "weighted_permutation_entropy", "approximate_entropy", "sample_entropy",
     "distribution_entropy", "shannon_entropy", "spectral_entropy", "lempel_ziv_complexity", "fuzzy_entropy",

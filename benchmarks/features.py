@@ -21,19 +21,30 @@ from seizgpu.nn import FeatureExtractor
 
 # EntropyHub holds every pair in memory: 6.4 GB at 40,000 samples.
 LONGEST_FOR_ENTROPYHUB = 10_000
+TURNS = 6
 
 
-def microseconds(function: Callable[[Any], Any], x: Any, budget: float) -> float:
-    """Time per window at the function's best batch size, of those that fit in the budget."""
+def batches(function: Callable[[Any], Any], x: Any, budget: float) -> list[Any]:
+    """A batch that fits the cache and two larger ones, each cut to a third of the budget."""
     function(x[:1, :256])
     one = best_seconds(lambda: function(x[:1]), 0.02)
-    if one > budget:
-        return one * 1e6
-    small = x[: int(np.clip(budget / 4 / one, 1, 128))]
-    each = best_seconds(lambda: function(small), budget / 2) / len(small)
-    for count in {min(most, max(1, int(budget / 4 / each))) for most in (len(x) // 4, len(x))}:
-        each = min(each, best_seconds(partial(function, x[:count]), budget / 2) / count)
-    return each * 1e6
+    if one > budget / 3:
+        return [x[:1]]
+    small = x[: int(np.clip(budget / 3 / one, 1, 128))]
+    fitting = max(1, int(budget / 3 / best_seconds(lambda: function(small), 0.02) * len(small)))
+    return [x[:count] for count in {min(most, fitting) for most in (128, len(x) // 4, len(x))}]
+
+
+def microseconds(functions: list[Callable[[Any], Any]], x: Any, budget: float) -> np.ndarray:
+    """Each function's least time for a window. They take turns, since a machine's speed drifts."""
+    inputs = [batches(function, x, budget / TURNS) for function in functions]
+
+    def turn(function: Callable[[Any], Any], own: list[Any]) -> float:
+        return min(
+            best_seconds(partial(function, each), budget / TURNS / len(own)) / len(each) for each in own
+        )
+
+    return np.min([list(map(turn, functions, inputs)) for _ in range(TURNS)], 0) * 1e6
 
 
 def compare(x: np.ndarray, names: list[str], budget: float) -> None:
@@ -41,11 +52,11 @@ def compare(x: np.ndarray, names: list[str], budget: float) -> None:
     print("|---|---|--:|--:|--:|--:|")
     for name, label, peer, options in (case for case in PEERS if not names or case.name in names):
         function = partial(getattr(functional, name), **options)
-        ours, name = microseconds(function, x, budget), name + ", Euclidean" * ("metric" in options)
+        name += ", Euclidean" * ("metric" in options)
         if label == "EntropyHub" and x.shape[1] > LONGEST_FOR_ENTROPYHUB:
-            print(f"| {name} | {label} | not run | {ours:.1f} | | |")
+            print(f"| {name} | {label} | not run | {microseconds([function], x, budget)[0]:.1f} | | |")
             continue
-        theirs = microseconds(peer, x, budget)
+        ours, theirs = microseconds([function, peer], x, budget)
         difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
         print(f"| {name} | {label} | {theirs:,.1f} | {ours:,.2f} | {theirs / ours:.1f}x | {difference:.0e} |")
 
@@ -71,7 +82,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--lengths", type=int, nargs="+", default=[1280])
     parser.add_argument("--features", nargs="*", help="all, if left out")
-    parser.add_argument("--budget", type=float, default=0.6, help="seconds for each measurement")
+    parser.add_argument("--budget", type=float, default=1.0, help="seconds for each measurement")
     arguments = parser.parse_args()
     signals = real_signals(arguments.folder)
     print(f"{processor()}, torch {torch.__version__}")
