@@ -2,6 +2,7 @@ defaults:
   - _windows
   - _hydra
   - _self_
+  - recipe/signal: null
 
 out: store  # the feature store's folder
 shard:

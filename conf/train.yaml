@@ -13,6 +13,7 @@ pool: null  # over channels, some of [mean,sd,min,max,median], or concat; [mean,
 baseline: null  # seconds; adds each feature less its channel's running median over that much past
 baseline_gap: 20  # the latest seconds, which the median leaves out
 baseline_hold: 900  # for how many seconds it leaves out unusual windows, such as a long seizure
+baseline_settling: 15  # a channel's first seconds, which count as normal whatever they hold
 baseline_absolute: true  # false gives the model the relative features alone
 smoothing: null  # seconds; with this or the next key, training is scored by events too
 false_alarms_per_day: null  # sets the checkpoint's threshold from out-of-fold predictions

@@ -46,6 +46,14 @@ class TestBaseline:
         assert found[(START >= 300) & (START < 1200)].min() > 4
         assert abs(found[START > 1600]).max() < 1.5
 
+    def test_a_seizure_just_after_the_settling_stands_out(self):
+        values = NOISE[:24] + 9 * (START[:24] >= 7.5)[:, None, None]
+        assert (
+            relative(values, START[:24], settling=10)[4:12].mean()
+            > 7
+            > relative(values, START[:24])[6:12].mean()
+        )
+
     def test_dead_channels_and_gaps(self):
         values = NOISE + 5
         values[100:600, 0] = values[:50, 1] = np.nan
@@ -285,3 +293,16 @@ def test_each_detection_has_its_own_channel(cli, simulated):
     assert scan(predictor, read(path), EventRule(threshold=0.8)).drivers == [["B"], ["A"]]
     with pytest.raises(ValueError, match="takes 256 Hz"):
         scan(predictor, read(path, resample=128))
+
+
+def test_a_store_made_by_the_recipe_trains_as_the_recordings_do(cli, mixed):
+    assert cli("featurize", "recipe=detector", f"data.path={mixed}")[0] == 0
+    assert cli("rank", "recipe=detector", "data.path=store")[0] == 0
+    for path, out in ((mixed, "a"), ("store", "b")):
+        assert cli("train", f"data.path={path}", "model=lda", *QUICK, f"out={out}")[0] == 0
+    pd.testing.assert_frame_equal(
+        pd.read_parquet("a/predictions.parquet"), pd.read_parquet("b/predictions.parquet")
+    )
+    assert load_checkpoint("b").inputs == load_checkpoint("a").inputs
+    assert "Unknown key" in one_line_error(cli("detect", "recipe=detector", "model=lda"))
+    assert "Unknown recipe 'x'" in one_line_error(cli("featurize", "recipe=x"))

@@ -1,16 +1,11 @@
 # @package _global_
 # A seizure detector for people and devices that it has not seen. Each key also works alone.
 defaults:
+  - signal/detector
   - override /model: mlp
-  - override /features: detector
 
-montage: bipolar
-data:
-  bandpass: [1, 25]
-  resample: 128
-window: 5
-hop: 2.5
 baseline: 300
+baseline_settling: 10  # a seizure can come soon after a file begins
 baseline_absolute: false  # absolute values would tell the model the device
 pool: [mean, median]  # they part where a few electrodes have an artifact
 smoothing: 17.5

@@ -29,7 +29,7 @@ def describe_keys(name: str) -> str:
         elif not next(iter(entry)).startswith("override"):
             ((group, default),) = entry.items()
             parts.append(
-                f"  {group}={default or 'null'}  # or "
+                f"  {group.partition('/')[0]}={default or 'null'}  # or "
                 f"{', '.join(sorted(set(group_options(group)) - {default}))}"
             )
     lines, parent = [], ""

@@ -7,6 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import hydra
@@ -104,10 +105,15 @@ def _valid_keys(verb: str, wrong: str) -> list[str]:
     """The keys beside the wrong one, given the groups that the command chose."""
     pairs = (argument.partition("=") for argument in _arguments)
     groups = [
-        f"{key}={value.split(',')[0]}" for key, _, value in pairs if value.split(",")[0] in group_options(key)
+        f"{key}={value.split(',')[0]}"
+        for key, _, value in pairs
+        if key != wrong and value.split(",")[0] in group_options(key)
     ]
     with hydra.initialize_config_module(CONFIGS, version_base="1.3"):
-        keys = list(_flat_keys(OmegaConf.to_container(hydra.compose(verb, groups))))  # type: ignore[arg-type]
+        config = hydra.compose(verb)
+        with suppress(HydraException):  # Another of the groups may be wrong for this verb too.
+            config = hydra.compose(verb, groups)
+    keys = list(_flat_keys(OmegaConf.to_container(config)))  # type: ignore[arg-type]
     return [key for key in keys if "." in wrong and key.startswith(wrong.split(".")[0] + ".")] or keys
 
 
@@ -124,7 +130,7 @@ def explain(error: BaseException, verb: str) -> str | None:
         if match[2] == "optuna" and "optuna" not in (error.options or []):
             return "The Optuna sweeper is not installed. Run: pip install hydra-optuna-sweeper"
         valid = [option for option in error.options or [] if option[0] != "_"]
-        return f"Unknown {match[1]} {match[2]!r}. Valid values: {', '.join(valid)}."
+        return f"Unknown {match[1].removesuffix('/signal')} {match[2]!r}. Valid values: {', '.join(valid)}."
     if isinstance(error, OverrideParseException):
         return f"Cannot read the argument {error.override!r}. Write key=value, and a list as key=[a,b]."
     if isinstance(error, HydraException):

@@ -154,6 +154,8 @@ def prepare(arguments: Sequence[str], verb: str) -> list[str]:
             continue
         if key == "features" and not set(value.split(",")) & groups:
             key = "features.names"
+        if key == "recipe" and verb in ("featurize", "rank"):
+            key = "recipe/signal"
         if key.startswith(("features.options", "trainer.")):
             key = f"++{key}"
         prepared.append(f"{key}={_value(key.lstrip('+'), value, sweeping)}")

@@ -79,6 +79,7 @@ def run(settings: _settings.Settings) -> float:
             seconds=settings["baseline"],
             gap=settings["baseline_gap"],
             hold=settings["baseline_hold"],
+            settling=settings["baseline_settling"],
             absolute=settings["baseline_absolute"],
         )
     name, options = _model_options(settings)

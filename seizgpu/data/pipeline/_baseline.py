@@ -7,8 +7,6 @@ import numpy as np
 
 from seizgpu._checks import check_flag, check_number
 
-# Until a channel has this many seconds of history, all of its past counts, the latest too.
-_SETTLING = 15.0
 # Seconds between two medians, once the history is long enough to move slowly.
 _REFRESH = 10.0
 # A window is unusual if its features lie, on average, this many robust SDs from the baseline.
@@ -29,6 +27,8 @@ class Baseline:
     hold : float
         Unusual windows are left out too, for at most this many seconds. So a long seizure does not become
         the baseline, and a lasting change of state does.
+    settling : float
+        Until a channel has this many seconds of history, all of its past counts, the latest too.
     absolute : bool
         Give a model the features themselves too. They tell devices and people apart better than seizures.
     """
@@ -36,12 +36,14 @@ class Baseline:
     seconds: float = 300.0
     gap: float = 20.0
     hold: float = 900.0
+    settling: float = 15.0
     absolute: bool = True
 
     def __post_init__(self) -> None:
         check_number("baseline (seconds)", self.seconds, above=0, most=86400)
         check_number("baseline_gap (seconds)", self.gap, least=0)
         check_number("baseline_hold (seconds)", self.hold, least=0)
+        check_number("baseline_settling (seconds)", self.settling, above=0)
         check_flag("baseline_absolute", self.absolute)
 
 
@@ -89,12 +91,15 @@ class RunningBaseline:
         if start - self._latest > max(self._baseline.seconds, 2 * self._hop):
             self._begin(*values.shape)
         self._latest, live = start, np.isfinite(values).all(1)
-        settling = live & (self._count * self._hop < _SETTLING)
+        settling = live & (self._count * self._hop < self._baseline.settling)
         self._enter(values, settling)
         self._waiting.append((start, values, live & ~settling))
         while self._waiting and self._waiting[0][0] <= start - self._baseline.gap:
             self._admit(*self._waiting.popleft()[1:])
-        if start - self._refreshed >= _REFRESH or (live & (self._count * self._hop < 4 * _SETTLING)).any():
+        if (
+            start - self._refreshed >= _REFRESH
+            or (live & (self._count * self._hop < 4 * self._baseline.settling)).any()
+        ):
             self._refresh()
             self._refreshed = start
         return values - self._median
