@@ -5,7 +5,6 @@ defaults:
   - override /model: mlp
 
 baseline: 300
-baseline_settling: 10  # a seizure can come soon after a file begins
 baseline_absolute: false  # absolute values would tell the model the device
 pool: [mean, median]  # they part where a few electrodes have an artifact
 smoothing: 17.5
