@@ -4,6 +4,7 @@ import antropy
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.special
 import torch
 
 from seizgpu.functional import distribution_entropy
@@ -150,3 +151,14 @@ def test_periodogram_at_every_radix(time):
     x[0], x[1, -1] = 0.1, torch.inf
     np.testing.assert_array_equal(ops.periodogram_entropy(x, "numba")[:2], [0, np.nan])
     assert torch.equal(ops.periodogram_entropy(x[2:], "numba"), bits[2:])
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+@pytest.mark.parametrize("bins", [2, 32, 77, 5040])
+def test_entropy_of_full_sparse_and_empty_histograms(bins):
+    counts = np.random.default_rng(bins).integers(1, 1000, (4, bins))
+    counts[1, 1:-1] = counts[2, :-1] = counts[3] = 0
+    with np.errstate(invalid="ignore"):
+        expected = scipy.special.entr(counts / counts.sum(1, keepdims=True)).sum(1)
+    nats = ops.count_entropy(torch.tensor(counts), np.log(2), torch.float64, "numba")
+    np.testing.assert_allclose(nats, expected, rtol=1e-13)

@@ -14,10 +14,10 @@ from seizgpu.kernels.numba_backend.intrinsics import (
     kernel,
     unsigned,
 )
-from seizgpu.kernels.numba_backend.simd import load, multiply_add, reinterpret, splat, total
+from seizgpu.kernels.numba_backend.simd import load, multiply_add, reinterpret, splat, store, total
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
-_LANES = 8
+_LANES, _GROUP = 8, 32
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # log2(m) is s times this series in s**2, where s = (m - 1) / (m + 1) is below 0.172; highest power first.
 _SERIES = tuple(2 / math.log(2) / k for k in range(17, 0, -2))
@@ -48,15 +48,24 @@ def log_sums(weights: Array) -> tuple[Any, Any]:
 
 @kernel
 def count_entropy(counts: Array, out: Array, scale: float) -> None:
-    shares = np.empty(counts.shape[1] + _LANES, np.float64)
-    fill(shares, 0)
+    bins = counts.shape[1]
+    shares, grouped = np.empty(bins + _LANES, np.float64), bins // _GROUP * _GROUP
     for index in range(len(counts)):
-        row, whole = counts[index], 0
-        for i in range(len(row)):
-            whole += row[i]
-        for i in range(len(row)):
-            shares[i] = row[i] / whole
-        out[index] = abs(total(log_sums(shares)[1])) * scale
+        row, kept, whole = counts[index], 0, 0
+        # Wide histograms are mostly empty.
+        for top in range(0, grouped, _GROUP):
+            part = total(load(row, top, _GROUP))
+            if part > 0:
+                for i in range(_GROUP):
+                    shares[unsigned(kept + i)] = row[unsigned(top + i)]
+                kept, whole = kept + _GROUP, whole + part
+        for i in range(grouped, bins):
+            shares[unsigned(kept)] = row[unsigned(i)]
+            kept, whole = kept + 1, whole + row[unsigned(i)]
+        for i in range(kept):
+            shares[i] /= whole
+        store(shares, kept, splat(np.float64(0), _LANES))
+        out[index] = abs(total(log_sums(shares[: kept + _LANES])[1])) * scale if whole else np.nan
 
 
 @kernel
