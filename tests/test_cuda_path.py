@@ -189,6 +189,7 @@ def test_opcheck_of_the_wavelet_transform():
 def test_a_model_compiles_as_one_graph():
     extractor = FeatureExtractor(
         [*(name for name in FEATURES if name in list(FEATURES)[:14] and "lags" not in name), VARIANTS],
+        signal=False,
         bands=["d1"],
         level=1,
         scales=[2],

@@ -51,7 +51,8 @@ def test_counts_are_equal(backend, device, dtype, time):
         ("lempel_ziv_phrases", (in_bins / 20).int()),
         ("lempel_ziv_phrases", (in_bins * 1e4).int()),
     ]
-    for order, delay in [(2, 1), (3, 2)] if time > 1000 else [(1, 1), (2, 1), (2, 3), (3, 1), (3, 2), (5, 1)]:
+    long = time > (100 if INTERPRETING else 1000)
+    for order, delay in [(2, 1), (3, 2)] if long else [(1, 1), (2, 1), (2, 3), (3, 1), (3, 2), (5, 1)]:
         calls += [
             ("ordinal_histogram", x, max(order, 2), delay),
             ("template_matches", x, None, 0.3 * x.std(1), max(order - 1, 1), order, delay),

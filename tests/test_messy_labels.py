@@ -21,7 +21,8 @@ WORDS = {
     "tonic-clonic|focal seizure without awareness|Seizure 2 onset|"
     "SZSTART|EEGSzOnset|nurse in room, patient seizing|grand mal|seizure with muscle artifact|seizure after "
     "HV|"
-    "seizure 10|Seizure No. 2|non-convulsive status epilepticus|nonconvulsive status|seizure at 10:00:00",
+    "seizure 10|clinical seizure, no epileptiform change|Seizure No. "
+    "2|non-convulsive status epilepticus|nonconvulsive status|seizure at 10:00:00",
     Meaning.BACKGROUND: (
         "no clinical seizure|no evidence of seizures|seizure-free|post-ictal|normal EEG|non_seizure|"
         "seizure ruled out|seizure activity not seen|0 seizures|aucune crise|"
@@ -96,6 +97,8 @@ NONE = "?" * 12
         ("all.csv", "file,n_seizures,start,end\nr.edf,1,,", NONE, "no times"),
         ("all.csv", "file,n_seizures,start,end\nr.edf,0,,", "0" * 12, None),
         ("r.json", '{"seizures": [[20, 30]]}', NONE, "r.json may hold"),
+        ("r.csv", "start,end,semiology\n20,30,focal seizure\n40,45,eyes open", AT_20, "column semiology"),
+        ("r.csv", "start,end,note\n20,30,on anti-seizure medication", AT_20, None),
         ("r.csv", "start,end,target\n0,20,0\n20,30,1", AT_20, None),
         ("r.csv", "time,event,note,\n20,Seizure no. 1 start,x,\n30,Seizure no. 1 end,,", AT_20, None),
         ("r.csv", "onset,duration,end\n20,10,50", AT_20, "disagree"),

@@ -10,10 +10,11 @@ import scipy.stats
 import torch
 
 from seizgpu import functional as F
-from tests.helpers import eeg_like, every_backend, quantised
+from tests.helpers import INTERPRETING, eeg_like, every_backend, quantised
 
 SMOOTH, TIED = eeg_like(2, 300), np.rint(quantised(2, 300, seed=1) / 8)
-BOTH = np.concatenate([SMOOTH, TIED])
+# The interpreter pays for each row.
+BOTH = np.concatenate([SMOOTH, TIED])[:: 2 if INTERPRETING else 1]
 
 
 @pytest.fixture

@@ -16,20 +16,10 @@ pytest.importorskip("triton")
 
 
 @pytest.mark.skipif(INTERPRETING, reason="this is the inner run")
-@pytest.mark.parametrize("module", ["contract", "oracles", "kernels", "triton_interpreter"])
-def test_in_the_interpreter(module):
-    tests = Path(__file__).parent
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-k",
-        "triton",
-        "-p",
-        "no:cacheprovider",
-        tests / f"test_{module}.py",
-    ]
+def test_in_the_interpreter():
+    modules = ("contract", "oracles", "kernels", "triton_interpreter")
+    files = [Path(__file__).with_name(f"test_{module}.py") for module in modules]
+    command = [sys.executable, "-m", "pytest", "-q", "-k", "triton", "-p", "no:cacheprovider", *files]
     result = subprocess.run(
         command, env={**os.environ, "TRITON_INTERPRET": "1"}, capture_output=True, text=True
     )

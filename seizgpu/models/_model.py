@@ -127,7 +127,13 @@ class Model(LightningModule):
         else:
             shared = self.trainer.world_size > 1
             self.log(
-                "train_loss", loss, True, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=shared
+                "train_loss",
+                loss,
+                prog_bar=True,
+                on_step=False,
+                on_epoch=True,
+                batch_size=len(y),
+                sync_dist=shared,
             )
         return loss
 

@@ -138,6 +138,13 @@ class _Table:
             return []
         if self.kinds:
             name, cells = self.names[self.kinds[0]], {row.cells[self.kinds[0]] for row in self.body}
+            if (
+                not (name in KINDS or name.endswith(KIND_ENDINGS))
+                and Meaning.OTHER in meanings([*cells]).values()
+            ):
+                return [
+                    f"Its column {name} is taken to say which rows are seizures. If all are, name it note."
+                ]
             coded = name in ("trialtype", "value", "event", "eventtype", "type") and cells == {"1"}
             return ["Its event code 1 is taken for a seizure. Set data.seizure_labels if another is."] * coded
         kinds = {kind for column in self._columns(REMARKS) for kind in meanings(column).values()}

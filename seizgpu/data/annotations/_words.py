@@ -25,9 +25,8 @@ _NOUNS = (
 # Scripts without spaces or with endings, so without word boundaries.
 _STEMS = r"癫痫发作|発作|судорог\w*|приступ\w*"
 _ADJECTIVES = (
-    r"(?:(?:a|an|any|the|of|for|or|and|evidence|signs?|definite|obvious|clear|further|more|other|new|true|"
-    r"real|"
-    r"(?:sub|electro)?clinical|electrographic|eeg|epileptic|focal|generali[sz]ed)[ /-]+)*"
+    r"(?:(?:a|an|any|the|of|for|or|and|evidence|signs?|definite|obvious|clear|further|more|other|new|"
+    r"true|real|(?:sub|electro)?clinical|electrographic|eeg|epileptic|focal|generali[sz]ed)[ /-]+)*"
 )
 _SEIZURE = re.compile(rf"\b(?:{_NOUNS})\b|{_STEMS}")
 # Phrases that hold a seizure's name and mean that there is none.
@@ -43,17 +42,17 @@ _DENIED = re.compile(
 )
 _RELATIVE = re.compile(rf"\b(?:after|before|between|prior to) {_ADJECTIVES}(?:{_NOUNS})\b")
 _NOT_EPILEPTIC = re.compile(
-    r"\b(?:(?:non?|not|nicht|niet|nao)\W*epile[pt]ti\w*|psychogen\w*|pseudo\W*seizures?|pnes|nesz|"
+    r"\b(?:(?:non|not|nicht|niet|nao)\W*epile[pt]ti(?!form)\w*|no epileptic[ao]s?|psychogen\w*|"
+    r"pseudo\W*seizures?|pnes|nesz|"
     rf"(?:functional|dissociative|hypertensive) (?:{_NOUNS})|anti\W*seizure|"
     r"seizure (?:medication|meds?|drugs?|precautions?|diary|onset zone))\b"
 )
 # A seizure that is in doubt, was withdrawn, is not real, or lies at another time.
 _HEDGED = re.compile(
     r"\?|疑|可能|\b(?:possibl[ey]|poss|probabl[ey]|prob|suspect\w*|suspici\w*|query|questionable|(?:un)?likely|"
-    r"maybe|unclear|uncertain|unconfirmed|equivocal|like|r/o|rule out|vs|versus|button|alarm|detect(?:or|"
-    r"ion)|"
-    r"verdacht|fraglich\w*|mogliche\w*|posible|possibile|sospett\w|douteu\w+|возможн\w*|подозрени\w*|"
-    r"false|reject\w*|delet\w*|retract\w*|cancel\w*|mimic\w*|simulat\w*|continuum|"
+    r"maybe|unclear|uncertain|unconfirmed|equivocal|like|r/o|rule out|vs|versus|button|alarm|"
+    r"detect(?:or|ion)|verdacht|fraglich\w*|mogliche\w*|posible|possibile|sospett\w|douteu\w+|"
+    r"возможн\w*|подозрени\w*|false|reject\w*|delet\w*|retract\w*|cancel\w*|mimic\w*|simulat\w*|continuum|"
     r"history|risk|awaiting|ago|yesterday|peri\W*ictal|not (?:confirmed|excluded|verified))\b|"
     rf"\b(?:no|not|never|cannot)\b[^,;:.()]*\b(?:{_NOUNS})\b|"
     rf"\b(?:{_NOUNS})\W*(?:test|(?:related )?arti?e?fact)\b"
@@ -198,7 +197,7 @@ def marks_a_start(text: str) -> bool:
 
 def withdraws(remark: str) -> bool:
     """Whether a remark beside a seizure says that it may be none."""
-    words = _words(remark)
+    words = re.sub(r"anti\W*seizure|seizure (?=med|drug)", "", _words(remark))
     return bool(_WITHDRAWN.search(words) or _NOT_EPILEPTIC.search(words)) or (
         _usual_meaning(remark) is Meaning.BACKGROUND and denies_seizures(remark) and "clinical" not in words
     )

@@ -15,29 +15,9 @@ bin. A row in which rounding could move a pair across an edge is left to `distan
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import LANE_NUMBERS as LANE_NUMBERS
-from seizgpu.kernels.numba_backend.intrinsics import (
-    Array,
-    fill,
-    kernel,
-    unsigned,
-)
-from seizgpu.kernels.numba_backend.intrinsics import helper as helper
-from seizgpu.kernels.numba_backend.intrinsics import inline as inline
+from seizgpu.kernels.numba_backend.intrinsics import Array, fill, kernel, unsigned
 from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING
-from seizgpu.kernels.numba_backend.ranges import count_up_to as count_up_to
-from seizgpu.kernels.numba_backend.simd import add_to_pair as add_to_pair
-from seizgpu.kernels.numba_backend.simd import cast as cast
-from seizgpu.kernels.numba_backend.simd import choose as choose
-from seizgpu.kernels.numba_backend.simd import exceeds as exceeds
-from seizgpu.kernels.numba_backend.simd import (
-    greater,
-    lesser,
-)
-from seizgpu.kernels.numba_backend.simd import load as load
-from seizgpu.kernels.numba_backend.simd import shifted as shifted
-from seizgpu.kernels.numba_backend.simd import splat as splat
-from seizgpu.kernels.numba_backend.simd import store as store
+from seizgpu.kernels.numba_backend.simd import greater, lesser
 from seizgpu.kernels.numba_backend.sorting import SORT_SCRATCH, sort_row
 from seizgpu.kernels.numba_backend.sweeps.coding import (
     BLOCKS,
@@ -47,7 +27,6 @@ from seizgpu.kernels.numba_backend.sweeps.coding import (
     assign_blocks,
     code_samples,
 )
-from seizgpu.kernels.numba_backend.sweeps.coding import GROUP as GROUP
 from seizgpu.kernels.numba_backend.sweeps.correlation import (
     MOST_MOVES,
     READS,
