@@ -284,7 +284,7 @@ def test_warnings_are_grouped_and_point_to_inspect(cli):
 
 def opened(tmp_path, text, **options):
     (tmp_path / "a.csv").write_text(text, "utf-8")
-    return Database(tmp_path / "a.csv", ReadOptions(**options))[0].open()
+    return read(tmp_path / "a.csv", **options)
 
 
 @pytest.mark.parametrize(

@@ -200,8 +200,8 @@ class Model(LightningModule):
     def _in_order(self, x: Any) -> Any:
         """A DataFrame that has the columns of the fit in another order, in that order."""
         headings = list(getattr(x, "columns", []))
-        moved = headings != self._headings and len(headings) == len(set(headings) & set(self._headings))
-        return x[self._headings] if moved and len(headings) == len(self._headings) else x
+        same_names = len(headings) == len(set(headings) & set(self._headings)) == len(self._headings)
+        return x[self._headings] if same_names and headings != self._headings else x
 
     @property
     def classes_(self) -> np.ndarray:

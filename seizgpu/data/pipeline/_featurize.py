@@ -5,7 +5,7 @@ import json
 import os
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -26,7 +26,7 @@ from seizgpu.data.pipeline._progress import Hours
 from seizgpu.data.pipeline._readers import read_in_order
 from seizgpu.data.pipeline._resume import Earlier, facts_of, identical_recordings
 from seizgpu.data.pipeline._survey import check_room_for_features, survey
-from seizgpu.data.preprocessing import Windowing, defer_windows, read_windows
+from seizgpu.data.preprocessing import Grid, Windowing, defer_windows, read_windows
 from seizgpu.data.readers import Database, Source
 from seizgpu.data.store import StoreWriter, feature_table, file_name, free_bytes, stored_dtype
 from seizgpu.nn import Engine, FeatureExtractor
@@ -90,11 +90,15 @@ def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Sour
     return sorted(own, key=lambda source: source.name)
 
 
+def _window_reader(engine: Engine) -> Callable[[Recording, Grid, slice], np.ndarray | Deferred]:
+    return defer_windows if engine._finishes_reading else read_windows
+
+
 class _Run:
     """The two halves of a run: `steps` reads on any thread, and `write` stores the results in order."""
 
     def __init__(self, earlier: Earlier, engine: Engine) -> None:
-        self._read = defer_windows if engine._finishes_reading else read_windows
+        self._read = _window_reader(engine)
         # Opening is bound by the interpreter in any case, and some libraries' readers share state.
         self._opening = threading.Lock()
         self.earlier, self.store, self.outcome = earlier, earlier.store, Outcome()
@@ -330,7 +334,7 @@ def compute_features(
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
     engine, grid = Engine(extractor, devices_for(device), dtype), windowing._grid(recording)
     announce(str(engine))
-    read = defer_windows if engine._finishes_reading else read_windows
+    read = _window_reader(engine)
     batches = ((part, read(recording, grid, part)) for part in windowing._chunks(recording, grid))
     known = (recording.name, recording.subject, recording.channels)
     tables = [

@@ -11,7 +11,7 @@ import numpy as np
 from seizgpu.data._recording import ReadOptions, Recording, Segment
 from seizgpu.data.annotations import Annotation, Event
 from seizgpu.data.preprocessing import Channel, apply_plan, needed_channels, select_channels
-from seizgpu.data.readers._sidecars import BRAIN_SIGNALS, Sidecars
+from seizgpu.data.readers._sidecars import Sidecars, as_stated
 
 _MICROVOLTS_PER_VOLT = 1e6
 # The typical spread of EEG lies between these, in microvolts.
@@ -19,10 +19,8 @@ _PLAUSIBLE = (1e-2, 1e5)
 
 
 def _channel(name: str, kind: str, bad: bool) -> Channel:
-    if bad or kind not in BRAIN_SIGNALS:
-        return Channel(name, fault="marked bad" if bad else f"of type {kind}")
     # "eeg" is also what MNE calls a channel whose type the file does not state.
-    return Channel(name, brain=kind != "eeg")
+    return as_stated(Channel(name), "" if kind == "eeg" else kind, bad)
 
 
 def _gain(probe: np.ndarray, options: ReadOptions, notes: list[str]) -> float:

@@ -15,6 +15,13 @@ from seizgpu.data.preprocessing import Channel
 BRAIN_SIGNALS = ("eeg", "seeg", "ecog", "dbs")
 
 
+def as_stated(channel: Channel, kind: str, bad: bool) -> Channel:
+    """The channel with the type and status that its own file states; a blank `kind` states none."""
+    if bad or (kind and kind.lower() not in BRAIN_SIGNALS):
+        return Channel(channel.label, fault="marked bad" if bad else f"of type {kind}")
+    return Channel(channel.label, brain=True) if kind else channel
+
+
 class _Row(NamedTuple):
     name: str
     type: str

@@ -11,7 +11,7 @@ from seizgpu.data._recording import MICROVOLTS, LeftOut, ReadOptions, Recording
 from seizgpu.data.preprocessing import Channel
 from seizgpu.data.readers._arrays import MAX_CHANNELS, from_array, time_last, unnamed_channels
 from seizgpu.data.readers._columns import content_fault, names_labels, sample_labels
-from seizgpu.data.readers._sidecars import BRAIN_SIGNALS, Sidecars
+from seizgpu.data.readers._sidecars import Sidecars, as_stated
 
 _RATE = re.compile(r"s_?freq|f_?s|s_?rate|sr|freq(uency)?|hz|rate|fsample|.*sampl.*(rate|freq|hz).*")
 _NAMES = re.compile(r"ch(an(nel)?)?_?(names?|labels?)|channels|chans|electrodes|labels?")
@@ -68,12 +68,6 @@ def _for_each(texts: dict[str, list[str]], pattern: str, channels: int) -> list[
     )
 
 
-def _as_stated(channel: Channel, kind: str, bad: bool) -> Channel:
-    if bad or (kind and kind.lower() not in BRAIN_SIGNALS):
-        return Channel(channel.label, fault="marked bad" if bad else f"of type {kind}")
-    return Channel(channel.label, brain=True) if kind else channel
-
-
 def _from_variables(variables: dict[str, np.ndarray], options: ReadOptions, sidecars: Sidecars) -> Recording:
     numeric = {
         name: value for name, value in variables.items() if value.dtype.kind in "fiub" and value.size > 1
@@ -126,7 +120,7 @@ def _from_variables(variables: dict[str, np.ndarray], options: ReadOptions, side
         _named(texts, r"bads?(_?ch\w*)?"),
     )
     channels = [
-        _as_stated(channel, kind, channel.label in bad) for channel, kind in zip(channels, kinds, strict=True)
+        as_stated(channel, kind, channel.label in bad) for channel, kind in zip(channels, kinds, strict=True)
     ]
     stated = [unit if unit.lower() in MICROVOLTS else None for unit in units]
     recording = from_array(lambda: array, options, sidecars, sfreq=rate, channels=channels, units=stated)
