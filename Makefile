@@ -3,9 +3,12 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
-GPU_TESTS := $(patsubst %,tests/test_%.py,contract oracles peers kernels cuda_path second_device)
+GPU_TESTS := tests/functional tests/kernels/test_backends.py tests/kernels/test_cuda_path.py tests/cli/test_second_device.py
+QUICK_TESTS := tests/test_layout.py tests/data/annotations tests/data/readers tests/data/preprocessing \
+	tests/data/store tests/functional/test_oracles.py tests/models/test_catalogue.py tests/models/test_checkpoints.py \
+	tests/models/test_classifiers.py tests/evaluation tests/detection/test_event_rule.py tests/detection/test_scoring.py
 
-.PHONY: demo test lint resolve reference test-gpu benchmark
+.PHONY: demo test test-quick lint resolve reference test-gpu benchmark
 
 $(BIN)/python:
 	@$(PYTHON) scripts/check_python.py
@@ -26,6 +29,10 @@ demo: $(RUNTIME)
 
 test: $(DEVELOPMENT)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# Reading, the default features against their oracles, the classifiers, the released formats and the scoring.
+test-quick: $(DEVELOPMENT)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK_TESTS)
 
 # With a CUDA device, the same tests also run the kernels, the verbs and the models on it.
 test-gpu: $(DEVELOPMENT)

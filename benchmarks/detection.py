@@ -20,7 +20,7 @@ import pandas as pd
 from benchmarks.command import CHBMIT, write_tiled
 from benchmarks.common import real_signals
 from seizgpu.data import Database
-from seizgpu.evaluation._event_rule import joined_spans
+from seizgpu.detection._event_rule import joined_spans
 
 
 def run(*arguments: object) -> float:

@@ -36,7 +36,7 @@ def leave_out_the_device() -> None:
 
     def as_for_a_gpu(engine: _engine.Engine, extractor: FeatureExtractor, *_: object) -> None:
         start(engine, extractor, "cpu", "float32")
-        engine.batch_samples, engine._finishes_reading = BATCH_SAMPLES, True
+        engine.batch_samples, engine.finishes_reading = BATCH_SAMPLES, True
 
     def finished(_: object, parts: list, sent: object) -> torch.Tensor:
         return results[: sum(int(np.prod(part.shape[:-1])) for part in parts)]

@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--classes", nargs="+")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     arguments = parser.parse_args()
-    database, results, vote = Database(arguments.path), {}, Hybrid()._vote
+    database, results, vote = Database(arguments.path), {}, Hybrid().vote
     with tempfile.TemporaryDirectory() as store:
         featurize(database, store, extractor=FeatureExtractor(bands=True), progress=False)
         examples = load_examples(store, classes=arguments.classes)

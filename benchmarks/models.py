@@ -14,8 +14,7 @@ import time
 import numpy as np
 
 from seizgpu.cli import main as command
-from seizgpu.models import FeaturePipeline
-from seizgpu.models._predictor import MODELS
+from seizgpu.models import MODELS, FeaturePipeline
 
 COLUMNS, PREDICTED = 33, 2000
 

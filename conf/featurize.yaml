@@ -2,7 +2,8 @@ defaults:
   - _windows
   - _hydra
   - _self_
-  - recipe/signal: null
+  - _any_recipe
+  - recipe: null
 
 out: store  # the feature store's folder
 shard:

@@ -1,12 +1,13 @@
 """Write docs/api.md from the public names' docstrings."""
 
+import dataclasses
 import importlib
 import inspect
 import re
 from pathlib import Path
 
 PAGE = Path(__file__).parents[1] / "docs/api.md"
-PACKAGES = ("functional", "nn", "data", "models", "evaluation")
+PACKAGES = ("functional", "nn", "data", "models", "detection", "evaluation")
 
 
 def call(name, item):
@@ -15,10 +16,12 @@ def call(name, item):
         parameters = inspect.signature(item).parameters.values()
     except ValueError:
         return name
+    fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
+    internal = [field.name for field in fields if field.metadata.get("internal")]
     shown = [
         each.replace(annotation=each.empty)
         for each in parameters
-        if each.name != "self" and each.name[0] != "_"
+        if each.name not in ("self", *internal) and each.name[0] != "_"
     ]
     return f"{name}{inspect.Signature(shown)}"
 
@@ -52,10 +55,14 @@ def entry(name, item):
 
 def page():
     parts = ["# API reference", "Built from the docstrings by `make reference`."]
+    # A name that two packages export is described under the first.
+    home_of = {}
     for name in PACKAGES:
         package = importlib.import_module(f"seizgpu.{name}")
         parts += [f"## seizgpu.{name}", markdown(package.__doc__)]
-        parts += [entry(item, getattr(package, item)) for item in package.__all__]
+        for item in package.__all__:
+            if home_of.setdefault(getattr(package, item), name) == name:
+                parts.append(entry(item, getattr(package, item)))
     return "\n\n".join(parts) + "\n"
 
 

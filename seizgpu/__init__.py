@@ -5,7 +5,7 @@ from types import ModuleType
 
 __version__ = "0.2.0"
 
-_SUBPACKAGES = ("data", "evaluation", "functional", "models", "nn")
+_SUBPACKAGES = ("data", "detection", "evaluation", "functional", "models", "nn")
 
 
 def __getattr__(name: str) -> ModuleType:

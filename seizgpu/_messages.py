@@ -14,11 +14,15 @@ def announce(hardware: str) -> None:
 
 
 def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
-    """Recordings' messages as a few lines. Those that differ in names and numbers alone share one."""
+    """Sum up the recordings' messages in at most `most` lines.
+
+    Messages that differ only in their file names and numbers are of one kind, and share a line.
+    """
     kinds: dict[str, dict[str, str]] = defaultdict(dict)
     for name, texts in messages.items():
         for text in texts:
-            kinds[re.sub(r"\S+\.\w+(?=[:, ])|[\d.]+", "#", text)].setdefault(name, text)
+            kind = re.sub(r"\S+\.\w+(?=[:, ])|[\d.]+", "#", text)
+            kinds[kind].setdefault(name, text)
     lines = []
     for texts_by_name in kinds.values():
         (first, text), *others = texts_by_name.items()
@@ -28,14 +32,20 @@ def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
             lines += [f"{name}: {own}" for name, own in texts_by_name.items()]
         else:
             lines.append(f"{first}: {text} Likewise {some((name for name, _ in others), 2)}.")
-    return (
-        lines
-        if len(lines) <= most
-        else [*lines[: most - 1], f"There are {len(lines) - most + 1} more kinds."]
-    )
+    if len(lines) <= most:
+        return lines
+    return [*lines[: most - 1], f"There are {len(lines) - most + 1} more kinds."]
 
 
 def some(names: Iterable[object], most: int = 6) -> str:
     """The first few names, for a message."""
     listed = [str(name) for name in dict.fromkeys(names)]
     return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def shortened(name: object, most: int = 40) -> str:
+    """Cut a name to `most` characters. The end is kept, since paths differ there."""
+    text = str(name)
+    if len(text) <= most:
+        return text
+    return f"…{text[1 - most :]}"

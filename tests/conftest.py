@@ -9,6 +9,7 @@ import torch
 from seizgpu.cli import main
 from seizgpu.data import simulate_database
 from seizgpu.functional import FEATURES
+from tests.helpers import eeg_like, write_edf
 
 # Two test processes on as many cores would otherwise spend their time spinning against each other.
 if os.environ.get("PYTEST_XDIST_WORKER"):
@@ -62,6 +63,19 @@ def simulated(tmp_path_factory):
     return simulate_database(
         tmp_path_factory.mktemp("simulated"), patients=3, recordings=2, duration=120, channels=3
     )
+
+
+@pytest.fixture
+def three_montages(tmp_path):
+    """Three montages and two rates, with an electrode that is dead for a while."""
+    for number, labels in enumerate([("C3", "C4"), ("C4", "Pz", "C3", "O1"), ("Fp1-F7", "F7-T3", "C3")]):
+        rate = 200 if number else 128
+        x = eeg_like(len(labels), 40 * rate, seed=number) * np.arange(1, len(labels) + 1)[:, None]
+        x[:, 20 * rate : 30 * rate] += 150 * np.sin(np.arange(10 * rate) * 25 / rate)
+        x[0, : 15 * rate] = 7
+        signals = zip(labels, x, strict=True)
+        write_edf(tmp_path / f"eeg/{number}.edf", signals, sfreq=rate, annotations=[(20, 10, "sz")])
+    return tmp_path / "eeg"
 
 
 @pytest.fixture

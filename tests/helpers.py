@@ -1,12 +1,21 @@
 """Signals, files and the backends under test."""
 
+import json
 import os
 import sys
+import warnings
+from pathlib import Path
 
 import edfio
 import numpy as np
 import pytest
 import torch
+
+from seizgpu.data import ReadOptions, WindowSet, read_recording
+from seizgpu.nn import FeatureExtractor
+
+ROOT = Path(__file__).parents[1]
+FORMATS = ROOT / "tests/formats"
 
 COMMAND = [sys.executable, "-m", "seizgpu"]
 INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
@@ -66,3 +75,44 @@ def one_line_error(result):
     assert error.startswith("error: ")
     assert error.count("\n") == 1
     return error
+
+
+def read(source, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return read_recording(source, ReadOptions(**options))
+
+
+def patched(path, old, new):
+    content = path.read_bytes()
+    assert old in content
+    path.write_bytes(content.replace(old, new.ljust(len(old))))
+    return path
+
+
+def contents(store):
+    return {path.name: path.read_bytes() for path in Path(store).iterdir() if path.is_file()}
+
+
+def blobs(count, classes, seed=0, distance=2.0):
+    rng = np.random.default_rng(seed)
+    y = rng.choice(classes, count, p=np.arange(classes, 0, -1) / (classes * (classes + 1) / 2))
+    return (rng.standard_normal((count, 5)) + distance * np.eye(5)[y]) * [1, 1, 1, 1.5, 0.5], y
+
+
+WINDOW_LABELS = np.arange(48) % 2
+
+
+def labelled_windows(seed=0, channels=3):
+    """Windows with a rhythm where `WINDOW_LABELS` is 1."""
+    x = eeg_like(48, channels, 256, seed=seed)
+    x[WINDOW_LABELS == 1] += 80 * np.sin(np.arange(256) / 5 + 2 * np.arange(channels)[:, None])
+    return WindowSet.from_array(x, 128, extractor=FeatureExtractor())
+
+
+def saved_metrics(out="runs/train"):
+    return json.loads(Path(out, "metrics.json").read_text())
+
+
+def saved_scores():
+    return json.loads(Path("runs/score/scores.json").read_text())

@@ -11,8 +11,8 @@ from nbclient import NotebookClient
 
 from scripts import build_reference
 from seizgpu.data import simulate_database
+from tests.helpers import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 # Keys that shorten a command that holds the first word.

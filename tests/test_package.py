@@ -11,9 +11,19 @@ from pathlib import Path
 import pytest
 
 import seizgpu
+from tests.helpers import ROOT
 
-ROOT = Path(__file__).parents[1]
+
+@pytest.mark.parametrize(("version", "word"), [((3, 10), "old"), ((3, 14), "new"), ((3, 12), None)])
+def test_an_unsupported_python_is_named(version, word):
+    code = f"import runpy, sys; sys.version_info = {version}; runpy.run_path('scripts/check_python.py')"
+    result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (result.returncode, f"too {word}" in result.stderr) == (bool(word), bool(word))
+
+
 PIP = [sys.executable, "-m", "pip", "--quiet"]
+
+
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 

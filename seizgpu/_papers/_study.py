@@ -12,7 +12,7 @@ from seizgpu._devices import widest_float
 from seizgpu._metrics import mean_and_sd
 from seizgpu.data import Database, blaming_the_recording
 from seizgpu.evaluation import HeldOut, Split, cross_validate
-from seizgpu.evaluation.reports import Report
+from seizgpu.reports import Report
 
 
 @dataclass
@@ -26,10 +26,10 @@ class Bonn:
     def read(cls, database: Database) -> "Bonn":
         records: dict[str, list[np.ndarray]] = {}
         for source in database:
-            if source._bonn_set:
+            if source.bonn_set:
                 with blaming_the_recording(source.location):
                     recording = source.open()
-                records.setdefault(source._bonn_set, []).append(recording.get_data()[0])
+                records.setdefault(source.bonn_set, []).append(recording.get_data()[0])
         if not records:
             raise ValueError(
                 f"{database.path} holds no Bonn record. "

@@ -7,8 +7,8 @@ import pandas as pd
 from seizgpu._papers._study import Study
 from seizgpu.data import Recording, Windowing, compute_features
 from seizgpu.evaluation import rank_features
-from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.nn import FeatureExtractor
+from seizgpu.reports import grouped_bars
 
 
 def run(study: Study, recordings: Iterable[Recording]) -> None:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from seizgpu._papers._study import Bonn, Study, against_seizures, fold_accuracies
 from seizgpu.data import filter_signal
-from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.functional import shannon_entropy, spectral_entropy, wavelet_bands
 from seizgpu.models import KNN, FeaturePipeline
+from seizgpu.reports import grouped_bars
 
 _OTHERS = "OZFN"
 _RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from seizgpu._papers._study import Bonn, Study, against_seizures, fold_accuracies
-from seizgpu.evaluation.reports import roc
 from seizgpu.models import PNN, FeaturePipeline
 from seizgpu.nn import FeatureExtractor
+from seizgpu.reports import roc
 
 
 def run(study: Study, bonn: Bonn) -> None:

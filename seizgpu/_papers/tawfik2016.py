@@ -10,9 +10,9 @@ import pandas as pd
 from seizgpu._papers._study import Bonn, Study, against_seizures
 from seizgpu.data import add_artifact
 from seizgpu.evaluation import Split, cross_validate
-from seizgpu.evaluation.reports import grouped_bars
 from seizgpu.functional import wavelet_bands, weighted_permutation_entropy
 from seizgpu.models import MLP, SVM, FeaturePipeline
+from seizgpu.reports import grouped_bars
 
 _OTHERS = "ZONF"
 Sets = dict[str, np.ndarray]

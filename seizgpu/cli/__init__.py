@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import importlib
 import os
 import signal
 import sys
@@ -23,6 +22,8 @@ VERBS = {
     "reproduce": "run a published method and print its figures beside ours",
     "demo": "run the whole path on a simulated database",
 }
+_COMPLETION_FLAGS = ("-sc", "--shell-completion")
+
 _USAGE = """\
 usage: seizgpu VERB key=value ...
 
@@ -43,55 +44,73 @@ def _tune_the_process() -> None:
     when_compiling.append(_head_start.begin)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run ``seizgpu VERB key=value ...`` and return its exit status."""
-    verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    if verb in ("-h", "--help", "help"):
-        print(_USAGE.format(verbs="\n".join(f"  {name:<11}{summary}" for name, summary in VERBS.items())))
-        return 0
-    if verb == "--version":
-        print(f"seizgpu {__version__}")
-        return 0
-    if flags := {"-sc", "--shell-completion"} & {verb, *rest}:
-        from seizgpu.cli._completion import complete
+def _complain(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status
 
-        return complete([word for word in (verb, *rest) if word not in flags][-1:], list(VERBS))
-    if verb not in VERBS:
-        print(f"error: Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", file=sys.stderr)
-        return 2
 
-    if arguments is None:
-        _tune_the_process()
-    from seizgpu.cli import _hydra
+def _list_features(arguments: list[str]) -> int:
+    if not set(arguments) <= {"-h", "--help"}:
+        return _complain("features takes no keys. To compute features, use featurize.", 2)
+    from seizgpu.cli import features
     from seizgpu.cli._console import console
-    from seizgpu.cli._groups import describe_keys
 
-    if verb == "features":
-        if not set(rest) <= {"-h", "--help"}:
-            print("error: features takes no keys. To compute features, use featurize.", file=sys.stderr)
-            return 2
-        with console():
-            importlib.import_module("seizgpu.cli.features").show()
-        return 0
-    if "-h" in rest or "--help" in rest:
-        print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
-        print(describe_keys(verb))
-        return 0
+    with console():
+        features.show()
+    return 0
+
+
+def _run(verb: str, arguments: list[str]) -> int:
+    """Run a verb, and turn a user's mistake or an interruption into one line."""
+    from seizgpu.cli._console import console
+    from seizgpu.cli._errors import explain
+    from seizgpu.cli._hydra import launch
+
     try:
         with console():
-            _hydra.launch(verb, rest)
+            launch(verb, arguments)
     except KeyboardInterrupt:
-        print("error: Interrupted. Finished files are kept.", file=sys.stderr)
-        return 130
+        return _complain("Interrupted. Finished files are kept.", 128 + signal.SIGINT)
     except SystemExit as stop:
         if stop.code != 128 + signal.SIGTERM:
             raise
-        print("error: Terminated. The same command goes on from the last finished epoch.", file=sys.stderr)
-        return 128 + signal.SIGTERM
+        return _complain(
+            "Terminated. The same command goes on from the last finished epoch.", 128 + signal.SIGTERM
+        )
     except Exception as error:
-        message = None if os.environ.get("SEIZGPU_TRACEBACK") else _hydra.explain(error, verb)
-        if message is None:
+        message = explain(error)
+        if message is None or os.environ.get("SEIZGPU_TRACEBACK"):
             raise
-        print(f"error: {message}", file=sys.stderr)
-        return 1
+        return _complain(message, 1)
     return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run ``seizgpu VERB key=value ...`` and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or words[0] in ("-h", "--help", "help"):
+        print(_USAGE.format(verbs="\n".join(f"  {name:<11}{summary}" for name, summary in VERBS.items())))
+        return 0
+    verb, *rest = words
+    if verb == "--version":
+        print(f"seizgpu {__version__}")
+        return 0
+    if set(words) & set(_COMPLETION_FLAGS):
+        from seizgpu.cli._completion import complete
+
+        others = [word for word in words if word not in _COMPLETION_FLAGS]
+        return complete(others[-1] if others else "", list(VERBS))
+    if verb not in VERBS:
+        return _complain(f"Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", 2)
+
+    if arguments is None:
+        _tune_the_process()
+    if verb == "features":
+        return _list_features(rest)
+    if "-h" in rest or "--help" in rest:
+        from seizgpu.cli._groups import describe_keys
+
+        print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
+        print(describe_keys(verb))
+        return 0
+    return _run(verb, rest)

@@ -1,7 +1,9 @@
 """Tab completion: the verbs, and then Hydra's completion of the verb's keys."""
 
+import io
 import os
 import sys
+from contextlib import redirect_stdout, suppress
 
 _BASH = """\
 _seizgpu() {
@@ -20,36 +22,40 @@ _SCRIPTS = {
 }
 
 
+def _hydras_matches(verb: str, arguments: str) -> list[str]:
+    """Ask Hydra as Bash would, if the verb were a program of its own."""
+    from seizgpu.cli._hydra import environment_variable, run_hydra
+
+    answer = io.StringIO()
+    # A half-typed line need not make sense, and Hydra may then raise anything.
+    with (
+        environment_variable("COMP_LINE", f"{verb} {arguments}"),
+        redirect_stdout(answer),
+        suppress(Exception),
+    ):
+        run_hydra(verb, ["--shell-completion", "query=bash"], task=lambda config: None)
+    return answer.getvalue().split()
+
+
 def _matches(line: str, verbs: list[str]) -> list[str]:
-    verb, chosen, rest = line.lstrip().partition(" ")[2].lstrip().partition(" ")
-    if not chosen or verb not in verbs:
-        return [name for name in verbs if name.startswith(verb) and not chosen]
-
-    import hydra
-    from hydra._internal.core_plugins.bash_completion import BashCompletion
-    from hydra.core.global_hydra import GlobalHydra
-
-    from seizgpu.cli._groups import CONFIGS
-
-    with hydra.initialize_config_module(CONFIGS, version_base="1.3"):
-        try:
-            found = BashCompletion(GlobalHydra.instance().config_loader())._query(verb, rest)
-        except Exception:  # A half-typed line need not make sense.
-            return []
-    return [
-        match
-        for match in found
-        if not match.rpartition("=")[2].startswith(("_", "hydra.")) or "hydra" in rest
-    ]
+    _program, _, after_program = line.lstrip().partition(" ")
+    verb, space, arguments = after_program.lstrip().partition(" ")
+    if not space:
+        return [name for name in verbs if name.startswith(verb)]
+    if verb not in verbs:
+        return []
+    matches = _hydras_matches(verb, arguments)
+    if "hydra" in arguments:
+        return matches
+    return [match for match in matches if not match.rpartition("=")[2].startswith(("_", "hydra."))]
 
 
-def complete(request: list[str], verbs: list[str]) -> int:
+def complete(request: str, verbs: list[str]) -> int:
     """Answer ``seizgpu -sc REQUEST``."""
-    asked = "".join(request)
-    if asked.startswith("query="):
+    if request.startswith("query="):
         print(*_matches(os.environ.get("COMP_LINE", ""), verbs))
-    elif asked in _SCRIPTS:
-        print(_SCRIPTS[asked])
+    elif request in _SCRIPTS:
+        print(_SCRIPTS[request])
     else:
         print(f"error: -sc takes one of {', '.join(_SCRIPTS)}.", file=sys.stderr)
         return 2

@@ -31,7 +31,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @contextmanager
 def console() -> Iterator[None]:
     """Print the library's messages and warnings as plain lines. It can be nested."""
-    handlers, level, propagate = logger.handlers, logger.level, logger.propagate
+    handlers = logger.handlers
+    level = logger.level
+    propagate = logger.propagate
     if not any(isinstance(handler, _Printer) for handler in handlers):
         logger.handlers = [*handlers, _Printer()]
     logger.setLevel(logging.INFO)
@@ -41,5 +43,6 @@ def console() -> Iterator[None]:
             warnings.showwarning = _show_warning
             yield
     finally:
-        logger.handlers, logger.propagate = handlers, propagate
+        logger.handlers = handlers
+        logger.propagate = propagate
         logger.setLevel(level)

@@ -45,9 +45,10 @@ def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
         windowing=_settings.windowing(settings),
         options=_settings.read_options(settings),
     )
-    # For the saved config, which must ask for just these.
+    # The settings are saved after the run, and repeating it must ask for just the features that were used.
     used = dict(stored.settings["features"])
-    settings["features"] = {"names": list(used["features"]), "options": used.pop("features"), **used}
+    options = used.pop("features")
+    settings["features"] = {"names": list(options), "options": options, **used}
     return stored
 
 
@@ -55,7 +56,8 @@ def find_features(
     settings: _settings.Settings, check: Callable[[Path, list[dict[str, Any]]], None] | None = None
 ) -> Features:
     """`check` may refuse the recordings, from their headers, before any feature is computed."""
-    extractor, windowing = _settings.extractor(settings), _settings.windowing(settings)
+    extractor = _settings.extractor(settings)
+    windowing = _settings.windowing(settings)
     settings = with_bonn_by_default(settings)
     path = _settings.path_of(settings["data"], "path")
     if (path / MANIFEST).is_file():
@@ -69,7 +71,8 @@ def find_features(
         **{key: settings[key] for key in ("cache", "device", "dtype", "progress")},
     )
     # The cache can still hold recordings that have left the database.
-    if not (recordings := sorted(outcome.computed + outcome.kept)):
+    recordings = sorted(outcome.computed + outcome.kept)
+    if not recordings:
         _settings.raise_failures(outcome.failed, len(database))
     _settings.show_notes(outcome.notes)
     return Features(

@@ -1,5 +1,6 @@
 """The ``config.yaml`` that each run saves, and from which it can be repeated."""
 
+import copy
 import os
 import platform
 import sys
@@ -30,20 +31,28 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _save(verb: str, settings: dict[str, Any]) -> None:
-    saved = {
-        key: dict(value) if key == "data" else value for key, value in settings.items() if key != "overrides"
-    }
+def _with_absolute_inputs(settings: dict[str, Any]) -> dict[str, Any]:
+    """A copy that names the same files from any folder."""
+    settings = copy.deepcopy(settings)
     for key in INPUTS:
         parent, _, name = key.rpartition(".")
-        if (node := saved.get(parent, {}) if parent else saved).get(name) is not None:
+        node = settings.get(parent, {}) if parent else settings
+        if node.get(name) is not None:
             node[name] = os.path.abspath(os.path.expanduser(str(node[name])))
-    # Parquet readers take every file in a store for data, unless its name begins with "_".
-    path = Path(str(settings["out"]), "_run" * (verb == "featurize"), "config.yaml").expanduser()
+    return settings
+
+
+def _save(verb: str, settings: dict[str, Any]) -> None:
+    saved = _with_absolute_inputs(settings)
+    saved.pop("overrides", None)
+    folder = Path(str(settings["out"])).expanduser()
+    if verb == "featurize":
+        # Parquet readers take every file in a store for data, unless its name begins with "_".
+        folder = folder / "_run"
     text = yaml.safe_dump(
         {**saved, "verb": verb, "versions": _versions()}, sort_keys=False, allow_unicode=True
     )
-    write_text(path, f"# Repeat with: seizgpu {verb} --config THIS_FILE\n{text}")
+    write_text(folder / "config.yaml", f"# Repeat with: seizgpu {verb} --config THIS_FILE\n{text}")
 
 
 @contextmanager

@@ -58,11 +58,16 @@ def extractor(settings: Settings) -> "FeatureExtractor":
 
     arguments = dict(settings["features"])
     # A user's own group may leave out any key.
-    names, options = arguments.pop("names", DEFAULT_FEATURES), arguments.pop("options", None) or {}
+    names = arguments.pop("names", DEFAULT_FEATURES)
+    options = arguments.pop("options", None) or {}
+    extractor_keys = [key for key in FeatureExtractor().settings if key != "features"]
     for key in arguments:
-        check_option("key under features", key, ["names", "options", *list(FeatureExtractor().settings)[1:]])
+        check_option("key under features", key, ["names", "options", *extractor_keys])
+
+    # The members of sets such as "all" come first, and then the other features in the user's order.
     members = [member for name in names if name in SETS for member in feature_set(name)]
-    names = [*dict.fromkeys(members), *(name for name in names if name not in (*SETS, *members))]
+    others = [name for name in names if name not in SETS and name not in members]
+    names = [*dict.fromkeys(members), *others]
     if len(names) == 1 and names[0] not in FEATURES and names[0] not in options:
         check_option(
             "feature, or group of features", names[0], [*group_options("features"), *feature_set("all")]

@@ -46,7 +46,7 @@ def rank_jobs() -> None:
     import pandas as pd
 
     from seizgpu._metrics import METRICS
-    from seizgpu.evaluation.reports import write_csv
+    from seizgpu.reports import write_csv
 
     choices = pd.DataFrame(
         [

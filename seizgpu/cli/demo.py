@@ -12,7 +12,8 @@ from seizgpu.data import simulate_database
 
 
 def run(settings: _settings.Settings) -> None:
-    out, seed = _settings.path_of(settings, "out"), settings["seed"]
+    out = _settings.path_of(settings, "out")
+    seed = settings["seed"]
     resolve_device(settings["device"])
 
     def defaults(verb: str, data: Any = None, keys: Sequence[str] = (), **changes: Any) -> _settings.Settings:

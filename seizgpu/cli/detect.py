@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from seizgpu.cli import _settings
-from seizgpu.evaluation import EventRule, scan_folder
+from seizgpu.detection import EventRule, scan_folder
 from seizgpu.models import load_checkpoint
 
 

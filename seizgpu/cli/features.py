@@ -21,7 +21,8 @@ def show() -> None:
             if key in ("metric", *complete_options(name, {}))
         ]
         traits = ["yes" if flag else "no" for flag in (kind.depends_on_unit, kind.differentiable)]
-        table.append([name + " *" * (name in DEFAULT_FEATURES), kind.cost, *traits, ", ".join(options)])
+        marked_name = f"{name} *" if name in DEFAULT_FEATURES else name
+        table.append([marked_name, kind.cost, *traits, ", ".join(options)])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -4,13 +4,14 @@ from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
 from seizgpu.evaluation import rank_store
-from seizgpu.evaluation.reports import ranking_report, write_csv
+from seizgpu.reports import ranking_report, write_csv
 
 _SHOWN = 10
 
 
 def run(settings: _settings.Settings) -> None:
-    out, found = _settings.path_of(settings, "out"), find_features(settings)
+    out = _settings.path_of(settings, "out")
+    found = find_features(settings)
     announce("the CPU, NumPy and float64, on stored features")
     ranking, sample = rank_store(found.stored)
     ranking_report(out / "report.html", sample, ranking, found.source)

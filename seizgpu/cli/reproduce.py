@@ -1,5 +1,6 @@
 """``seizgpu reproduce``."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,8 +14,8 @@ from seizgpu._papers import BONN_PAPERS, SCALP_PAPERS, Bonn, Study
 from seizgpu.cli import _settings
 from seizgpu.cli._features import with_bonn_by_default
 from seizgpu.data import Database, Recording
-from seizgpu.evaluation.reports import Report, cell_text, write_csv
 from seizgpu.kernels import backend_for
+from seizgpu.reports import Report, cell_text, write_csv
 
 
 def _with_seizures(database: Database, channels: list[str], failed: dict[str, str]) -> Iterator[Recording]:
@@ -29,29 +30,36 @@ def _with_seizures(database: Database, channels: list[str], failed: dict[str, st
 
 def _shown(results: pd.DataFrame) -> pd.DataFrame:
     def with_sd(value: float, sd: float) -> str:
-        return cell_text(value) + (f" ± {cell_text(sd)}" if sd == sd else "")
+        return cell_text(value) if math.isnan(sd) else f"{cell_text(value)} ± {cell_text(sd)}"
 
-    published, measured = (
-        list(map(with_sd, results[value], results[sd]))
-        for value, sd in (("published", "published_sd"), ("measured", "sd"))
-    )
+    published = list(map(with_sd, results["published"], results["published_sd"]))
+    measured = list(map(with_sd, results["measured"], results["sd"]))
     return pd.DataFrame(
         {"item": results["item"], "published": published, "measured": measured, "SD over": results["sd_over"]}
     )
 
 
+def _named_papers(chosen: str | list[str]) -> list[str]:
+    names = [*BONN_PAPERS, *SCALP_PAPERS]
+    if not isinstance(chosen, list):
+        check_option("paper", chosen, [*names, "all"])
+        return [chosen]
+    for paper in chosen:
+        check_option("paper", paper, names)
+    return chosen
+
+
 def run(settings: _settings.Settings) -> None:
-    out, chosen = _settings.path_of(settings, "out"), settings["paper"]
-    papers = chosen if isinstance(chosen, list) else [chosen]
-    for paper in papers if chosen != "all" else []:
-        check_option("paper", paper, [*BONN_PAPERS, *SCALP_PAPERS] + ["all"] * (paper is chosen))
+    out = _settings.path_of(settings, "out")
+    papers = _named_papers(settings["paper"])
     if settings["data"]["path"] is None and set(papers) & set(SCALP_PAPERS):
         raise ValueError(
             "ali2021 needs CHB-MIT, from https://physionet.org/content/chbmit/. Set data.path to its folder."
         )
-    device, database = resolve_device(settings["device"]), _settings.database(with_bonn_by_default(settings))
-    if chosen == "all":
-        papers = list(BONN_PAPERS if any(source._bonn_set for source in database) else SCALP_PAPERS)
+    device = resolve_device(settings["device"])
+    database = _settings.database(with_bonn_by_default(settings))
+    if papers == ["all"]:
+        papers = list(BONN_PAPERS if any(source.bonn_set for source in database) else SCALP_PAPERS)
     bonn = Bonn.read(database) if set(papers) & set(BONN_PAPERS) else None
 
     if bonn:
@@ -59,7 +67,9 @@ def run(settings: _settings.Settings) -> None:
         announce(
             f"{device_name(device)}, the {backend_for(settings['backend'], device)} backend and {precision}"
         )
-    report, tables, failed = Report("Published methods, reproduced"), [], dict[str, str]()
+    tables = []
+    failed: dict[str, str] = {}
+    report = Report("Published methods, reproduced")
     report.text(
         "Each method is run as its paper states it, and where the paper is silent our choice is given. "
         "No seed or split was chosen for its score."

@@ -1,7 +1,6 @@
 """``seizgpu train``."""
 
 import inspect
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,123 +11,118 @@ from seizgpu._messages import announce
 from seizgpu._metrics import METRICS
 from seizgpu.cli import _settings
 from seizgpu.cli._features import find_features
-from seizgpu.data import Baseline, WindowSet, load_examples
-from seizgpu.data.pipeline import check_room_for_windows, common_shape, store_bytes
-from seizgpu.data.store import MANIFEST
-from seizgpu.evaluation import Split, check_event_options, check_logger, train, trains_by_epochs
-from seizgpu.evaluation.reports import cell_text, summary_line
-from seizgpu.models import MODELS, FeaturePipeline, Hybrid, make_trainer
+from seizgpu.cli._model_inputs import INPUTS, ModelInputs
+from seizgpu.data import Baseline, load_examples
+from seizgpu.data.pipeline import common_shape
+from seizgpu.evaluation import Split, check_event_options, check_logger, train
+from seizgpu.models import MODELS, core_model, make_trainer
+from seizgpu.reports import cell_text, summary_line
 
 
 def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
+    """The model's name, and the arguments of its class."""
     options = dict(settings["model"])
     name = options.pop("name")
     check_option("model", name, MODELS)
     parameters = inspect.signature(MODELS[name]).parameters
     for key in options:
         check_option(f"{name} key", key, parameters)
-    return name, options | ({"seed": settings["seed"]} if "seed" in parameters else {})
+    if "seed" in parameters:
+        options["seed"] = settings["seed"]
+    return name, options
 
 
-def _model_maker(settings: _settings.Settings, name: str, options: dict[str, Any]) -> Callable[[], Any]:
-    device, selection = resolve_device(settings["device"]), settings["selection"]
-    if name == "hybrid":
-        if not _settings.was_given(settings, "pool"):
-            settings["pool"] = None  # A recipe's, which is for the classifiers.
-        if selection["method"] or settings["pool"] or not settings["scale"]:
-            raise ValueError(
-                "The hybrid scales and pools for itself, and selects nothing. "
-                "Leave out selection, pool and scale."
-            )
-        return lambda: Hybrid(**options).to(device)
-    steps = {"scale": settings["scale"], "selection": selection["method"], "keep": selection["keep"]}
-    return lambda: FeaturePipeline(MODELS[name](**options).to(device), **steps)
+def _baseline(settings: _settings.Settings) -> Baseline | None:
+    if settings["baseline"] is None:
+        return None
+    return Baseline(
+        seconds=settings["baseline"],
+        gap=settings["baseline_gap"],
+        hold=settings["baseline_hold"],
+        settling=settings["baseline_settling"],
+        absolute=settings["baseline_absolute"],
+    )
 
 
-def _check_trainer(settings: _settings.Settings, name: str, model: Any) -> None:
-    check_logger(settings["logger"])
-    if settings["trainer"] and not trains_by_epochs(model):
-        raise ValueError(f"{name} is fitted without a Trainer. The trainer keys are for mlp and hybrid.")
-    if settings["trainer"]:
-        make_trainer(getattr(model, "classifier", model), settings["trainer"], [])
+def _check_trainer(options: dict[str, Any], model: Any) -> None:
+    if not options:
+        return
+    if not model.iterative:
+        iterative = sorted(name for name, model_class in MODELS.items() if model_class.iterative)
+        raise ValueError(
+            f"{model.model_name} is fitted without a Trainer. "
+            f"The trainer keys are for {' and '.join(iterative)}."
+        )
+    make_trainer(model, options, [])
 
 
 def _refuse_early(
-    settings: _settings.Settings, name: str, store: Path, entries: list[dict[str, Any]]
+    settings: _settings.Settings, inputs: ModelInputs, store: Path, entries: list[dict[str, Any]]
 ) -> None:
-    """What would stop training only after all the features were computed."""
+    """Raise now what would otherwise stop training only after all the features were computed."""
     by_class = settings["data"]["classes"] is not None
     used = [entry for entry in entries if entry["rows"] and (entry["seizures"] is not None or by_class)]
     # Classes may leave out the recordings of another rate.
     if used and not by_class:
         common_shape(used)
-    if name == "hybrid":
-        features = len(_settings.extractor(settings).feature_names)
-        check_room_for_windows(
-            store, used, features * (1 + bool(settings["baseline"])), store_bytes(entries, features)
-        )
+    inputs.check_room(store, used, entries)
+
+
+def _print_summary(summary: dict[str, Any], out: Path) -> None:
+    metrics = ", ".join(f"{metric} {cell_text(summary[metric])}" for metric in METRICS)
+    print(f"{summary['model']}, {summary['split']}: {metrics}")
+    if "events" in summary:
+        print(summary_line(summary["events"]))
+    print(f"Model: {out / 'model.ckpt'}\nReport: {out / 'report.html'}")
 
 
 def run(settings: _settings.Settings) -> float:
-    out, split = _settings.path_of(settings, "out"), Split(**settings["split"])
+    # Every option is checked before the features are computed, since that can take hours.
+    out = _settings.path_of(settings, "out")
+    split = Split(**settings["split"])
     check_option("objective", settings["objective"], METRICS)
     check_event_options(settings["smoothing"], settings["false_alarms_per_day"])
-    baseline = None
-    if settings["baseline"] is not None:
-        baseline = Baseline(
-            seconds=settings["baseline"],
-            gap=settings["baseline_gap"],
-            hold=settings["baseline_hold"],
-            settling=settings["baseline_settling"],
-            absolute=settings["baseline_absolute"],
-        )
+    check_logger(settings["logger"])
+    baseline = _baseline(settings)
     name, options = _model_options(settings)
-    make_model = _model_maker(settings, name, options)
-    _check_trainer(settings, name, make_model())  # A wrong option should not wait for the features.
-    if name == "hybrid" and Path(str(settings["data"]["path"]), MANIFEST).expanduser().is_file():
-        raise ValueError(
-            "The hybrid needs the signals, which a feature store lacks. Set data.path to the recordings."
-        )
-    features = find_features(settings, partial(_refuse_early, settings, name))
+    model_class = MODELS[name]
     device = resolve_device(settings["device"])
-    precision = "float32" if name in ("mlp", "hybrid") else str(widest_float(device)).removeprefix("torch.")
+    inputs = INPUTS[model_class.input_kind](settings)
+
+    def make_model() -> Any:
+        return inputs.complete(model_class(**options).to(device))
+
+    _check_trainer(settings["trainer"], core_model(make_model()))
+
+    features = find_features(settings, partial(_refuse_early, settings, inputs))
+    precision = "float32" if model_class.iterative else str(widest_float(device)).removeprefix("torch.")
     announce(f"{device_name(device)}, the torch backend and {precision}, on stored features")
-    pool = ["mean"] if name == "hybrid" else settings["pool"]
     examples = load_examples(
         features.stored,
         classes=settings["data"]["classes"],
-        pool=pool,
+        pool=inputs.pool,
         example=settings["example"],
         baseline=baseline,
     )
-    windows = None
-    if name == "hybrid" and features.database is not None:
-        windows = WindowSet.from_database(
-            features.database, features.stored.folder, examples, progress=settings["progress"]
-        )
     summary = train(
         make_model,
         examples,
         out,
-        windows=windows,
+        windows=inputs.windows(features, examples),
         split=split,
+        seed=settings["seed"],
+        smoothing=settings["smoothing"],
+        false_alarms_per_day=settings["false_alarms_per_day"],
+        logger=settings["logger"],
+        trainer=settings["trainer"],
         about={
             "settings": options,
             "objective": settings["objective"],
             "overrides": settings.get("overrides", []),
         },
         title=features.source,
-        **{
-            key: settings[key]
-            for key in ("seed", "smoothing", "false_alarms_per_day", "logger", "trainer", "progress")
-        },
+        progress=settings["progress"],
     )
-    print(
-        f"{name}, {summary['split']}: "
-        + ", ".join(f"{metric} {cell_text(summary[metric])}" for metric in METRICS)
-    )
-    if "events" in summary:
-        print(summary_line(summary["events"]))
-    print(f"Model: {out / 'model.ckpt'}\nReport: {out / 'report.html'}")
+    _print_summary(summary, out)
     features.raise_failures()
     return summary[settings["objective"]]

@@ -48,13 +48,13 @@ class MissingChannelError(RecordingError):
 def describe(error: BaseException) -> str:
     """An error's cause on one line."""
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+        if error.filename:
+            return f"{error.strerror}: {error.filename}"
+        return error.strerror
     text = " ".join(str(error).split())
-    return (
-        text
-        if isinstance(error, ValueError | OSError) and text
-        else f"Cannot be read ({type(error).__name__}: {text})."
-    )
+    if isinstance(error, ValueError | OSError) and text:
+        return text
+    return f"Cannot be read ({type(error).__name__}: {text})."
 
 
 @contextmanager

@@ -12,8 +12,11 @@ from seizgpu._checks import check_flag, check_number, check_option
 Interval = tuple[float, float]
 # Microvolts in one of each unit, by lower-case spelling.
 MICROVOLTS = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
-# An option with this mark is in each recording's digest, so a store takes a change and computes again
-# what it touches. Every other option is one of the store's settings.
+# Marks a field that seizgpu's own packages share, and that the API reference leaves out.
+INTERNAL = {"internal": True}
+
+# A store accepts a change to an option with this mark, and writes again the recordings that it affects.
+# Every other option is one of the store's settings, which cannot change.
 _BY_RECORDING = {"by_recording": True}
 
 
@@ -67,6 +70,8 @@ class Recording:
         The annotation that gave `seizures`.
     seizure_names : list of str
         The events that were taken for seizures.
+    segment_is_window : bool
+        Each segment is one window unless a window's length is given, as with Bonn's records and epochs.
     """
 
     name: str = "recording"
@@ -83,10 +88,9 @@ class Recording:
     unit: str = "uV"
     labels_from: str | None = None
     seizure_names: list[str] = field(default_factory=list)
-    # The file's own annotation, until it has been weighed against those beside it.
-    _embedded: Any = field(default=None, repr=False)
-    # A Bonn record is one window unless the user says otherwise.
-    _one_window: bool = field(default=False, repr=False)
+    segment_is_window: bool = field(default=False, repr=False)
+    # Not public: a reader leaves the file's own annotation here, and `annotate` takes it away.
+    embedded_annotation: Any = field(default=None, repr=False, metadata=INTERNAL)
 
     @property
     def n_times(self) -> int:
@@ -162,14 +166,16 @@ class ReadOptions:
     annotation_times: str | None = field(default=None, metadata=_BY_RECORDING)
 
     def __post_init__(self) -> None:
-        for name in ("channels", "seizure_labels", "notch"):
-            if (value := getattr(self, name)) is not None:
-                items = np.atleast_1d(np.asarray(value, dtype=object)).tolist()
-                if not items or len(set(map(str, items))) < len(items):
-                    raise ValueError(f"{name} must list at least one value, and each once, got {value!r}.")
-                object.__setattr__(self, name, items if name == "notch" else [str(item) for item in items])
+        # The dataclass is frozen, so values are brought to one form through `object.__setattr__`.
+        for name in ("channels", "seizure_labels"):
+            if getattr(self, name) is not None:
+                items = _distinct_items(name, getattr(self, name))
+                object.__setattr__(self, name, [str(item) for item in items])
+        if self.notch is not None:
+            object.__setattr__(self, "notch", _distinct_items("notch", self.notch))
         if self.annotations is not None:
             object.__setattr__(self, "annotations", str(self.annotations))
+
         for name in ("sfreq", "resample"):
             if getattr(self, name) is not None:
                 check_number(f"data.{name}", getattr(self, name), above=0, most=1e6)
@@ -181,24 +187,41 @@ class ReadOptions:
         check_option("data.unannotated", self.unannotated, [None, "background"])
         check_option("data.annotation_times", self.annotation_times, [None, "elapsed", "clock"])
         check_flag("data.allow_truncated", self.allow_truncated)
-        for frequency in np.atleast_1d(np.asarray(self.notch or [], dtype=object)):
-            check_number("data.notch", frequency, least=2)
-        if self.bandpass is not None:
-            if np.asarray(self.bandpass, dtype=object).shape != (2,):
-                raise ValueError(f"data.bandpass must be [low,high] in Hz, got {self.bandpass!r}.")
-            low, high = self.bandpass
-            if low is not None:
-                check_number("the low edge of data.bandpass", low, least=0.01)
-            if high is not None:
-                check_number("the high edge of data.bandpass", high, above=low or 0)
-
-    def _by_recording(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.metadata}
-
-    def _for_the_store(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self) if not each.metadata}
+        _check_filters(self.bandpass, self.notch)
 
     @property
     def microvolts(self) -> float:
         """Microvolts in one `unit`."""
         return MICROVOLTS[(self.unit or "uV").lower()]
+
+
+def _distinct_items(name: str, value: Any) -> list[Any]:
+    """Return one value, or a sequence of them, as a list."""
+    items = np.atleast_1d(np.asarray(value, dtype=object)).tolist()
+    if not items or len(set(map(str, items))) < len(items):
+        raise ValueError(f"{name} must list at least one value, and each once, got {value!r}.")
+    return items
+
+
+def _check_filters(bandpass: Any, notches: Any) -> None:
+    for frequency in notches or []:
+        check_number("data.notch", frequency, least=2)
+    if bandpass is None:
+        return
+    if np.asarray(bandpass, dtype=object).shape != (2,):
+        raise ValueError(f"data.bandpass must be [low,high] in Hz, got {bandpass!r}.")
+    low, high = bandpass
+    if low is not None:
+        check_number("the low edge of data.bandpass", low, least=0.01)
+    if high is not None:
+        check_number("the high edge of data.bandpass", high, above=low or 0)
+
+
+def changeable_options(options: ReadOptions) -> dict[str, Any]:
+    """The options that may differ between the runs on one store."""
+    return {each.name: getattr(options, each.name) for each in fields(options) if each.metadata}
+
+
+def fixed_options(options: ReadOptions) -> dict[str, Any]:
+    """The options that are part of a store's settings."""
+    return {each.name: getattr(options, each.name) for each in fields(options) if not each.metadata}

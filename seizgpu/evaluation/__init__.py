@@ -1,26 +1,8 @@
-"""Splits, metrics, detection and event scoring."""
+"""Splits, cross-validation, training and ranking.
 
-import lazy_loader
+The names of `seizgpu.detection` can be imported here too.
+"""
 
-# Each name in __init__.pyi is imported at first use.
-__getattr__ = lazy_loader.attach_stub(__name__, __file__)[0]
-__all__ = [
-    "Comparison",
-    "Detections",
-    "EventRule",
-    "HeldOut",
-    "Scan",
-    "Split",
-    "classification_metrics",
-    "cross_validate",
-    "detect",
-    "rank_features",
-    "scan",
-    "scan_folder",
-    "score_events",
-    "train",
-]
+from seizgpu._doors import lazy_door
 
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_door(__name__, __file__)

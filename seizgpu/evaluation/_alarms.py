@@ -10,9 +10,8 @@ from scipy.stats import chi2
 
 from seizgpu._metrics import mean_and_sd
 from seizgpu.data import Examples, Interval
+from seizgpu.detection import Comparison, EventRule, joined_spans, score_events
 from seizgpu.evaluation._cross_validation import HeldOut
-from seizgpu.evaluation._event_rule import EventRule, joined_spans
-from seizgpu.evaluation._scoring import Comparison, score_events
 
 DAY = 86400
 # SzCORE's allowances before and after a seizure, and the distance within which alarms are one.
@@ -38,7 +37,7 @@ class Trace:
     rule: EventRule
 
     def __post_init__(self) -> None:
-        self._onset, self._end = self.rule._shares(self.start, self.window)
+        self._onset, self._end = self.rule.spans(self.start, self.window)
         self._background = np.ones(len(self.start), bool)
         for onset, end in self.seizures:
             self._background &= (self._end <= onset - _BEFORE) | (self._onset >= end + _AFTER)
@@ -52,7 +51,7 @@ class Trace:
         self.counts = np.array([self.count(THRESHOLDS[first]) for first in firsts])[same]
 
     def detections(self, threshold: float) -> list[Interval]:
-        return replace(self.rule, threshold=threshold)._events(self.start, self.smoothed, self.window)
+        return replace(self.rule, threshold=threshold).events(self.start, self.smoothed, self.window)
 
     def latencies(self, threshold: float) -> list[float]:
         """For each seizure that a detection overlaps and does not start too early for, its delay."""
@@ -78,9 +77,9 @@ def traces_of(held: HeldOut, examples: Examples, rule: EventRule) -> list[Trace]
         fold=held.fold, probability=held.probabilities[:, inputs.seizure_classes].sum(1)
     )
     for (fold, name), rows in table.groupby(["fold", "recording"]):
-        entry, start, patient = examples._recordings[name], rows["start"].to_numpy(), rows["patient"].iloc[0]
+        entry, start, patient = examples.recordings[name], rows["start"].to_numpy(), rows["patient"].iloc[0]
         smoothed, seizures = (
-            rule._smooth(start, rows["probability"].to_numpy()),
+            rule.smooth(start, rows["probability"].to_numpy()),
             [tuple(span) for span in entry["seizures"]],
         )
         owner = patient if isinstance(patient, str) else name

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from seizgpu.data import Examples
+from seizgpu.detection import EventRule
 from seizgpu.evaluation._alarms import Trace, background_days, event_scores, threshold_within, traces_of
 from seizgpu.evaluation._cross_validation import HeldOut
-from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.evaluation._splits import Fold, Split
 
 _INNER_FOLDS = 3
@@ -54,41 +54,59 @@ class Budget:
         return []
 
     def _threshold(self, traces: list[Trace]) -> float:
-        return (self.alarms is not None and threshold_within(self.alarms, traces)) or self.rule.threshold
+        if self.alarms is None:
+            return self.rule.threshold
+        fitted = threshold_within(self.alarms, traces)
+        return self.rule.threshold if fitted is None else fitted
+
+    def _traces_for_fold(
+        self, number: int, train: np.ndarray, traces: list[Trace], method: str
+    ) -> list[Trace]:
+        """The predictions from which a fold's threshold is set. None of them is of that fold."""
+        if method in ("kfold", "leave_one_patient_out"):
+            return [trace for trace in traces if trace.fold != number]
+        if method == "personal":
+            # Other patients' predictions, and this patient's earlier ones.
+            own = {trace.patient for trace in traces if trace.fold == number}
+            return [trace for trace in traces if trace.fold < number or trace.patient not in own]
+        return [] if self.alarms is None else self._inner_traces(train)
+
+    def _caution(self, traces: list[Trace], threshold: float) -> str | None:
+        """A warning if there is too little background to bear the budget out."""
+        one_per_recording = {trace.recording: trace for trace in traces}
+        days = background_days(list(one_per_recording.values()))
+        if self.alarms is None or self.alarms * days >= _FEWEST_ALARMS:
+            return None
+        effect = "so the threshold is rough" if days else f"so the threshold stays {threshold:g}"
+        caution = (
+            f"{24 * days:.2g} hours of held-out background are too little for a budget of "
+            f"{self.alarms:g} false alarms a day, {effect}."
+        )
+        if self.alarms:
+            caution += f" It takes about {24 * _FEWEST_ALARMS / self.alarms:.3g}."
+        return caution
 
     def settle(
         self, held: HeldOut | None, folds: list[Fold], method: str
     ) -> tuple[dict[str, float], dict[str, Any] | None]:
         """The rule for the checkpoint, and the figures by events."""
-        traces, scores = [] if held is None else traces_of(held, self.examples, self.rule), None
+        traces = [] if held is None else traces_of(held, self.examples, self.rule)
+        scores = None
         if traces:
-            thresholds = {}
-            for number, (train, _) in enumerate(folds):
-                if method in ("kfold", "leave_one_patient_out"):
-                    others = [trace for trace in traces if trace.fold != number]
-                elif method == "personal":
-                    # Other patients', and this one's past.
-                    own = {trace.patient for trace in traces if trace.fold == number}
-                    others = [trace for trace in traces if trace.fold < number or trace.patient not in own]
-                else:
-                    others = self._inner_traces(train) if self.alarms is not None else []
-                thresholds[number] = self._threshold(others)
+            thresholds = {
+                number: self._threshold(self._traces_for_fold(number, train, traces, method))
+                for number, (train, _) in enumerate(folds)
+            }
             scores = event_scores(traces, thresholds)
         elif self.alarms is not None:
             traces = self._inner_traces(np.arange(len(self.examples.y)))
-        threshold, days = (
-            self._threshold(traces),
-            background_days(list({trace.recording: trace for trace in traces}.values())),
-        )
-        caution = None
-        if self.alarms is not None and self.alarms * days < _FEWEST_ALARMS:
-            needed = f" It takes about {24 * _FEWEST_ALARMS / self.alarms:.3g}." if self.alarms else ""
-            effect = "so the threshold is rough" if days else f"so the threshold stays {threshold:g}"
-            caution = (
-                f"{24 * days:.2g} hours of held-out background are too little for a budget of "
-                f"{self.alarms:g} false alarms a day, {effect}.{needed}"
-            )
+
+        threshold = self._threshold(traces)
+        caution = self._caution(traces, threshold)
+        if caution is not None:
             warnings.warn(caution, stacklevel=3)
-        rule = {"hop": self.rule.hop, "smoothing": self.rule.smoothing, "threshold": threshold}
-        kept = {key: value for key, value in rule.items() if value is not None}
-        return kept, scores and {"budget": self.alarms, **kept, "caution": caution, **scores}
+        rule = {} if self.rule.hop is None else {"hop": self.rule.hop}
+        rule |= {"smoothing": self.rule.smoothing, "threshold": threshold}
+        if scores is None:
+            return rule, None
+        return rule, {"budget": self.alarms, **rule, "caution": caution, **scores}

@@ -32,12 +32,11 @@ class HeldOut:
 
     def metrics_by(self, keys: np.ndarray, *, positive: int = 1) -> dict[Any, dict[str, float]]:
         """The metrics for each distinct value of `keys`, such as ``self.fold``."""
-        return {
-            key: classification_metrics(
-                self.y[keys == key], self.probabilities[keys == key], positive=positive
-            )
-            for key in np.unique(keys).tolist()
-        }
+        metrics = {}
+        for key in np.unique(keys).tolist():
+            own = keys == key
+            metrics[key] = classification_metrics(self.y[own], self.probabilities[own], positive=positive)
+        return metrics
 
 
 def cross_validate(
@@ -72,7 +71,7 @@ def cross_validate(
     y = np.asarray(y)
     units = np.arange(len(y)) if groups is None else np.asarray(groups)
 
-    def fit(number: int, train: np.ndarray) -> Any:
+    def fit(train: np.ndarray) -> Any:
         return make_model().fit(
             x[train], y[train], groups=units[train], n_classes=int(y.max()) + 1, **fit_options
         )
@@ -81,17 +80,18 @@ def cross_validate(
 
 
 def predict_folds(
-    fit: Callable[[int, np.ndarray], Any], x: Any, y: np.ndarray, folds: Iterable[Fold], groups: np.ndarray
+    fit: Callable[[np.ndarray], Any], x: Any, y: np.ndarray, folds: Iterable[Fold], groups: np.ndarray
 ) -> HeldOut:
-    """Predict each fold's test part by the model from ``fit(number, train)``."""
+    """Predict each fold's test part by the model from ``fit(train)``."""
     parts = []
     for number, (train, test) in enumerate(folds):
         if np.isin(groups[test], groups[train]).any():
             raise ValueError(
                 f"Fold {number} has an example or a group on both sides. Make the folds with Split."
             )
-        probabilities = fit(number, train).predict_proba(x[test]).cpu().numpy().astype(np.float64)
+        probabilities = fit(train).predict_proba(x[test]).cpu().numpy().astype(np.float64)
         parts.append((test, np.full(len(test), number), y[test], probabilities))
     if not parts:
         raise ValueError("There are no folds to evaluate.")
-    return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
+    example, fold, truth, probabilities = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return HeldOut(example, fold, truth, probabilities)

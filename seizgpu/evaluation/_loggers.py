@@ -36,6 +36,7 @@ def logging_to(kind: str | None, out: Path, fit: str) -> Iterator[Any]:
         finally:
             wandb.finish()
     else:
-        logger = (loggers.CSVLogger if kind == "csv" else loggers.TensorBoardLogger)(out / "logs", fit)
+        logger_class = loggers.CSVLogger if kind == "csv" else loggers.TensorBoardLogger
+        logger = logger_class(out / "logs", fit)
         yield logger
         logger.finalize("success")

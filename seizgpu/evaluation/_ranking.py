@@ -1,7 +1,7 @@
 """How well each single feature tells seizures apart."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,26 +13,51 @@ from seizgpu.data.store import INDEX_COLUMNS
 
 # Rows of each class that are kept for drawing.
 _MOST_DRAWN = 100_000
+
+
 # For each scope its groups' names, and each row's place among them or -1.
-_Scopes = dict[str, tuple[Sequence[str], np.ndarray]]
+class _Scope(NamedTuple):
+    """A way to divide the rows, such as by channel: the groups' names, and each row's group or -1."""
+
+    names: Sequence[str]
+    group_of_row: np.ndarray
+
+
+class _Group(NamedTuple):
+    scope: str
+    name: str
+    rows: np.ndarray | slice
 
 
 def _scores(values: np.ndarray, seizure: np.ndarray) -> dict[str, Any]:
-    if not (finite := np.isfinite(values)).all():
-        values, seizure = values[finite], seizure[finite]
+    finite = np.isfinite(values)
+    if not finite.all():
+        values = values[finite]
+        seizure = seizure[finite]
     area = auc(values, seizure)
-    scores: dict[str, Any] = {
-        "auc": max(area, 1 - area),
-        "direction": "" if np.isnan(area) else "higher" if area >= 0.5 else "lower",
-    }
+    scores: dict[str, Any] = {"auc": max(area, 1 - area), "direction": ""}
+    if not np.isnan(area):
+        scores["direction"] = "higher" if area >= 0.5 else "lower"
     for name, members in (("seizure", seizure), ("background", ~seizure)):
         mean, sd = mean_and_sd(values[members])
         scores |= {f"mean_{name}": mean, f"sd_{name}": sd, f"n_{name}": int(members.sum())}
     return scores
 
 
+def _groups_of(title: str, scope: _Scope) -> list[_Group]:
+    """The scope's groups that have rows, sorted by name."""
+    # One sort finds the rows of all groups. The smallest integer type keeps a large store's index in memory.
+    order = np.argsort(scope.group_of_row, kind="stable").astype(np.min_scalar_type(len(scope.group_of_row)))
+    sizes = np.bincount(scope.group_of_row + 1, minlength=len(scope.names) + 1)
+    _without_group, *rows_by_group = np.split(order, np.cumsum(sizes)[:-1])
+    groups = [
+        _Group(title, name, rows) for name, rows in zip(scope.names, rows_by_group, strict=True) if len(rows)
+    ]
+    return sorted(groups, key=lambda group: group.name)
+
+
 def _rank(
-    names: list[str], column: Callable[[str], np.ndarray], seizure: np.ndarray, scopes: _Scopes
+    features: list[str], column: Callable[[str], np.ndarray], seizure: np.ndarray, scopes: dict[str, _Scope]
 ) -> pd.DataFrame:
     """Score one feature at a time, so that only its `column` is in memory."""
     if seizure.all() or not seizure.any():
@@ -40,57 +65,68 @@ def _rank(
             "Ranking needs annotated windows with and without seizures. "
             "Check the annotations, or set data.annotations."
         )
-    groups: list[tuple[str, str, Any]] = [("overall", "all", slice(None))]
-    for scope, (labels, codes) in scopes.items():
-        order = np.argsort(codes, kind="stable").astype(np.min_scalar_type(len(codes)))
-        parts = np.split(order, np.cumsum(np.bincount(codes + 1, minlength=len(labels) + 1)))[1:]
-        groups += sorted(
-            (scope, label, rows) for label, rows in zip(labels, parts, strict=False) if len(rows)
-        )
-    table: list[list[dict[str, Any]]] = [[] for _ in groups]
-    for name in names:
-        values = column(name)
-        for scored, (scope, group, rows) in zip(table, groups, strict=True):
-            scored.append(
-                {"scope": scope, "group": group, "feature": name, **_scores(values[rows], seizure[rows])}
-            )
-    return pd.DataFrame(
-        [row for scored in table for row in sorted(scored, key=lambda row: -np.nan_to_num(row["auc"]))]
-    )
+    groups = [_Group("overall", "all", slice(None))]
+    for title, scope in scopes.items():
+        groups += _groups_of(title, scope)
+    lines_by_group: list[list[dict[str, Any]]] = [[] for _ in groups]
+    for feature in features:
+        values = column(feature)
+        for lines, group in zip(lines_by_group, groups, strict=True):
+            scores = _scores(values[group.rows], seizure[group.rows])
+            lines.append({"scope": group.scope, "group": group.name, "feature": feature, **scores})
+    table = []
+    for lines in lines_by_group:
+        table += sorted(lines, key=lambda line: -np.nan_to_num(line["auc"]))
+    return pd.DataFrame(table)
+
+
+def _labelled_rows(stored: StoredFeatures) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, _Scope]]:
+    """Which windows of each recording have a label; and for all their rows, the label and the scopes."""
+    channel_numbers: dict[str, int] = {}
+    patient_numbers: dict[str, int] = {}
+    labelled_windows = {}
+    seizure = [np.empty(0, bool)]
+    channel_of_row = [np.empty(0, np.int32)]
+    patient_of_row = [np.empty(0, np.int32)]
+    for name, entry in stored.entries.items():
+        rows = stored.rows(name, [])
+        labelled_windows[name] = rows.label >= 0
+        labels = rows.label[labelled_windows[name]]
+        channels = [
+            channel_numbers.setdefault(channel, len(channel_numbers)) for channel in entry["channels"]
+        ]
+        patient = patient_of(rows.subject)
+        patient_number = -1 if patient is None else patient_numbers.setdefault(patient, len(patient_numbers))
+        seizure.append(np.repeat(labels == 1, len(channels)))
+        channel_of_row.append(np.tile(np.array(channels, np.int32), len(labels)))
+        patient_of_row.append(np.full(len(labels) * len(channels), patient_number, np.int32))
+    scopes = {
+        "channel": _Scope(list(channel_numbers), np.concatenate(channel_of_row)),
+        "patient": _Scope(list(patient_numbers), np.concatenate(patient_of_row)),
+    }
+    return labelled_windows, np.concatenate(seizure), scopes
 
 
 def rank_store(stored: StoredFeatures) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`rank_features` of a store too large for memory, and a sample of its labelled rows for drawing."""
-    channels, patients, labelled = dict[str, int](), dict[str, int](), {}
-    parts = [(np.empty(0, bool), np.empty(0, np.int32), np.empty(0, np.int32))]
-    for name, entry in stored.entries.items():
-        rows = stored.rows(name, [])
-        labelled[name], patient = rows.label >= 0, patient_of(rows.subject)
-        own = np.array(
-            [channels.setdefault(channel, len(channels)) for channel in entry["channels"]], np.int32
-        )
-        codes = np.tile(own, labelled[name].sum())
-        number = -1 if patient is None else patients.setdefault(patient, len(patients))
-        parts.append(
-            (np.repeat(rows.label[labelled[name]] == 1, len(own)), codes, np.full_like(codes, number))
-        )
-    seizure, by_channel, by_patient = map(np.concatenate, zip(*parts, strict=True))
-    del parts
-    drawn = np.concatenate(
-        [rows[:: len(rows) // _MOST_DRAWN + 1] for rows in map(np.flatnonzero, (seizure, ~seizure))]
-    )
+    labelled_windows, seizure, scopes = _labelled_rows(stored)
+    rows_by_class = [np.flatnonzero(seizure), np.flatnonzero(~seizure)]
+    drawn = np.concatenate([rows[:: len(rows) // _MOST_DRAWN + 1] for rows in rows_by_class])
+    del rows_by_class
     sample = {"label": seizure[drawn].astype(int)}
 
     def column(feature: str) -> np.ndarray:
-        values, top = np.empty(len(seizure)), 0
-        for name, kept in labelled.items():
-            own = stored.rows(name, [feature]).values[kept].ravel()
-            values[top : top + len(own)], top = own, top + len(own)
+        values = np.empty(len(seizure))
+        top = 0
+        for name, windows in labelled_windows.items():
+            own = stored.rows(name, [feature]).values[windows].ravel()
+            values[top : top + len(own)] = own
+            top += len(own)
         sample[feature] = values[drawn]
         return values
 
-    scopes: _Scopes = {"channel": (list(channels), by_channel), "patient": (list(patients), by_patient)}
-    return _rank(stored.feature_names, column, seizure, scopes), pd.DataFrame(sample)
+    ranking = _rank(stored.feature_names, column, seizure, scopes)
+    return ranking, pd.DataFrame(sample)
 
 
 def rank_features(features: pd.DataFrame) -> pd.DataFrame:
@@ -110,9 +146,10 @@ def rank_features(features: pd.DataFrame) -> pd.DataFrame:
     """
     labelled = features[features["label"].notna()]
     keys = {"channel": labelled["channel"], "patient": labelled["subject"].astype(object).map(patient_of)}
-    return _rank(
-        [name for name in labelled.columns if name not in INDEX_COLUMNS],
-        lambda name: labelled[name].to_numpy(),
-        labelled["label"].to_numpy(int) == 1,
-        {scope: values.factorize()[::-1] for scope, values in keys.items()},
-    )
+    scopes = {}
+    for title, values in keys.items():
+        group_of_row, groups = values.factorize()
+        scopes[title] = _Scope(groups, group_of_row)
+    names = [name for name in labelled.columns if name not in INDEX_COLUMNS]
+    seizure = labelled["label"].to_numpy(int) == 1
+    return _rank(names, lambda name: labelled[name].to_numpy(), seizure, scopes)

@@ -25,16 +25,18 @@ _USUAL_FOLDS = 10
 
 def _in_time_order(index: pd.DataFrame) -> list[str]:
     """One patient's recordings by their dates; by their names where dates are missing or clash."""
-    names = sorted(
-        set(index["recording"]), key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
-    )
+
+    def with_padded_numbers(name: str) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+
+    by_name = sorted(set(index["recording"]), key=with_padded_numbers)
     if "began" not in index or index["began"].isna().any():
-        return names
-    spans = (
-        index.groupby("recording").agg(began=("began", "first"), length=("start", "max")).sort_values("began")
-    )
-    spaces = spans["began"].diff().dt.total_seconds().to_numpy()[1:]
-    return list(spans.index) if (spaces > spans["length"].to_numpy()[:-1]).all() else names
+        return by_name
+    by_date = index.groupby("recording").agg(began=("began", "first"), length=("start", "max"))
+    by_date = by_date.sort_values("began")
+    seconds_to_next = by_date["began"].diff().dt.total_seconds().to_numpy()[1:]
+    follow_one_another = (seconds_to_next > by_date["length"].to_numpy()[:-1]).all()
+    return list(by_date.index) if follow_one_another else by_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,85 +78,75 @@ class Split:
             )
 
     def _by_patient(self, index: pd.DataFrame) -> bool:
-        return (
-            self.method != "personal" and self.group != "recording" and bool(index["patient"].notna().any())
-        )
+        if self.method == "personal" or self.group == "recording":
+            return False
+        return bool(index["patient"].notna().any())
 
     def groups(self, index: pd.DataFrame) -> np.ndarray:
         """Each example's group number, from the columns ``patient`` and ``recording``."""
-        if (self.group == "patient" or self.method in ("leave_one_patient_out", "personal")) and index[
-            "patient"
-        ].isna().any():
+        needs_patients = self.group == "patient" or self.method in ("leave_one_patient_out", "personal")
+        if needs_patients and index["patient"].isna().any():
             raise ValueError(
                 "Not every recording's patient is known. "
                 "Set data.subject, or use split.method=kfold split.group=recording."
             )
         return group_numbers(index, self._by_patient(index))
 
+    def _too_few_groups(self, index: pd.DataFrame, n_groups: int) -> ValueError:
+        by_patient = self._by_patient(index)
+        cures = []
+        if n_groups > 1:
+            cures.append(f"split.folds={n_groups}")
+        if by_patient and index["recording"].nunique() > n_groups:
+            cures.append("split.group=recording, which tests on patients seen in training")
+        cures.append("split.method=none to fit without evaluating")
+        unit = "patient" if by_patient else "recording"
+        return ValueError(f"Too few groups to split: {n_groups} {unit}(s). Use {', or '.join(cures)}.")
+
     def resolved(self, index: pd.DataFrame) -> "Split":
         """This split with "auto" and the number of folds settled for these examples."""
-        count, by_patient, method = len(set(self.groups(index))), self._by_patient(index), self.method
-        if method == "auto":
-            few = by_patient and index["patient"].notna().all() and count <= _MOST_PATIENTS_LEFT_OUT
-            method = "leave_one_patient_out" if few and self.folds is None else "kfold"
-        folds = count if method == "leave_one_patient_out" else self.folds or min(_USUAL_FOLDS, count)
-        if method != "none" and count < (max(folds, 2) if method == "kfold" else 2):
-            cures = [f"split.folds={count}"] * (count > 1)
-            if by_patient and index["recording"].nunique() > count:
-                cures.append("split.group=recording, which tests on patients seen in training")
-            cures.append("split.method=none to fit without evaluating")
-            raise ValueError(
-                f"Too few groups to split: {count} {'patient' if by_patient else 'recording'}(s). "
-                f"Use {', or '.join(cures)}."
-            )
-        group = (
-            "patient"
-            if by_patient and index["patient"].notna().all()
-            else "auto"
-            if by_patient
-            else "recording"
-        )
-        return Split(
-            method=method, group=group, folds=max(folds, 2), test_size=self.test_size, repeats=self.repeats
-        )
+        n_groups = len(set(self.groups(index)))
+        if not self._by_patient(index):
+            group = "recording"
+        elif index["patient"].notna().all():
+            group = "patient"
+        else:
+            group = "auto"
 
-    def _held_groups(self, y: np.ndarray, groups: np.ndarray, seed: int) -> Iterator[np.ndarray]:
-        table = np.zeros((groups.max() + 1, y.max() + 1), np.int64)
-        np.add.at(table, (groups, y), 1)
-        # A group's kind is the rarest class that it holds.
-        kinds = np.where(table > 0, table.sum(0), np.inf).argmin(1)
-        sizes = np.unique(kinds, return_counts=True)[1]
-        if self.method == "leave_one_patient_out":
-            yield from np.arange(len(kinds))[:, None]
-        elif self.method == "kfold" and ((table > 0).sum(1) > 1).any() and self.folds != len(kinds):
-            mixed = StratifiedGroupKFold(self.folds, shuffle=True, random_state=seed)
-            yield from (groups[test] for _, test in mixed.split(y, y, groups) if len(test))
-        elif self.method == "kfold":
-            splitter = (StratifiedKFold if sizes.max() >= self.folds else KFold)(
-                self.folds, shuffle=True, random_state=seed
-            )
-            yield from (test for _, test in splitter.split(kinds, kinds))
-        elif self.method != "none":
-            held = int(np.clip(round(self.test_size * len(kinds)), 1, len(kinds) - 1))
-            stratify = sizes.min() > 1 and len(sizes) <= min(held, len(kinds) - held)
-            repeats = self.repeats if self.method == "repeated_holdout" else 1
-            splitter = (StratifiedShuffleSplit if stratify else ShuffleSplit)(
-                repeats, test_size=held, random_state=seed
-            )
-            yield from (test for _, test in splitter.split(kinds, kinds))
+        method = self.method
+        if method == "auto":
+            has_few_patients = group == "patient" and n_groups <= _MOST_PATIENTS_LEFT_OUT
+            method = "leave_one_patient_out" if has_few_patients and self.folds is None else "kfold"
+        if method == "leave_one_patient_out":
+            folds = max(n_groups, 2)
+        else:
+            folds = max(self.folds or min(_USUAL_FOLDS, n_groups), 2)
+
+        fewest_groups = folds if method == "kfold" else 2
+        if method != "none" and n_groups < fewest_groups:
+            raise self._too_few_groups(index, n_groups)
+        return Split(method=method, group=group, folds=folds, test_size=self.test_size, repeats=self.repeats)
 
     def _personal_folds(self, y: np.ndarray, index: pd.DataFrame, groups: np.ndarray) -> Iterator[Fold]:
-        recordings = index.groupby("recording").indices
+        examples_of = index.groupby("recording").indices
         for _, own in index.groupby("patient"):
-            parts = [recordings[name] for name in _in_time_order(own)]
-            first = next(
-                (n for n in range(1, len(parts)) if len(np.unique(y[np.concatenate(parts[:n])])) > 1),
-                len(parts),
-            )
-            steps = min(self.folds or _USUAL_FOLDS, len(parts) - first)
-            for block in np.array_split(np.arange(first, len(parts)), steps) if steps else ():
-                train, test = np.concatenate(parts[: block[0]]), np.concatenate([parts[n] for n in block])
-                if len(test := test[~np.isin(groups[test], groups[train])]):
+            recordings = [examples_of[name] for name in _in_time_order(own)]
+            # Testing begins once the recordings before it hold both classes.
+            first_tested = 1
+            while (
+                first_tested < len(recordings)
+                and len(np.unique(y[np.concatenate(recordings[:first_tested])])) < 2
+            ):
+                first_tested += 1
+            tested = np.arange(first_tested, len(recordings))
+            if not len(tested):
+                continue
+            for block in np.array_split(tested, min(self.folds or _USUAL_FOLDS, len(tested))):
+                train = np.concatenate(recordings[: block[0]])
+                test = np.concatenate([recordings[number] for number in block])
+                # A copy of a training recording is not tested.
+                test = test[~np.isin(groups[test], groups[train])]
+                if len(test):
                     yield np.sort(train), np.sort(test)
 
     def make(self, y: np.ndarray, index: pd.DataFrame | None = None, *, seed: int = 0) -> list[Fold]:
@@ -177,14 +169,16 @@ class Split:
         y = np.asarray(y)
         if index is None:
             index = pd.DataFrame({"patient": None, "recording": np.arange(len(y))})
-        groups, folds = self.groups(index), []
+        groups = self.groups(index)
         if self.method == "personal":
-            if not (folds := list(self._personal_folds(y, index, groups))):
+            folds = list(self._personal_folds(y, index, groups))
+            if not folds:
                 raise ValueError(
                     "No patient has a recording that follows one with a seizure. Use another split.method."
                 )
             return folds
-        for held in self.resolved(index)._held_groups(y, groups, seed):
+        folds = []
+        for held in _held_groups(self.resolved(index), y, groups, seed):
             test = np.isin(groups, held)
             if len(np.unique(y[~test])) < 2:
                 raise ValueError(
@@ -194,3 +188,32 @@ class Split:
                 )
             folds.append((np.flatnonzero(~test), np.flatnonzero(test)))
         return folds
+
+
+def _held_groups(split: Split, y: np.ndarray, groups: np.ndarray, seed: int) -> list[np.ndarray]:
+    """The groups that each fold tests on. `split` is resolved."""
+    counts = np.zeros((groups.max() + 1, y.max() + 1), np.int64)
+    np.add.at(counts, (groups, y), 1)
+    n_groups = len(counts)
+    # Groups are stratified by their kind, which is the rarest class that they hold.
+    kinds = np.where(counts > 0, counts.sum(0), np.inf).argmin(1)
+    _, n_groups_by_kind = np.unique(kinds, return_counts=True)
+    has_mixed_groups = ((counts > 0).sum(1) > 1).any()
+
+    if split.method == "none":
+        return []
+    if split.method == "leave_one_patient_out":
+        return list(np.arange(n_groups)[:, None])
+    if split.method == "kfold" and has_mixed_groups and split.folds != n_groups:
+        splitter = StratifiedGroupKFold(split.folds, shuffle=True, random_state=seed)
+        return [groups[test] for _, test in splitter.split(y, y, groups) if len(test)]
+    if split.method == "kfold":
+        splitter_class = StratifiedKFold if n_groups_by_kind.max() >= split.folds else KFold
+        splitter = splitter_class(split.folds, shuffle=True, random_state=seed)
+    else:
+        n_held = int(np.clip(round(split.test_size * n_groups), 1, n_groups - 1))
+        can_stratify = n_groups_by_kind.min() > 1 and len(n_groups_by_kind) <= min(n_held, n_groups - n_held)
+        splitter_class = StratifiedShuffleSplit if can_stratify else ShuffleSplit
+        repeats = split.repeats if split.method == "repeated_holdout" else 1
+        splitter = splitter_class(repeats, test_size=n_held, random_state=seed)
+    return [test for _, test in splitter.split(kinds, kinds)]

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Mapping
-from itertools import count
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +14,29 @@ from seizgpu._checks import check_number
 from seizgpu._files import PathLike, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Examples, WindowSet
+from seizgpu.detection import EventRule
 from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
-from seizgpu.evaluation._event_rule import EventRule
 from seizgpu.evaluation._loggers import check_logger, logging_to
 from seizgpu.evaluation._splits import Fold, Split
-from seizgpu.evaluation.reports import training_report, write_parquet
-from seizgpu.models import Hybrid, Predictor, described
+from seizgpu.models import Predictor, core_model, described, select_by_variance
+from seizgpu.reports import N_FEATURES_DRAWN, training_report, write_parquet
 
 
 def _describe(split: Split) -> str:
+    if split.method == "none":
+        return "no evaluation"
+    if split.method == "personal":
+        return "training on each patient's earlier recordings and testing on later ones"
+    if split.method == "leave_one_patient_out":
+        return f"leaving out each of {split.folds} patients"
     how = {
         "kfold": f"{split.folds}-fold cross-validation",
         "holdout": f"a holdout of {split.test_size:.0%}",
         "repeated_holdout": f"{split.repeats} holdouts of {split.test_size:.0%}",
     }
-    if split.method == "personal":
-        return "training on each patient's earlier recordings and testing on later ones"
-    if split.method in how:
-        group = "patient or recording" if split.group == "auto" else split.group
-        return f"{how[split.method]} grouped by {group}"
-    return "no evaluation" if split.method == "none" else f"leaving out each of {split.folds} patients"
+    group = "patient or recording" if split.group == "auto" else split.group
+    return f"{how[split.method]} grouped by {group}"
 
 
 def _scores(held: HeldOut | None, examples: Examples, positive: int) -> dict[str, Any]:
@@ -78,8 +80,68 @@ def check_event_options(smoothing: float | None, false_alarms_per_day: float | N
             check_number(name, value, least=0)
 
 
-def trains_by_epochs(model: Any) -> bool:
-    return isinstance(model, Hybrid) or getattr(model, "classifier", model).iterative
+@dataclass
+class _Fitter:
+    """Fits a run's models, and keeps each fit's learning curve. The fields are those of `train`."""
+
+    make_model: Callable[[], Any]
+    examples: Examples
+    windows: WindowSet | None
+    groups: np.ndarray
+    folder: Path
+    logger: str | None
+    trainer: Mapping[str, Any]
+    progress: bool
+    curves: dict[str, list[dict[str, float]]] = field(default_factory=dict)
+    n_folds_fitted: int = 0
+
+    def fit(self, name: str, rows: np.ndarray | slice) -> Any:
+        """Fit a new model on some of the examples. `name` is that of its log and its curve."""
+        model = self.make_model()
+        x = self.examples.training_x() if self.windows is None else self.windows
+        y = self.examples.y
+        options: dict[str, Any] = {
+            "groups": self.groups[rows],
+            "n_classes": len(self.examples.inputs.classes),
+        }
+        if not core_model(model).iterative:
+            return model.fit(x[rows], y[rows], **options)
+        if self.windows is not None:
+            options["resume"] = self.folder / "_resume"
+        with logging_to(self.logger, self.folder, name) as logger:
+            model.fit(x[rows], y[rows], **options, trainer={"logger": logger, **self.trainer})
+        self.curves[name] = model.history
+        return model
+
+    def _fit_fold(self, rows: np.ndarray) -> Any:
+        name = f"fold{self.n_folds_fitted}"
+        self.n_folds_fitted += 1
+        return self.fit(name, rows)
+
+    def predict(self, folds: list[Fold], groups: np.ndarray | None = None) -> HeldOut:
+        """Cross-validate on any folds. With `groups`, a fold that splits one is refused."""
+        x = self.examples.x if self.windows is None else self.windows
+        if groups is None:
+            groups = np.arange(len(self.examples.y))
+        shown = tqdm(folds, desc="folds", disable=not self.progress, delay=2)
+        return predict_folds(self._fit_fold, x, self.examples.y, shown, groups)
+
+
+def _write_report(
+    path: Path, fitter: _Fitter, held: HeldOut | None, summary: dict[str, Any], positive: int, title: str
+) -> None:
+    examples = fitter.examples
+    best_columns = select_by_variance(examples.x, examples.y, min(N_FEATURES_DRAWN, examples.x.shape[1]))
+    training_report(
+        path,
+        examples,
+        summary,
+        title=title,
+        predictions=None if held is None else (held.y, held.probabilities),
+        positive=positive,
+        curves=fitter.curves,
+        drawn_columns=best_columns,
+    )
 
 
 def train(
@@ -132,68 +194,47 @@ def train(
         The content of ``metrics.json``.
     """
     check_logger(logger)
-    folder, split, inputs, y = Path(out).expanduser(), split or Split(), examples.inputs, examples.y
-    x: Any = examples.x if windows is None else windows
-    taught: Any = examples._to_fit() if windows is None else windows
-    groups, folds = split.groups(examples.index), split.make(y, examples.index, seed=seed)
+    check_event_options(smoothing, false_alarms_per_day)
+    folder = Path(out).expanduser()
+    inputs = examples.inputs
+    split = split or Split()
+    groups = split.groups(examples.index)
+    folds = split.make(examples.y, examples.index, seed=seed)
+    split = split.resolved(examples.index)
     positive = inputs.seizure_classes[0] if inputs.seizure_classes else len(inputs.classes) - 1
     folder.mkdir(parents=True, exist_ok=True)
-    curves: dict[str, list[dict[str, float]]] = {}
 
-    def fit(name: str, rows: Any) -> Any:
-        model, options = (
-            make_model(),
-            dict[str, Any]({"groups": groups[rows], "n_classes": len(inputs.classes)}),
-        )
-        if not trains_by_epochs(model):
-            return model.fit(taught[rows], y[rows], **options)
-        options |= {} if windows is None else {"resume": folder / "_resume"}
-        with logging_to(logger, folder, name) as log:
-            curves[name] = model.fit(
-                taught[rows], y[rows], **options, trainer={"logger": log, **(trainer or {})}
-            ).history
-        return model
-
-    numbers = count()
-
-    def predict(some: list[Fold]) -> HeldOut:
-        bar = tqdm(some, desc="folds", disable=not progress, delay=2)
-        return predict_folds(
-            lambda _, rows: fit(f"fold{next(numbers)}", rows),
-            x,
-            y,
-            bar,
-            groups if some is folds else np.arange(len(y)),
-        )
-
-    budget, method = None, split.resolved(examples.index).method
+    fitter = _Fitter(make_model, examples, windows, groups, folder, logger, trainer or {}, progress)
+    budget = None
     if smoothing is not None or false_alarms_per_day is not None:
-        check_event_options(smoothing, false_alarms_per_day)
         rule = EventRule(hop=inputs.hop, smoothing=EventRule.smoothing if smoothing is None else smoothing)
-        budget = Budget(examples, rule, false_alarms_per_day, predict, seed)
-    held = predict(folds) if folds else None
-    kept_rule, events = budget.settle(held, folds, method) if budget else ({}, None)
-    model = fit("final", slice(None))
+        budget = Budget(examples, rule, false_alarms_per_day, fitter.predict, seed)
+    held = fitter.predict(folds, groups) if folds else None
+    summary = _scores(held, examples, positive)
+    settled_rule: dict[str, float] = {}
+    if budget is not None:
+        settled_rule, events = budget.settle(held, folds, split.method)
+        if events is not None:
+            summary["events"] = events
+    model = fitter.fit("final", slice(None))
 
-    summary = {
-        **_scores(held, examples, positive),
-        **({"events": events} if events else {}),
+    description = described(core_model(model))
+    summary |= {
         "classes": inputs.classes,
-        "split": _describe(split.resolved(examples.index)),
+        "split": _describe(split),
         "seed": seed,
-        **{
-            "model": (own := described(getattr(model, "classifier", model)))["model"],
-            "settings": own["hyper_parameters"],
-        },
+        "model": description["model"],
+        "settings": description["hyper_parameters"],
         **(about or {}),
     }
     with logging_to(logger, folder, "summary") as log:
         if log:
             log.log_hyperparams({"model": summary["model"], **summary["settings"]})
             log.log_metrics({name: summary[name] for name in METRICS}, step=0)
-    # The report is the likeliest to fail, and then earlier results stand.
-    training_report(folder / "report.html", examples, held, summary, positive, title, curves)
-    Predictor(model, inputs, rule=kept_rule).save(folder / "model.ckpt")
+
+    # The report is written first. It is the likeliest to fail, and an earlier run's results then stay whole.
+    _write_report(folder / "report.html", fitter, held, summary, positive, title)
+    Predictor(model, inputs, rule=settled_rule).save(folder / "model.ckpt")
     if held is None:
         (folder / "predictions.parquet").unlink(missing_ok=True)
     else:

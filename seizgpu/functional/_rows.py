@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import ops, summarise, walks_sorted_rows
+from seizgpu.kernels import ops, summarise, sums_in_one_pass, walks_sorted_rows
 
 Value = TypeVar("Value")
 
@@ -109,7 +109,13 @@ class Rows:
     @property
     def scaled_sd(self) -> Tensor:
         """Population SD of `scaled`."""
-        return self.once("sd", lambda: summarise("deviation", self.x, self.gain, backend=self.backend))
+        if sums_in_one_pass(self.backend, self.x.device):
+            return self.once("sd", lambda: summarise("deviation", self.x, self.gain, backend=self.backend))
+        return self.once("sd", lambda: summarise("deviation", self.scaled, None, backend=self.backend))
+
+    @property
+    def span_if_useful(self) -> Tensor | None:
+        return None if sums_in_one_pass(self.backend, self.x.device) else self.span
 
     @property
     def moments(self) -> Moments:

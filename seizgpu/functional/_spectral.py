@@ -44,7 +44,8 @@ class SpectralEntropy(Feature):
 
     def compute(self, rows: Rows) -> Tensor:
         if self.method == "fft" and not (rows.x.requires_grad and torch.is_grad_enabled()):
-            bits, bins = ops.periodogram_entropy(rows.x.detach(), rows.backend), rows.time // 2 + 1
+            bits = ops.periodogram_entropy(rows.x.detach(), rows.span_if_useful, rows.backend)
+            bins = rows.time // 2 + 1
         else:
             bits, bins = self._differentiable_entropy(rows)
             bits = rows.settle(bits)

@@ -9,6 +9,7 @@ from seizgpu.kernels.dispatch import (
     TritonWarning,
     backend_for,
     check_backend,
+    sums_in_one_pass,
     triton_fault,
     walks_sorted_rows,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "quotient",
     "root",
     "summarise",
+    "sums_in_one_pass",
     "triton_fault",
     "walks_sorted_rows",
 ]

@@ -41,6 +41,14 @@ def walks_sorted_rows(backend: str, device: torch.device) -> bool:
     return backend_for(backend, device) != "torch"
 
 
+def sums_in_one_pass(backend: str, device: torch.device) -> bool:
+    """Whether the backend's sums scale a row as they go.
+
+    The others gain from what has been computed already.
+    """
+    return backend_for(backend, device) == "numba"
+
+
 @cache
 def load(backend: str) -> ModuleType:
     """Import a backend on demand: Numba and Triton are slow to import."""

@@ -115,7 +115,7 @@ def moments(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 6, dtype=x.dtype)
 
 
-@_primitive("Tensor x, Tensor gain")
+@_primitive("Tensor x, Tensor? gain")
 def deviation(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 
@@ -162,7 +162,7 @@ def distance_histogram(
     return _counts(x, bins, dtype=torch.int64)
 
 
-@_primitive("Tensor x")
+@_primitive("Tensor x, Tensor? span")
 def periodogram_entropy(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 

@@ -241,15 +241,21 @@ def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> 
     return gradient
 
 
-def periodogram_entropy(x: Tensor) -> Tensor:
-    """Bits of entropy in the one-sided power, bin 0 left out; 0 for a flat row, NaN for a non-finite one."""
-    parts, time = torch.view_as_real(torch.fft.rfft(x)).flatten(1)[:, 2:], x.shape[1]
-    squares, (low, high) = (parts / parts.abs().amax(-1, keepdim=True)).square_(), extremes(x).unbind(1)
+def periodogram_entropy(x: Tensor, span: Tensor | None) -> Tensor:
+    """Bits of entropy in the one-sided power, bin 0 left out; 0 for a flat row, NaN for a non-finite one.
+
+    `span` is each row's greatest sample less its least, where the caller has that already.
+    """
+    if span is None:
+        low, high = extremes(x).unbind(1)
+        span = high - low
+    parts = torch.view_as_real(torch.fft.rfft(x)).flatten(1)[:, 2:]
+    squares = (parts / parts.abs().amax(-1, keepdim=True)).square_()
     power = squares[:, ::2] + squares[:, 1::2]
-    if time % 2 == 0:
+    if x.shape[1] % 2 == 0:
         power[:, -1].mul_(0.5)
     bits = torch.special.entr(power / power.sum(-1, keepdim=True)).sum(-1) / math.log(2)
-    return bits.where(high > low, high - low)
+    return bits.where(span > 0, span)
 
 
 def _prefix_ranks(symbols: Tensor) -> list[Tensor]:

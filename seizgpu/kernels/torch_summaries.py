@@ -24,9 +24,13 @@ def moments(x: Tensor, gain: Tensor) -> Tensor:
     return torch.stack([mean, *central, of_steps, of_bends], -1)
 
 
-def deviation(x: Tensor, gain: Tensor) -> Tensor:
-    """The population SD of ``x * gain``; anything for a non-finite row."""
-    x = (x * gain[:, None]).nan_to_num_(0.0, 0.0, 0.0)
+def deviation(x: Tensor, gain: Tensor | None) -> Tensor:
+    """The population SD of ``x * gain``; anything for a non-finite row.
+
+    Without `gain`, `x` is scaled already.
+    """
+    if gain is not None:
+        x = (x * gain[:, None]).nan_to_num_(0.0, 0.0, 0.0)
     return torch.linalg.vector_norm(x - x.mean(-1, keepdim=True), dim=-1) / x.shape[1] ** 0.5
 
 

@@ -1,10 +1,11 @@
 from ._classifier import Classifier
 from ._data_module import EEGDataModule
 from ._hybrid import Hybrid
+from ._knn import KNN
 from ._lda import LDA
 from ._mlp import MLP
-from ._neighbours import KNN, PNN
 from ._pipeline import FeaturePipeline
+from ._pnn import PNN
 from ._predictor import Predictor, load_checkpoint
 from ._selection import select_by_variance, select_mrmr
 from ._svm import SVM
@@ -14,6 +15,10 @@ from ._transformer import EntropyTransformer
 # For seizgpu's other packages alone.
 from ._catalogue import MODELS as MODELS
 from ._catalogue import described as described
+from ._model import InputKind as InputKind
+from ._pipeline import core_model as core_model
+from ._predictor import probabilities_by_channel as probabilities_by_channel
+from ._predictor import stream_probabilities as stream_probabilities
 from ._trainer import make_trainer as make_trainer
 
 __all__ = [

@@ -18,6 +18,20 @@ BLOCK_ELEMENTS = 2**22
 _RARE = 20
 _FEWEST_KEPT = 200
 
+_SPLITS_TRIED = 50
+
+
+def in_widest_float(values: Tensor, device: torch.device) -> Tensor:
+    """Move a tensor to a device, and floats into the widest type that it has."""
+    if not values.is_floating_point():
+        return values.to(device)
+    widest = widest_float(device)
+    # float64 must be narrowed before it reaches a device that lacks it, and can be made only once it is
+    # there.
+    if widest.itemsize < values.dtype.itemsize:
+        values = values.to(widest)
+    return values.to(device).to(widest)
+
 
 class FittedBuffers(nn.Module):
     """A module whose buffers get their shapes from the data, and so from a checkpoint when loading.
@@ -25,28 +39,18 @@ class FittedBuffers(nn.Module):
     Their floats are always the widest that their device has, wherever they were fitted.
     """
 
-    @staticmethod
-    def _on(device: torch.device, buffer: Tensor) -> Tensor:
-        if not buffer.is_floating_point():
-            return buffer.to(device)
-        # In two steps, so that float64 never lies on a device without it.
-        return (
-            buffer.to(min(widest_float(device), buffer.dtype, key=lambda dtype: dtype.itemsize))
-            .to(device)
-            .to(widest_float(device))
-        )
-
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        own = dict(self.named_buffers(recurse=False))
-        self._buffers.update(dict.fromkeys(own))
+        # torch calls this for `to`, `half` and the like. The buffers are hidden from it, so that they follow
+        # a change of device and ignore one of precision.
+        buffers = dict(self.named_buffers(recurse=False))
+        self._buffers.update(dict.fromkeys(buffers))
         try:
             super()._apply(fn, recurse)
-            own = {
-                name: self._on(fn(buffer.new_empty(0, dtype=torch.int8)).device, buffer)
-                for name, buffer in own.items()
-            }
+            for name, buffer in buffers.items():
+                device = fn(buffer.new_empty(0, dtype=torch.int8)).device
+                buffers[name] = in_widest_float(buffer, device)
         finally:
-            self._buffers.update(own)
+            self._buffers.update(buffers)
         return self
 
     def _load_from_state_dict(
@@ -54,7 +58,7 @@ class FittedBuffers(nn.Module):
     ) -> None:
         for name, buffer in self.named_buffers(recurse=False):
             if prefix + name in state_dict:
-                state_dict[prefix + name] = self._on(buffer.device, state_dict[prefix + name])
+                state_dict[prefix + name] = in_widest_float(state_dict[prefix + name], buffer.device)
                 setattr(self, name, torch.empty_like(state_dict[prefix + name]))
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
@@ -62,9 +66,9 @@ class FittedBuffers(nn.Module):
 def as_table(x: Any, device: torch.device) -> Tensor:
     """`x` as finite ``(example, feature)`` floats on the device."""
     table = x if isinstance(x, Tensor) else torch.from_numpy(np.require(x, np.float64, ["C", "W"]))
-    table = FittedBuffers._on(
-        device, table if table.is_floating_point() else table.to(widest_float(table.device))
-    )
+    if not table.is_floating_point():
+        table = table.to(widest_float(table.device))
+    table = in_widest_float(table, device)
     if table.ndim != 2 or table.shape[1] == 0:
         raise ValueError(f"Features must have the shape (example, feature), got {tuple(table.shape)}.")
     if len(table) and not (table.amin().isfinite() and table.amax().isfinite()):
@@ -72,20 +76,26 @@ def as_table(x: Any, device: torch.device) -> Tensor:
     return table
 
 
+def _on_host(y: Any) -> np.ndarray:
+    return y.cpu().numpy() if isinstance(y, Tensor) else np.asarray(y)
+
+
 def class_names(y: Any) -> np.ndarray | None:
     """The distinct labels in order, unless they are class numbers already."""
-    labels = y.cpu().numpy() if isinstance(y, Tensor) else np.asarray(y)
-    numbers = labels.dtype.kind == "f" or (labels.dtype.kind in "iub" and not (labels < 0).any())
+    labels = _on_host(y)
+    if labels.dtype.kind == "f" or (labels.dtype.kind in "iub" and not (labels < 0).any()):
+        return None
     try:
-        names = None if numbers else np.unique(labels)
+        names = np.unique(labels)
     except TypeError:
         raise ValueError("The labels mix text with numbers or missing values.") from None
-    return None if names is None else np.array(names.tolist())
+    # Through a list, an array of Python objects becomes one of plain strings.
+    return np.array(names.tolist())
 
 
 def as_labels(y: Any, examples: int, device: torch.device, names: np.ndarray | None = None) -> Tensor:
     """Class numbers: `y` itself, or the places of its labels among `names`."""
-    labels = y.cpu().numpy() if isinstance(y, Tensor) else np.asarray(y)
+    labels = _on_host(y)
     if names is not None:
         if unknown := set(labels.ravel().tolist()) - set(names.tolist()):
             raise ValueError(f"The model has no class {unknown.pop()!r}.")
@@ -103,28 +113,33 @@ def as_labels(y: Any, examples: int, device: torch.device, names: np.ndarray | N
 
 
 def check_class_weight(class_weight: ClassWeight) -> None:
-    if class_weight is not None and class_weight != "balanced":
-        if not isinstance(class_weight, list | tuple):
-            raise ValueError(
-                "class_weight must be null, balanced, or a list with a weight for each class, "
-                f"got {class_weight!r}."
-            )
-        for weight in class_weight:
-            check_number("class_weight", weight, above=0)
+    if class_weight is None or class_weight == "balanced":
+        return
+    if not isinstance(class_weight, list | tuple):
+        raise ValueError(
+            "class_weight must be null, balanced, or a list with a weight for each class, "
+            f"got {class_weight!r}."
+        )
+    for weight in class_weight:
+        check_number("class_weight", weight, above=0)
 
 
 def class_weights(class_weight: ClassWeight, counts: Tensor) -> Tensor:
     """The weight of one example of each class."""
+    if class_weight is None:
+        return torch.ones_like(counts)
     if class_weight == "balanced":
         return counts.sum() / (counts > 0).sum() / counts.clamp(min=1)
-    if class_weight is not None and len(class_weight) != len(counts):
+    if len(class_weight) != len(counts):
         raise ValueError(f"class_weight has {len(class_weight)} weights for {len(counts)} classes.")
-    return torch.ones_like(counts) if class_weight is None else counts.new_tensor(class_weight)
+    return counts.new_tensor(class_weight)
 
 
 def count_classes(labels: Tensor, n_classes: int | None) -> Tensor:
+    """The number of examples in each class, as floats."""
     if n_classes is not None:
-        check_int("n_classes", n_classes, int(labels.max()) + 1 if len(labels) else 2)
+        fewest = int(labels.max()) + 1 if len(labels) else 2
+        check_int("n_classes", n_classes, fewest)
     counts = torch.bincount(labels, minlength=n_classes or 0)
     if (counts > 0).sum() < 2:
         raise ValueError("Training needs examples of at least 2 classes.")
@@ -133,28 +148,32 @@ def count_classes(labels: Tensor, n_classes: int | None) -> Tensor:
 
 def squared_distances(a: Tensor, b: Tensor) -> Tensor:
     """All squared Euclidean distances, by one matrix product. Centre both first, for precision."""
-    return (
-        torch.addmm(b.square().sum(1), a, b.T, alpha=-2).add_(a.square().sum(1, keepdim=True)).clamp_(min=0)
-    )
+    distances = torch.addmm(b.square().sum(1), a, b.T, alpha=-2)
+    distances += a.square().sum(1, keepdim=True)
+    return distances.clamp_(min=0)
 
 
 def validation_split(
     y: np.ndarray, groups: np.ndarray | None, share: float, seed: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Hold out whole groups for early stopping; None if no such split leaves every class on both sides."""
-    names, member = np.unique(np.arange(len(y)) if groups is None else groups, return_inverse=True)
+    names, group_of_example = np.unique(np.arange(len(y)) if groups is None else groups, return_inverse=True)
+    if not share or len(names) < 2:
+        return None
+    n_held_groups = max(1, round(share * len(names)))
+    n_classes = len(np.unique(y))
     rng = np.random.default_rng(seed)
-    for _ in range(50 if share and len(names) > 1 else 0):
-        held = rng.permutation(len(names))[member] < max(1, round(share * len(names)))
-        if len(np.unique(y[held])) == len(np.unique(y[~held])) == len(np.unique(y)):
+    for _ in range(_SPLITS_TRIED):
+        held = rng.permutation(len(names))[group_of_example] < n_held_groups
+        if len(np.unique(y[held])) == len(np.unique(y[~held])) == n_classes:
             return np.flatnonzero(~held), np.flatnonzero(held)
     return None
 
 
 def thinned(y: np.ndarray, ratio: float, seed: int = 0) -> np.ndarray | None:
-    """Where a class is rare, a sample in which no class is more than `ratio` times as large; else None.
+    """Sample the examples so that no class is over `ratio` times the rarest. None if no class is rare.
 
-    A weight cannot make up for neighbours, support vectors or information that a rare class does not have.
+    A class weight cannot make up for the neighbours or support vectors that a rare class does not have.
     """
     counts = np.bincount(y)
     rarest = counts[counts > 0].min()
@@ -162,6 +181,5 @@ def thinned(y: np.ndarray, ratio: float, seed: int = 0) -> np.ndarray | None:
     if counts.max() <= max(_RARE * rarest, most):
         return None
     rng = np.random.default_rng(seed)
-    return np.sort(
-        np.concatenate([rng.permutation(np.flatnonzero(y == label))[:most] for label in range(len(counts))])
-    )
+    kept = [rng.permutation(np.flatnonzero(y == label))[:most] for label in range(len(counts))]
+    return np.sort(np.concatenate(kept))

@@ -1,5 +1,6 @@
 """The hybrid's three views of a channel. Each embeds ``(rows, time)`` or ``(rows, feature)``."""
 
+import math
 from typing import Any
 
 import torch
@@ -20,14 +21,17 @@ class FixedFeatures(nn.Module):
 
     def __init__(self, features: int, width: int, noise: float) -> None:
         super().__init__()
-        self.size, self.noise = width, noise
+        self.size = width
+        self.noise = noise
         self.register_buffer("mean", torch.zeros(features))
         self.register_buffer("sd", torch.ones(features))
         self.layers = nn.Sequential(nn.Linear(features, width), nn.GELU())
 
     def forward(self, features: Tensor) -> Tensor:
         standard = ((features - self.mean) / self.sd).clamp(-_OUTLIER_SDS, _OUTLIER_SDS)
-        return self.layers(standard + self.noise * torch.randn_like(standard) if self.training else standard)
+        if self.training:
+            standard = standard + self.noise * torch.randn_like(standard)
+        return self.layers(standard)
 
 
 class LearnedEntropies(nn.Module):
@@ -47,7 +51,7 @@ class LearnedEntropies(nn.Module):
         self.entropies = LearnableEntropy(features, n_filters=filters)
         self.size = len(self.entropies.feature_names)
         self.norm = nn.BatchNorm1d(self.size)
-        # 0 in checkpoints that predict from the whole window.
+        # Checkpoints of format 1 have no stretch. They get 0, which means the whole window.
         self.register_buffer("stretch", torch.tensor(_ENTROPY_SAMPLES))
         self._stretch = _ENTROPY_SAMPLES
 
@@ -59,8 +63,12 @@ class LearnedEntropies(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         time = x.shape[1]
-        length = min(_ENTROPY_SAMPLES if self.training else self._stretch or time, time)
-        count = 1 if self.training else -(-time // length)
+        if self.training:
+            length = min(_ENTROPY_SAMPLES, time)
+            count = 1
+        else:
+            length = min(self._stretch or time, time)
+            count = math.ceil(time / length)
         starts = [(time - length) * index // max(count - 1, 1) for index in range(count)]
         values = self.entropies(torch.stack([x[:, start : start + length] for start in starts], 1))
         # A flat stretch's log variance would swamp the batch's statistics.
@@ -77,7 +85,8 @@ class Encoder(nn.Module):
         super().__init__()
         layers: list[nn.Module] = []
         inputs = 2
-        for outputs, kernel, stride in [(width, 15, 4), (width, 5, 2), *[(2 * width, 5, 2)] * 3]:
+        shapes = [(width, 15, 4), (width, 5, 2), (2 * width, 5, 2), (2 * width, 5, 2), (2 * width, 5, 2)]
+        for outputs, kernel, stride in shapes:
             # Two-dimensional with channels last, for which the CPU has far faster kernels.
             convolution = nn.Conv2d(inputs, outputs, (1, kernel), (1, stride), (0, kernel // 2), bias=False)
             layers += [convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)]

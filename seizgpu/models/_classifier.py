@@ -44,9 +44,7 @@ class Classifier(FittedBuffers, Model):
 
     counts: Tensor
     width: Tensor
-    #: Whether it learns by gradients, epoch after epoch.
-    iterative: ClassVar[bool] = False
-    # With balanced weights and a rare class, how many times as large the others are kept.
+    # With balanced weights and a rare class, the others are cut to this many times its size. None keeps all.
     _thinning: ClassVar[float | None] = None
 
     def __init__(self, class_weight: ClassWeight = None) -> None:
@@ -84,15 +82,19 @@ class Classifier(FittedBuffers, Model):
         n_classes : int, optional
             Needed only if the last class has no example here.
         """
-        self._fit(*self._thinned(*self._count(x, y, n_classes), groups))
+        table, labels = self._take_examples(x, y, n_classes)
+        table, labels, groups = self._thinned(table, labels, groups)
+        self._fit(table, labels, groups)
         return self.eval()
 
-    def _count(self, x: Array, y: Array, n_classes: int | None) -> tuple[Tensor, Tensor]:
-        """Note the features and classes; give the examples as tensors."""
-        table, names = as_table(x, self.device), class_names(y)
+    def _take_examples(self, x: Array, y: Array, n_classes: int | None) -> tuple[Tensor, Tensor]:
+        """Record the features and the classes, and return the examples as tensors."""
+        table = as_table(x, self.device)
+        names = class_names(y)
         self._note_headings(x)
         labels = as_labels(y, len(table), self.device, names)
-        self.counts, self._names = count_classes(labels, n_classes), names
+        self.counts = count_classes(labels, n_classes)
+        self.label_names = names
         self.width = torch.tensor(table.shape[1], device=self.device)
         return table.detach(), labels
 
@@ -101,13 +103,14 @@ class Classifier(FittedBuffers, Model):
     ) -> tuple[Tensor, Tensor, np.ndarray | None]:
         if self.class_weight != "balanced" or self._thinning is None:
             return x, y, groups
-        if (kept := thinned(y.cpu().numpy(), self._thinning, self.hparams.get("seed", 0))) is None:
+        kept = thinned(y.cpu().numpy(), self._thinning, self.hparams.get("seed", 0))
+        if kept is None:
             return x, y, groups
         rows = torch.as_tensor(kept, device=x.device)
         self.counts = count_classes(y[rows], len(self.counts))
         return x[rows], y[rows], None if groups is None else np.asarray(groups)[kept]
 
-    def _class_count(self) -> int:
+    def class_count(self) -> int:
         return len(self.counts)
 
     @property
@@ -128,7 +131,8 @@ class Classifier(FittedBuffers, Model):
     def forward(self, x: Array) -> Tensor:
         """Map ``(example, feature)`` to ``(example, class)`` scores."""
         table = self._checked(x)
-        scores, step = table.new_empty((len(table), len(self.counts))), self._rows_per_block()
+        scores = table.new_empty((len(table), len(self.counts)))
+        step = self._rows_per_block()
         for top in range(0, len(table), step):
             scores[top : top + step] = self._scores(table[top : top + step])
         return scores.where(self.counts > 0, -torch.inf)
@@ -138,22 +142,24 @@ class Classifier(FittedBuffers, Model):
         """Probabilities, ``(example, class)``."""
         return self(x).softmax(-1)
 
-    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
+    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
         self.fit(*joined(batches))
 
     def _loss_weights(self) -> Tensor:
         return self.weights
 
-    def _loss(self, *batch: Tensor) -> Tensor:
+    def training_loss(self, *batch: Tensor) -> Tensor:
         x, y = batch
         with torch.no_grad():
             loss = nn.functional.nll_loss(self(x).log_softmax(-1).clamp(min=-100), y, self.weights)
         return loss + 0 * self._idle[0]
 
     def configure_optimizers(self) -> Any:
-        # Lightning counts steps, and so saves checkpoints, only when an optimiser has a gradient.
+        # Lightning counts steps, and so saves checkpoints, only when an optimiser has a gradient. This one
+        # gets a gradient of zero for a parameter that nothing uses. In a list, torch does not register it.
         self._idle = [torch.zeros((), device=self.device, requires_grad=True)]
         return torch.optim.SGD(self._idle, lr=0)
 
     def on_train_epoch_end(self) -> None:
-        self.trainer.should_stop |= not self.iterative
+        if not self.iterative:
+            self.trainer.should_stop = True

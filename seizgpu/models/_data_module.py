@@ -17,7 +17,8 @@ class _Gather:
     """Turns a batch of example numbers into tensors."""
 
     def __init__(self, x: np.ndarray | WindowSet, y: Tensor) -> None:
-        self.x, self.y = x, y
+        self.x = x
+        self.y = y
 
     def __call__(self, numbers: list[int]) -> tuple[Tensor, ...]:
         part = self.x[np.array(numbers)]
@@ -66,16 +67,25 @@ class EEGDataModule(LightningDataModule):
         check_number("validation", validation, least=0, below=1 - test)
         check_int("batch_size", batch_size, 1)
         labels = as_labels(y, len(x), torch.device("cpu"))
-        self._gather, self.batch_size, self.num_workers = _Gather(x, labels), batch_size, num_workers
-        rest, self.parts = np.arange(len(x)), dict[str, np.ndarray]()
-        units = rest if groups is None else np.asarray(groups)
+        self._gather = _Gather(x, labels)
+        self.batch_size = batch_size
+        self.num_workers = num_workers
+        self.parts: dict[str, np.ndarray] = {}
+        rest = np.arange(len(x))
+        groups = rest if groups is None else np.asarray(groups)
+        # The validation part is taken from what the test part leaves, so its share of that is larger.
         for name, share in (("test", test), ("validation", validation / (1 - test))):
-            split = validation_split(labels.numpy()[rest], units[rest], share, seed)
-            if share and split is None:
+            if not share:
+                self.parts[name] = rest[:0]
+                continue
+            split = validation_split(labels.numpy()[rest], groups[rest], share, seed)
+            if split is None:
                 raise ValueError(
                     f"Too few groups hold every class to set some aside. Add data, or set {name}=0."
                 )
-            rest, self.parts[name] = (rest, rest[:0]) if split is None else (rest[split[0]], rest[split[1]])
+            kept, held = split
+            self.parts[name] = rest[held]
+            rest = rest[kept]
         self.parts["train"] = rest
 
     @classmethod
@@ -89,14 +99,14 @@ class EEGDataModule(LightningDataModule):
 
     def _loader(self, numbers: Any, shuffle: bool = False) -> Any:
         # Batch normalisation cannot train on a last batch of one.
-        lone = shuffle and self.batch_size > 1 and len(numbers) % self.batch_size == 1
+        ends_in_batch_of_one = shuffle and self.batch_size > 1 and len(numbers) % self.batch_size == 1
         return DataLoader(
             numbers,
             batch_size=self.batch_size,
             shuffle=shuffle,
             collate_fn=self._gather,
             num_workers=self.num_workers,
-            drop_last=lone,
+            drop_last=ends_in_batch_of_one,
         )
 
     def train_dataloader(self) -> Any:

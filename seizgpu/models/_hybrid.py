@@ -22,12 +22,19 @@ from seizgpu.models._base import (
 )
 from seizgpu.models._batches import TrainingBatches, ValidationBatches, whole_windows
 from seizgpu.models._branches import Encoder, FixedFeatures, LearnedEntropies
-from seizgpu.models._model import Model
+from seizgpu.models._model import InputKind, Model
 from seizgpu.models._trainer import run_trainer
 
 _MOST_WINDOWS_FOR_STATISTICS = 2000
 _FEWEST_SAMPLES = 96
 _LABEL_SMOOTHING = 0.02
+
+
+def _has_trainer(model: Model) -> bool:
+    try:
+        return model.trainer is not None
+    except RuntimeError:
+        return False
 
 
 class _OneCycle(torch.optim.lr_scheduler.OneCycleLR):
@@ -87,6 +94,10 @@ class Hybrid(Model):
     options for batches and early stopping do not apply.
     """
 
+    model_name = "hybrid"
+    input_kind = InputKind.WINDOWS
+    iterative = True
+
     def __init__(
         self,
         *,
@@ -121,17 +132,10 @@ class Hybrid(Model):
             check_flag(name, self.hparams[name])
         if not (fixed_features or learned_entropies or encoder):
             raise ValueError("Switch on at least one of fixed_features, learned_entropies and encoder.")
-        for name in (
-            "width",
-            "filters",
-            "epochs",
-            "steps_per_epoch",
-            "batch_size",
-            "train_channels",
-            "patience",
-            "devices",
-        ):
+        for name in ("width", "filters", "epochs", "steps_per_epoch", "batch_size", "train_channels"):
             check_int(name, self.hparams[name], 1)
+        check_int("patience", patience, 1)
+        check_int("devices", devices, 1)
         for name in ("weight_decay", "gain_jitter", "feature_noise"):
             check_number(name, self.hparams[name], least=0)
         for name in ("learning_rate", "encoder_weight"):
@@ -142,13 +146,17 @@ class Hybrid(Model):
         check_int("crop", crop, _FEWEST_SAMPLES)
         check_int("seed", seed, 0)
         check_class_weight(class_weight)
+        # The classes' weights in the loss. `fit` leaves them out, since it draws its batches by weight.
         self._weights: Tensor | None = None
         self._build()
 
     def _build(self) -> None:
-        settings, device = self.hparams, self.device
+        """Make the branches and their heads with fresh weights."""
+        settings = self.hparams
+        device = self.device
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(settings["seed"])
+            # All are made, so that a branch's first weights do not depend on which others are switched on.
             branches: dict[str, Any] = {
                 "encoder": Encoder(settings["width"]),
                 "learned_entropies": LearnedEntropies(settings["filters"]),
@@ -159,14 +167,10 @@ class Hybrid(Model):
             self.branches = nn.ModuleDict(
                 {name: branch for name, branch in branches.items() if settings[name]}
             )
-            self.heads = nn.ModuleDict(
-                {
-                    name: nn.Sequential(
-                        nn.Dropout(settings["dropout"]), nn.Linear(branches[name].size, settings["n_classes"])
-                    )
-                    for name in self.branches
-                }
-            )
+            self.heads = nn.ModuleDict()
+            for name in self.branches:
+                linear = nn.Linear(branches[name].size, settings["n_classes"])
+                self.heads[name] = nn.Sequential(nn.Dropout(settings["dropout"]), linear)
         self.to(device)
 
     def _with_features(self, signals: Tensor, features: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -175,11 +179,10 @@ class Hybrid(Model):
                 f"Signals must have the shape (batch, channel, time), got {tuple(signals.shape)}."
             )
         if features is None:
-            # The rate enters none of these features.
-            windows = WindowSet.from_array(
-                signals.detach().cpu().double().numpy(), 1.0, device=str(self.device)
-            )
-            features = torch.from_numpy(windows.load()[1])
+            # None of the default features depends on the rate, so any will do.
+            samples = signals.detach().cpu().double().numpy()
+            _, values = WindowSet.from_array(samples, sfreq=1.0, device=str(self.device)).load()
+            features = torch.from_numpy(values)
         like = next(self.parameters())
         return (signals - signals[..., :1]).to(like), features.to(like)
 
@@ -188,93 +191,96 @@ class Hybrid(Model):
         signals, features = self._with_features(signals, features)
         live = features.isfinite().all(-1, keepdim=True)
         shares = live.to(features.dtype) / live.sum(1, keepdim=True).clamp(min=1)
-        signals, features = (values.where(live, 0.0).flatten(0, 1) for values in (signals, features))
+        # The branches see each channel as a row of its own.
+        signals = signals.where(live, 0.0).flatten(0, 1)
+        features = features.where(live, 0.0).flatten(0, 1)
         scores = {}
         for name, branch in self.branches.items():
-            embeddings = branch(features if name == "fixed_features" else signals).unflatten(
-                0, live.shape[:2]
-            )
+            rows = features if name == "fixed_features" else signals
+            embeddings = branch(rows).unflatten(0, live.shape[:2])
             scores[name] = self.heads[name]((embeddings * shares).sum(1))
         return scores
 
     def forward(self, signals: Tensor, features: Tensor | None = None) -> Tensor:
         """Map ``(batch, channel, time)`` microvolts and ``(batch, channel, feature)``, as `WindowSet.load`
         gives them, to ``(batch, class)`` log-probabilities up to a constant."""
-        return self._vote(self.branch_scores(signals, features))
+        return self.vote(self.branch_scores(signals, features))
 
-    def _vote(self, scores: dict[str, Tensor]) -> Tensor:
-        """The weighted mean of some branches' scores."""
-        votes = {name: self.hparams["encoder_weight"] if name == "encoder" else 1.0 for name in scores}
-        return torch.stack([votes[name] * score for name, score in scores.items()]).sum(0) / sum(
-            votes.values()
-        )
+    def vote(self, scores: dict[str, Tensor]) -> Tensor:
+        """The weighted mean of some or all of the `branch_scores`, ``(batch, class)``."""
+        weights = {name: self.hparams["encoder_weight"] if name == "encoder" else 1.0 for name in scores}
+        weighted = torch.stack([weights[name] * score for name, score in scores.items()])
+        return weighted.sum(0) / sum(weights.values())
 
-    def _loss(self, *batch: Tensor) -> Tensor:
-        scores, weights = (
-            torch.cat(list(self.branch_scores(*batch[:-1]).values())).float(),
-            None if self._weights is None else self._weights.to(self.device),
+    def training_loss(self, *batch: Tensor) -> Tensor:
+        # This is the sum of the branches' own losses, computed in one call.
+        *inputs, y = batch
+        scores = torch.cat(list(self.branch_scores(*inputs).values())).float()
+        weights = None if self._weights is None else self._weights.to(self.device)
+        n_branches = len(self.branches)
+        mean = nn.functional.cross_entropy(
+            scores, y.repeat(n_branches), weights, label_smoothing=_LABEL_SMOOTHING
         )
-        return len(self.branches) * nn.functional.cross_entropy(
-            scores, batch[-1].repeat(len(self.branches)), weights, label_smoothing=_LABEL_SMOOTHING
-        )
+        return n_branches * mean
 
-    def _class_count(self) -> int:
+    def class_count(self) -> int:
         return self.hparams["n_classes"]
 
     def predict_step(self, batch: Any, batch_index: int, dataloader_idx: int = 0) -> Tensor:
         """Probabilities, ``(window, class)``. The batch need not hold labels."""
         parts = batch if isinstance(batch, list | tuple) else [batch]
-        features = [part for part in parts[1:2] if isinstance(part, Tensor) and part.ndim == 3]
-        return self(parts[0], *features).float().softmax(-1)
+        has_features = len(parts) > 1 and isinstance(parts[1], Tensor) and parts[1].ndim == 3
+        features = parts[1] if has_features else None
+        return self(parts[0], features).float().softmax(-1)
 
-    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
-        labels, rows, stride = [], [], 1
+    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
+        labels = []
+        # The features of every so many batches. The stride doubles whenever the sample has grown too large.
+        sample: list[Tensor] = []
+        stride = 1
         for number, (*inputs, y) in enumerate(batches):
             labels.append(y.long().cpu())
-            # An even sample of the batches, however many there turn out to be.
             if number % stride == 0:
-                rows.append(self._with_features(*inputs)[1].cpu())
-                if sum(map(len, rows)) > 2 * _MOST_WINDOWS_FOR_STATISTICS and len(rows) > 1:
-                    rows, stride = rows[::2], 2 * stride
-        y, settings = torch.cat(labels), self.hparams
-        shape = {"n_features": rows[0].shape[-1], "n_classes": max(int(y.max()) + 1, settings["n_classes"])}
+                _, features = self._with_features(*inputs)
+                sample.append(features.cpu())
+                if sum(map(len, sample)) > 2 * _MOST_WINDOWS_FOR_STATISTICS and len(sample) > 1:
+                    sample = sample[::2]
+                    stride *= 2
+
+        settings = self.hparams
+        y = torch.cat(labels)
+        shape = {"n_features": sample[0].shape[-1], "n_classes": max(int(y.max()) + 1, settings["n_classes"])}
         if any(settings[name] != value for name, value in shape.items()):
             settings.update(shape)
             self._build()
-        self._weights = class_weights(
-            settings["class_weight"], count_classes(y, settings["n_classes"])
-        ).float()
+        counts = count_classes(y, settings["n_classes"])
+        self._weights = class_weights(settings["class_weight"], counts).float()
         # Weights that are trained further keep the scaling that they learnt with.
         if "fixed_features" in self.branches and not self.branches["fixed_features"].get_buffer("mean").any():
-            self._fit_scaler(rows)
+            self._fit_scaler(sample)
 
     def on_train_epoch_start(self) -> None:
-        if not self._prepared:
-            return
-        # Dropout and noise then depend on the step alone, and not on where a run was resumed.
-        torch.manual_seed(
-            int(
-                np.random.SeedSequence(
-                    [self.hparams["seed"], self.global_rank, self.global_step]
-                ).generate_state(1)[0]
-            )
-        )
+        if self.is_fitting_itself:
+            # Dropout and noise then depend on the step alone, and not on where a run was resumed.
+            sequence = np.random.SeedSequence([self.hparams["seed"], self.global_rank, self.global_step])
+            torch.manual_seed(int(sequence.generate_state(1)[0]))
 
     def configure_optimizers(self) -> Any:
         settings = self.hparams
+        steps = settings["epochs"] * settings["steps_per_epoch"]
+        clips_gradients = False
+        if _has_trainer(self):
+            clips_gradients = bool(self.trainer.gradient_clip_val)
+            if 0 < self.trainer.estimated_stepping_batches < math.inf:
+                steps = int(self.trainer.estimated_stepping_batches)
         optimiser = torch.optim.AdamW(
             self.parameters(),
             settings["learning_rate"],
             weight_decay=settings["weight_decay"],
             # Under mixed precision Lightning cannot clip a fused optimiser's gradients.
-            fused=not (self._trainer and self._trainer.gradient_clip_val),
+            fused=not clips_gradients,
         )
-        steps = self._trainer.estimated_stepping_batches if self._trainer else math.inf
-        if not 0 < steps < math.inf:
-            steps = settings["epochs"] * settings["steps_per_epoch"]
-        schedule = _OneCycle(
-            optimiser, settings["learning_rate"], total_steps=max(int(steps), 20), pct_start=0.15
-        )
+        schedule = _OneCycle(optimiser, settings["learning_rate"], total_steps=max(steps, 20), pct_start=0.15)
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _fit_scaler(self, batches: list[Tensor]) -> None:
@@ -315,11 +321,15 @@ class Hybrid(Model):
                 f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
                 f"got {x.inputs.window_samples}."
             )
-        self._names, self._weights = class_names(y), None
-        labels = as_labels(y, len(x), torch.device("cpu"), self._names)
-        counts, y, settings = count_classes(labels, n_classes), labels.numpy(), self.hparams
-        settings.update(n_features=len(x.inputs.value_names), n_classes=len(counts))
+        settings = self.hparams
+        self.label_names = class_names(y)
+        self._weights = None
+        labels = as_labels(y, len(x), torch.device("cpu"), self.label_names)
+        y = labels.numpy()
+        n_classes = len(count_classes(labels, n_classes))
+        settings.update(n_features=len(x.inputs.value_names), n_classes=n_classes)
         self._build()
+
         split = validation_split(y, groups, settings["validation"], settings["seed"])
         if split is None and settings["validation"]:
             raise ValueError(
@@ -329,21 +339,19 @@ class Hybrid(Model):
         train, held = split or (np.arange(len(x)), None)
         rng = np.random.default_rng(settings["seed"])
         if "fixed_features" in self.branches:
-            some = x[train[np.sort(rng.permutation(len(train))[:_MOST_WINDOWS_FOR_STATISTICS])]]
-            self._fit_scaler([features for _, _, features in whole_windows(some)])
-        weights = class_weights(settings["class_weight"], count_classes(labels[train], len(counts))).numpy()
+            sample = np.sort(rng.permutation(len(train))[:_MOST_WINDOWS_FOR_STATISTICS])
+            self._fit_scaler([features for _, _, features in whole_windows(x[train[sample]])])
+        weights = class_weights(settings["class_weight"], count_classes(labels[train], n_classes)).numpy()
         validation = None
         if held is not None:
             # Drawn as the training examples are, so that both losses weigh the classes alike.
-            held = np.sort(
-                rng.choice(
-                    held,
-                    min(len(held), _MOST_WINDOWS_FOR_STATISTICS),
-                    p=weights[y[held]] / weights[y[held]].sum(),
-                )
-            )
+            chances = weights[y[held]] / weights[y[held]].sum()
+            held = np.sort(rng.choice(held, min(len(held), _MOST_WINDOWS_FOR_STATISTICS), p=chances))
             validation = ValidationBatches(x[held], y[held])
-        identity = repr((dict(settings), x._identity)).encode() + x._examples[train].tobytes() + y.tobytes()
+
+        identity = (
+            repr((dict(settings), x.identity)).encode() + x.example_numbers[train].tobytes() + y.tobytes()
+        )
         batches = TrainingBatches(self, x[train], y[train], weights)
         run_trainer(self, batches, validation, trainer, resume=resume, identity=identity)
         return self.eval()
@@ -351,10 +359,10 @@ class Hybrid(Model):
     @torch.no_grad()
     def predict_proba(self, x: WindowSet) -> Tensor:
         """Probabilities, ``(window, class)``."""
+        if not len(x):
+            return torch.empty(0, self.hparams["n_classes"], device=self.device)
         scores = [
             self(signals.to(self.device), features.to(self.device))
             for _, signals, features in whole_windows(x)
         ]
-        return torch.cat(scores or [torch.empty(0, self.hparams["n_classes"], device=self.device)]).softmax(
-            -1
-        )
+        return torch.cat(scores).softmax(-1)

@@ -24,6 +24,7 @@ class LDA(Classifier):
         Multiplies the class priors.
     """
 
+    model_name = "lda"
     coefficients: Tensor
     intercepts: Tensor
 
@@ -45,25 +46,26 @@ class LDA(Classifier):
             return covariance.lerp(covariance.diagonal().mean() * identity, float(self.shrinkage))
         from sklearn.covariance import ledoit_wolf_shrinkage
 
+        # As in scikit-learn, the estimate is made on standardised features.
         scale = covariance.diagonal().sqrt()
         scale = scale.where(scale > 0, 1.0)
-        amount = (
-            ledoit_wolf_shrinkage(centred.div_(scale).cpu().numpy(), assume_centered=True)
-            if len(centred) > 1
-            else 0
-        )
-        return covariance.lerp((covariance.diagonal() / scale**2).mean() * identity * scale**2, float(amount))
+        amount = 0.0
+        if len(centred) > 1:
+            amount = float(ledoit_wolf_shrinkage(centred.div_(scale).cpu().numpy(), assume_centered=True))
+        target = (covariance.diagonal() / scale**2).mean() * identity * scale**2
+        return covariance.lerp(target, amount)
 
     def _fit(self, x: Tensor, y: Tensor, groups: np.ndarray | None) -> None:
         centre = x.mean(0)
-        means, within = x.new_zeros((len(self.counts), x.shape[1])), x.new_zeros((x.shape[1], x.shape[1]))
+        means = x.new_zeros((len(self.counts), x.shape[1]))
+        within = x.new_zeros((x.shape[1], x.shape[1]))
         for label in self.counts.nonzero()[:, 0]:
             members = x[y == label]
             mean = members.mean(0)
             means[label] = mean - centre
             within += self._covariance(members.sub_(mean)) * len(members) / len(x)
         scale = within.diagonal().sqrt()
-        # A constant feature's "spread" is rounding.
+        # A constant feature's spread is only rounding. An infinite scale takes that feature out.
         scale = scale.where(scale > 16 * torch.finfo(x.dtype).eps * centre.abs(), torch.inf)
         scales = scale.outer(scale)
         precision = torch.linalg.pinv(within / scales, atol=_RANK_TOLERANCE, hermitian=True) / scales

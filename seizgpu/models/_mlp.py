@@ -1,5 +1,6 @@
 """A multilayer perceptron."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, Self
@@ -21,11 +22,14 @@ class _Batches:
     """Rows of tensors that are on their device already; shuffled anew for each epoch if given a seed."""
 
     def __init__(self, x: Tensor, y: Tensor, rows: np.ndarray, size: int, seed: int | None = None) -> None:
-        self.x, self.y, self.rows, self.size = x, y, rows, size
+        self.x = x
+        self.y = y
+        self.rows = rows
+        self.size = size
         self.rng = None if seed is None else np.random.default_rng(seed)
 
     def __len__(self) -> int:
-        return min(-(-len(self.rows) // self.size), _MOST_STEPS_PER_EPOCH)
+        return min(math.ceil(len(self.rows) / self.size), _MOST_STEPS_PER_EPOCH)
 
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
         rows = self.rows if self.rng is None else self.rng.permutation(self.rows)
@@ -58,6 +62,7 @@ class MLP(Classifier):
     `validation` and `patience`.
     """
 
+    model_name = "mlp"
     iterative = True
     _thinning = 20
 
@@ -104,14 +109,15 @@ class MLP(Classifier):
     def _scores(self, x: Tensor) -> Tensor:
         return self.layers(x.to(next(self.layers.parameters()).dtype))
 
-    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
-        (x, y), before = joined(batches), (int(self.width), len(self.counts))
-        self._count(x, y, max(before[1], int(y.max()) + 1, 2))
-        # Weights that fit these shapes are trained further.
-        if before != (int(self.width), len(self.counts)):
+    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
+        x, y = joined(batches)
+        shape_before = (int(self.width), len(self.counts))
+        self._take_examples(x, y, n_classes=max(len(self.counts), int(y.max()) + 1, 2))
+        # Weights of the right shape are kept, and trained further.
+        if shape_before != (int(self.width), len(self.counts)):
             self._build(int(self.width), len(self.counts))
 
-    def _loss(self, *batch: Tensor) -> Tensor:
+    def training_loss(self, *batch: Tensor) -> Tensor:
         scores = self._scores(batch[0]).float()
         return nn.functional.cross_entropy(scores, batch[1], self.weights.float())
 
@@ -138,16 +144,14 @@ class MLP(Classifier):
         trainer : mapping, optional
             Arguments of the Trainer, such as ``precision`` and ``logger``.
         """
-        (table, labels, groups), settings = self._thinned(*self._count(x, y, n_classes), groups), self.hparams
+        settings = self.hparams
+        table, labels = self._take_examples(x, y, n_classes)
+        table, labels, groups = self._thinned(table, labels, groups)
         self._build(table.shape[1], len(self.counts))
         split = validation_split(labels.cpu().numpy(), groups, settings["validation"], settings["seed"])
         train, held = split or (np.arange(len(table)), None)
+        training = _Batches(table, labels, train, settings["batch_size"], settings["seed"])
+        validation = None if held is None else _Batches(table, labels, held, _VALIDATION_BATCH)
         with torch.enable_grad():
-            run_trainer(
-                self,
-                _Batches(table, labels, train, settings["batch_size"], settings["seed"]),
-                None if held is None else _Batches(table, labels, held, _VALIDATION_BATCH),
-                trainer,
-                min_delta=1e-3,
-            )
+            run_trainer(self, training, validation, trainer, min_delta=1e-3)
         return self.eval()

@@ -2,8 +2,9 @@
 
 import inspect
 from collections.abc import Iterator, Sequence
+from enum import Enum
 from itertools import chain, islice
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -13,22 +14,31 @@ from torch import Tensor, nn
 from seizgpu._checks import check_option
 from seizgpu._metrics import classification_metrics
 from seizgpu.functional import plain
+from seizgpu.models._lightning_internals import training_loader
 
 # A loader without a length may never end.
 _MOST_UNSIZED_BATCHES = 100_000
 
 
-def _parts(batch: Any) -> list[Tensor]:
+class InputKind(Enum):
+    """What a model's `fit` and `predict_proba` take."""
+
+    POOLED_FEATURES = "a table with a row of features, pooled over the channels, for each example"
+    WINDOWS = "a WindowSet, which has each channel's samples and features"
+
+
+def _inputs_and_labels(batch: Any) -> list[Tensor]:
     """A batch's inputs and then its labels, which are its first part with one value for each example."""
-    for place, part in enumerate(batch[1:] if isinstance(batch, list | tuple) else [], 1):
-        if isinstance(part, Tensor) and part.ndim < 3 and part.numel() == len(batch[0]):
-            return [*batch[:place], part.flatten()]
+    if isinstance(batch, list | tuple):
+        for place, part in enumerate(batch[1:], 1):
+            if isinstance(part, Tensor) and part.ndim < 3 and part.numel() == len(batch[0]):
+                return [*batch[:place], part.flatten()]
     raise ValueError("A batch must be the inputs and then a class number for each example, as (x, y).")
 
 
-def _checked(batch: Any) -> list[Tensor]:
-    """`_parts`, after a look at the labels, for which a GPU has to wait."""
-    *inputs, y = _parts(batch)
+def _inputs_and_checked_labels(batch: Any) -> list[Tensor]:
+    """Like `_inputs_and_labels`. Checking the labels makes a GPU wait, so training steps do without."""
+    *inputs, y = _inputs_and_labels(batch)
     if ((y < 0) | (y != y.long())).any():
         raise ValueError("A batch's labels must be class numbers counted from 0.")
     return [*inputs, y.long()]
@@ -45,14 +55,21 @@ class Model(LightningModule):
         The losses and metrics of each epoch of the last `fit`, if it had epochs.
     """
 
+    #: The name in configs and checkpoints. It is empty for a class that is not one of our models.
+    model_name: ClassVar[str] = ""
+    input_kind: ClassVar[InputKind] = InputKind.POOLED_FEATURES
+    #: Whether it learns by gradients, epoch after epoch. Such a model computes in float32.
+    iterative: ClassVar[bool] = False
+
     def __init__(self) -> None:
         super().__init__()
         self.history: list[dict[str, float]] = []
-        self._names: np.ndarray | None = None
+        # The labels in the order of the classes, unless they were class numbers.
+        self.label_names: np.ndarray | None = None
+        # True while `fit` runs a Trainer on batches of its own making, and False under a user's Trainer.
+        self.is_fitting_itself = False
         self._headings: list[Any] = []
-        # Set while `fit` runs a Trainer on batches of its own making.
-        self._prepared = False
-        self._epoch_loss: tuple[Any, int] = (0.0, 0)
+        # The scores and labels of each held-out loader's batches in this epoch.
         self._held_out: dict[int, list[tuple[Tensor, Tensor]]] = {}
 
     @property
@@ -60,18 +77,20 @@ class Model(LightningModule):
         # Lightning's own record goes stale when a plain module that holds this one is moved.
         return next(chain(self.buffers(), self.parameters()), torch.empty(0)).device
 
-    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
+    # What a subclass provides.
+
+    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
         """Fit, from one pass over the training batches, all that gradients do not."""
         raise NotImplementedError
 
-    def _loss(self, *batch: Tensor) -> Tensor:
+    def training_loss(self, *batch: Tensor) -> Tensor:
         raise NotImplementedError
 
     def _loss_weights(self) -> Tensor | None:
         """The weight of each class in a held-out loss."""
         return None
 
-    def _class_count(self) -> int:
+    def class_count(self) -> int:
         """0 before fitting."""
         raise NotImplementedError
 
@@ -81,51 +100,31 @@ class Model(LightningModule):
     def predict(self, x: Any) -> Any:
         """The most probable class, ``(example,)``: a tensor of numbers, or an array of the labels' names."""
         numbers = self.predict_proba(x).argmax(-1)
-        return numbers if self._names is None else self._names[numbers.cpu().numpy()]
+        return numbers if self.label_names is None else self.label_names[numbers.cpu().numpy()]
 
     # Lightning.
 
     def _training_batches(self) -> Iterator[Sequence[Tensor]]:
-        loader: Any = self.trainer.fit_loop._data_source.dataloader()
-        limit, total = (
-            self.trainer.limit_train_batches,
-            len(loader) if hasattr(loader, "__len__") else _MOST_UNSIZED_BATCHES,
-        )
-        # A quick trial run trains on too few batches to hold every class.
-        count = (
-            total
-            if getattr(self.trainer, "fast_dev_run", False)
-            else limit
-            if isinstance(limit, int)
-            else max(1, int(limit * total))
-        )
-        return map(_checked, islice(loader, count))
+        """One pass over as many batches as the Trainer will train on."""
+        loader = training_loader(self.trainer)
+        n_batches = len(loader) if hasattr(loader, "__len__") else _MOST_UNSIZED_BATCHES
+        limit = self.trainer.limit_train_batches
+        # A quick trial run trains on too few batches to hold every class, so its limit is ignored.
+        if not getattr(self.trainer, "fast_dev_run", False):
+            n_batches = limit if isinstance(limit, int) else max(1, int(limit * n_batches))
+        return map(_inputs_and_checked_labels, islice(loader, n_batches))
 
     def setup(self, stage: str) -> None:
-        if stage == "fit" and not self._prepared:
+        if stage == "fit" and not self.is_fitting_itself:
             self.to(self.trainer.strategy.root_device)
-            self._prepare(self._training_batches())
+            self.prepare_on_batches(self._training_batches())
             self.train()
 
-    @property
-    def _unwatched(self) -> bool:
-        """Whether callbacks alone read the metrics. `log` would then double a small model's time."""
-        trainer = self.trainer
-        return (
-            self._prepared
-            and trainer.world_size == 1
-            and not (trainer.loggers or trainer.progress_bar_callback)
-        )
-
     def training_step(self, batch: Sequence[Tensor], batch_index: int) -> Tensor:
-        *inputs, y = _parts(batch)
-        loss = self._loss(*inputs, y.long())
-        if self._unwatched:
-            total, seen = self._epoch_loss if batch_index else (0.0, 0)
-            self._epoch_loss = total, seen = total + loss.detach() * len(y), seen + len(y)
-            self.trainer.callback_metrics["train_loss"] = total / seen
-        else:
-            shared = self.trainer.world_size > 1
+        *inputs, y = _inputs_and_labels(batch)
+        loss = self.training_loss(*inputs, y.long())
+        # Our own Trainer has a callback that logs the loss at less cost.
+        if not self.is_fitting_itself:
             self.log(
                 "train_loss",
                 loss,
@@ -133,21 +132,24 @@ class Model(LightningModule):
                 on_step=False,
                 on_epoch=True,
                 batch_size=len(y),
-                sync_dist=shared,
+                sync_dist=self.trainer.world_size > 1,
             )
         return loss
 
     def validation_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
-        *inputs, y = _checked(batch)
-        self._held_out.setdefault(dataloader_idx, []).append((self(*inputs).cpu().double(), y.cpu()))
+        *inputs, y = _inputs_and_checked_labels(batch)
+        scores = self(*inputs).cpu().double()
+        self._held_out.setdefault(dataloader_idx, []).append((scores, y.cpu()))
 
     def test_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
         self.validation_step(batch, batch_index, dataloader_idx)
 
     def _log_held_out(self, stage: str) -> None:
-        loaders, self._held_out = self._held_out, {}
+        loaders = self._held_out
+        self._held_out = {}
         for number, parts in loaders.items():
-            self._log_loader(stage, parts, f"/dataloader_idx_{number}" * (len(loaders) > 1))
+            suffix = f"/dataloader_idx_{number}" if len(loaders) > 1 else ""
+            self._log_loader(stage, parts, suffix)
 
     def _log_loader(self, stage: str, parts: list[tuple[Tensor, Tensor]], suffix: str) -> None:
         """Log the loss and the metrics of all batches and processes together."""
@@ -161,17 +163,16 @@ class Model(LightningModule):
                 f"A held-out batch has class {int(y.max())}, but training had {scores.shape[1]} classes."
             )
         weights = self._loss_weights()
-        # A vote can be exactly zero.
+        if weights is not None:
+            weights = weights.cpu().double()
+        # A class can get no vote at all from the neighbours, and its log would be infinite.
         logs = scores.log_softmax(-1).clamp(min=-100)
-        loss = float(nn.functional.nll_loss(logs, y, None if weights is None else weights.cpu().double()))
+        loss = float(nn.functional.nll_loss(logs, y, weights))
         metrics = {"loss": loss, **classification_metrics(y.numpy(), logs.exp().numpy())}
         for name, value in metrics.items():
-            if self._unwatched:
-                self.trainer.callback_metrics[f"{stage}_{name}"] = torch.tensor(value)
-            else:
-                self.log(f"{stage}_{name}{suffix}", value, prog_bar=name == "loss", add_dataloader_idx=False)
-        # The name that the first release logged.
-        if stage == "val" and not self._unwatched:
+            self.log(f"{stage}_{name}{suffix}", value, prog_bar=name == "loss", add_dataloader_idx=False)
+        # The first release logged this name, and users' callbacks may monitor it.
+        if stage == "val":
             self.log("validation_loss", loss, logger=False)
 
     def on_validation_epoch_end(self) -> None:
@@ -185,12 +186,13 @@ class Model(LightningModule):
         return self(batch[0] if isinstance(batch, list | tuple) else batch).softmax(-1)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["class_names"] = plain(self._names)
+        checkpoint["class_names"] = plain(self.label_names)
         # NumPy numbers, as a grid search sets them, would not load safely.
         checkpoint["hyper_parameters"] = plain(checkpoint.get("hyper_parameters", {}))
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._names = None if checkpoint.get("class_names") is None else np.array(checkpoint["class_names"])
+        names = checkpoint.get("class_names")
+        self.label_names = None if names is None else np.array(names)
 
     # scikit-learn.
 
@@ -198,17 +200,19 @@ class Model(LightningModule):
         self._headings = list(getattr(x, "columns", []))
 
     def _in_order(self, x: Any) -> Any:
-        """A DataFrame that has the columns of the fit in another order, in that order."""
+        """Put a DataFrame's columns in the order of the fit, if it has the same ones."""
         headings = list(getattr(x, "columns", []))
-        same_names = len(headings) == len(set(headings) & set(self._headings)) == len(self._headings)
-        return x[self._headings] if same_names and headings != self._headings else x
+        n_shared = len(set(headings) & set(self._headings))
+        if n_shared == len(headings) == len(self._headings) and headings != self._headings:
+            return x[self._headings]
+        return x
 
     @property
     def classes_(self) -> np.ndarray:
         """The label that each column of `predict_proba` stands for."""
-        if not self._class_count():
+        if not self.class_count():
             raise AttributeError("classes_")
-        return np.arange(self._class_count()) if self._names is None else self._names
+        return np.arange(self.class_count()) if self.label_names is None else self.label_names
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments."""
@@ -219,7 +223,9 @@ class Model(LightningModule):
         arguments = self.get_params(deep=False)
         for name in changes:
             check_option(f"{type(self).__name__} parameter", name, arguments)
-        self.__dict__ = type(self)(**arguments | changes).to(self.device).__dict__
+        # scikit-learn expects this object to change, so it takes over the state of a new one.
+        fresh = type(self)(**arguments | changes).to(self.device)
+        self.__dict__ = fresh.__dict__
         return self
 
     def score(self, x: Any, y: Any) -> float:
@@ -228,7 +234,7 @@ class Model(LightningModule):
         return float(np.mean(predicted == np.asarray(y.cpu() if isinstance(y, Tensor) else y)))
 
     def __sklearn_is_fitted__(self) -> bool:
-        return self._class_count() > 0
+        return self.class_count() > 0
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import ClassifierTags, Tags, TargetTags

@@ -64,7 +64,10 @@ class FeaturePipeline(FittedBuffers, Model):
             {"classifier": described(classifier), "scale": scale, "selection": selection, "keep": keep},
             logger=False,
         )
-        self.classifier, self.scale, self.selection, self.keep = classifier, scale, selection, keep
+        self.classifier = classifier
+        self.scale = scale
+        self.selection = selection
+        self.keep = keep
         for name in ("columns", "mean", "sd", "width"):
             self.register_buffer(name, torch.empty(0, device=classifier.device))
 
@@ -88,25 +91,32 @@ class FeaturePipeline(FittedBuffers, Model):
         """Fit every step on these examples alone; see `Classifier.fit`, which also gets the `options`."""
         self._fit_scaling(x, y)
         self.classifier.fit(self._transform(x), y, groups=groups, n_classes=n_classes, **options)
-        self._names, self.history = self.classifier._names, self.classifier.history
+        self.label_names = self.classifier.label_names
+        self.history = self.classifier.history
         return self
 
     def _fit_scaling(self, x: Array, y: Array) -> None:
         table = as_table(x, self.classifier.device).detach()
         self._note_headings(x)
-        columns = np.arange(table.shape[1])
+        n_features = table.shape[1]
+        columns = np.arange(n_features)
         if self.selection is not None:
             labels = y.cpu().numpy() if isinstance(y, Tensor) else y
-            columns = SELECTORS[self.selection](
-                table.cpu().numpy(), labels, self.keep or (len(columns) + 1) // 2
-            )  # type: ignore[operator]
-        self.columns, self.width = (
-            torch.as_tensor(columns, device=table.device),
-            torch.tensor(table.shape[1], device=table.device),
-        )
-        mean, sd = table.mean(0)[self.columns], table.std(0, correction=0)[self.columns]
-        varies = sd > 1e3 * torch.finfo(sd.dtype).eps * mean.abs()
-        self.mean, self.sd = mean * self.scale, sd.where(varies & bool(self.scale), 1.0)
+            keep = self.keep or (n_features + 1) // 2
+            columns = SELECTORS[self.selection](table.cpu().numpy(), labels, keep)
+        self.columns = torch.as_tensor(columns, device=table.device)
+        self.width = torch.tensor(n_features, device=table.device)
+
+        mean = table.mean(0)[self.columns]
+        sd = table.std(0, correction=0)[self.columns]
+        if self.scale:
+            # The SD of a constant feature is only rounding, which must not be magnified.
+            varies = sd > 1e3 * torch.finfo(sd.dtype).eps * mean.abs()
+            self.mean = mean
+            self.sd = sd.where(varies, 1.0)
+        else:
+            self.mean = torch.zeros_like(mean)
+            self.sd = torch.ones_like(sd)
 
     def forward(self, x: Array) -> Tensor:
         """Map ``(example, feature)`` to ``(example, class)`` scores."""
@@ -121,21 +131,22 @@ class FeaturePipeline(FittedBuffers, Model):
     def device(self) -> torch.device:
         return self.classifier.device
 
-    def _prepare(self, batches: Iterator[Sequence[Tensor]]) -> None:
+    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
         x, y = joined(batches)
         # Weights that are trained further keep the scaling that they learnt with.
-        if not (self.classifier.iterative and self.width.numel() and self.width == x.shape[1]):
+        was_fitted_alike = self.width.numel() > 0 and self.width == x.shape[1]
+        if not (self.classifier.iterative and was_fitted_alike):
             self._fit_scaling(x, y)
-        self.classifier._prepare(iter([(self._transform(x), y)]))
+        self.classifier.prepare_on_batches(iter([(self._transform(x), y)]))
 
-    def _loss(self, *batch: Tensor) -> Tensor:
-        return self.classifier._loss(self._transform(batch[0]), batch[1])
+    def training_loss(self, *batch: Tensor) -> Tensor:
+        return self.classifier.training_loss(self._transform(batch[0]), batch[1])
 
     def _loss_weights(self) -> Tensor:
         return self.classifier.weights
 
-    def _class_count(self) -> int:
-        return self.classifier._class_count()
+    def class_count(self) -> int:
+        return self.classifier.class_count()
 
     @property
     def learning_rate(self) -> float:
@@ -153,7 +164,8 @@ class FeaturePipeline(FittedBuffers, Model):
         return self.classifier.configure_optimizers()
 
     def on_train_epoch_end(self) -> None:
-        self.trainer.should_stop |= not self.classifier.iterative
+        if not self.classifier.iterative:
+            self.trainer.should_stop = True
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, and with `deep` the classifier's, as ``classifier__C``."""
@@ -163,10 +175,17 @@ class FeaturePipeline(FittedBuffers, Model):
 
     def set_params(self, **changes: Any) -> Self:
         """Change the arguments that `get_params` lists, and forget any fit."""
-        inner = {
-            name.partition("__")[2]: changes.pop(name)
-            for name in list(changes)
-            if name.startswith("classifier__")
-        }
-        changes.get("classifier", self.classifier).set_params(**inner)
-        return super().set_params(**changes)
+        own = {}
+        inner = {}
+        for name, value in changes.items():
+            if name.startswith("classifier__"):
+                inner[name.removeprefix("classifier__")] = value
+            else:
+                own[name] = value
+        own.get("classifier", self.classifier).set_params(**inner)
+        return super().set_params(**own)
+
+
+def core_model(model: Any) -> Any:
+    """The classifier within a pipeline. Any other model is its own core."""
+    return model.classifier if isinstance(model, FeaturePipeline) else model

@@ -13,12 +13,12 @@ from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike
 from seizgpu.data import InputSpec, WindowSet
-from seizgpu.data.pipeline import ModelInput, model_inputs
+from seizgpu.data.pipeline import ModelInput, model_inputs, pool_channels, window_set_of
 from seizgpu.data.preprocessing import Windows
 from seizgpu.functional import plain
 from seizgpu.models._catalogue import described, rebuilt
-from seizgpu.models._hybrid import Hybrid
-from seizgpu.models._pipeline import FeaturePipeline
+from seizgpu.models._model import InputKind
+from seizgpu.models._pipeline import FeaturePipeline, core_model
 from seizgpu.models._trainer import save_atomically
 from seizgpu.nn import Engine, FeatureExtractor
 
@@ -38,6 +38,8 @@ class Predictor:
         ``sfreq`` in Hz, ``window_samples``, ``channels`` (None for any), ``classes`` and the rest.
     rule : dict
         The ``hop``, ``smoothing`` and ``threshold`` that training settled on, if it did. Detection uses them.
+    engine : seizgpu.nn.Engine
+        Computes the model's features.
     """
 
     def __init__(
@@ -49,41 +51,11 @@ class Predictor:
         *,
         rule: dict[str, float] | None = None,
     ) -> None:
-        self.device, self.rule = resolve_device(device), dict(rule or {})
-        self.model, self.inputs = model.to(self.device).eval(), inputs
-        self._engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
-
-    def _probabilities(self, batch: ModelInput) -> np.ndarray:
-        probabilities = np.full((len(batch.pooled), len(self.inputs.classes)), np.nan)
-        x = WindowSet._in_memory(batch, self.inputs) if isinstance(self.model, Hybrid) else batch.pooled
-        probabilities[batch.usable] = self.model.predict_proba(x[batch.usable]).cpu().numpy()
-        return probabilities
-
-    def _by_channel(self, batch: ModelInput, chosen: np.ndarray) -> np.ndarray:
-        """The ``chosen`` windows' probabilities from each channel alone, ``(window, channel, class)``."""
-        values, (_, channels, width) = batch.values[chosen], batch.values.shape
-        alone = values.reshape(-1, 1, width)
-        if self.inputs.pool == ["concat"]:
-            # The other channels take their median over the batch.
-            typical = np.ma.median(np.ma.masked_invalid(batch.values), 0).filled(0)
-            pooled = np.where(np.eye(channels, dtype=bool)[..., None], values[:, None], typical).reshape(
-                len(alone), -1
-            )
-        else:
-            pooled = self.inputs._pool(alone)
-        samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
-        return self._probabilities(
-            ModelInput(Windows.unlabelled(samples, 0), alone, pooled, alone[:, 0])
-        ).reshape(len(values), channels, -1)
-
-    def _stream(
-        self, batches: Iterable[Windows], hop: float | None = None
-    ) -> Iterator[tuple[ModelInput, np.ndarray]]:
-        """One recording's windows, in order, as the model takes them and with their probabilities."""
-        return (
-            (batch, self._probabilities(batch))
-            for batch in model_inputs(self.inputs, batches, self._engine, hop)
-        )
+        self.device = resolve_device(device)
+        self.model = model.to(self.device).eval()
+        self.inputs = inputs
+        self.rule = dict(rule or {})
+        self.engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """Class probabilities of windows of EEG.
@@ -105,30 +77,65 @@ class Predictor:
                 "Windows must have the shape (batch, channel, "
                 f"{self.inputs.window_samples}), got {windows.shape}."
             )
-        height = max(1, self._engine.batch_samples // windows[0].size)
-        whole = Windows.unlabelled(windows, self.inputs._step)
+        height = max(1, self.engine.batch_samples // windows[0].size)
+        whole = Windows.unlabelled(windows, self.inputs.hop_seconds)
         batches = (
             Windows(*(part[top : top + height] for part in whole)) for top in range(0, len(windows), height)
         )
-        return np.concatenate([probabilities for _, probabilities in self._stream(batches)])
+        return np.concatenate([probabilities for _, probabilities in stream_probabilities(self, batches)])
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint of tensors and plain values alone."""
-        piped = isinstance(self.model, FeaturePipeline)
-        core = self.model.classifier if piped else self.model
+        pipeline = None
+        if isinstance(self.model, FeaturePipeline):
+            pipeline = {key: plain(getattr(self.model, key)) for key in ("scale", "selection", "keep")}
         checkpoint = {
             "format_version": FORMAT_VERSION,
             "seizgpu_version": __version__,
             "pytorch-lightning_version": str(lightning.__version__),
-            **described(core),
-            "pipeline": {key: plain(getattr(self.model, key)) for key in ("scale", "selection", "keep")}
-            if piped
-            else None,
+            **described(core_model(self.model)),
+            "pipeline": pipeline,
             "inputs": plain(asdict(self.inputs)),
             "rule": plain(self.rule),
             "state_dict": {name: tensor.cpu() for name, tensor in self.model.state_dict().items()},
         }
         save_atomically(checkpoint, Path(path))
+
+
+def _probabilities(predictor: Predictor, batch: ModelInput) -> np.ndarray:
+    """The probabilities of a batch, ``(window, class)``. A window without a live channel gets NaN."""
+    x: np.ndarray | WindowSet = batch.pooled
+    if getattr(predictor.model, "input_kind", None) is InputKind.WINDOWS:
+        x = window_set_of(batch, predictor.inputs)
+    probabilities = np.full((len(batch.pooled), len(predictor.inputs.classes)), np.nan)
+    probabilities[batch.usable] = predictor.model.predict_proba(x[batch.usable]).cpu().numpy()
+    return probabilities
+
+
+def stream_probabilities(
+    predictor: Predictor, batches: Iterable[Windows], hop: float | None = None
+) -> Iterator[tuple[ModelInput, np.ndarray]]:
+    """Go through one recording's windows in order, and yield the model's input and its probabilities."""
+    for batch in model_inputs(predictor.inputs, batches, predictor.engine, hop):
+        yield batch, _probabilities(predictor, batch)
+
+
+def probabilities_by_channel(predictor: Predictor, batch: ModelInput, chosen: np.ndarray) -> np.ndarray:
+    """The `chosen` windows' probabilities from each channel alone, ``(window, channel, class)``."""
+    values = batch.values[chosen]
+    n_windows, n_channels, n_values = values.shape
+    # Each channel of each window becomes a window of one channel.
+    alone = values.reshape(-1, 1, n_values)
+    if predictor.inputs.pool == ["concat"]:
+        # Such a model needs all its channels, so the others take their median over the batch.
+        typical = np.ma.median(np.ma.masked_invalid(batch.values), 0).filled(0)
+        is_own_channel = np.eye(n_channels, dtype=bool)[..., None]
+        pooled = np.where(is_own_channel, values[:, None], typical).reshape(len(alone), -1)
+    else:
+        pooled = pool_channels(alone, predictor.inputs.pool)
+    samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
+    single_channels = ModelInput(Windows.unlabelled(samples, hop=0), alone, pooled, level=alone[:, 0])
+    return _probabilities(predictor, single_channels).reshape(n_windows, n_channels, -1)
 
 
 def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto") -> Predictor:
@@ -148,7 +155,8 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
     Predictor
     """
     file = Path(path).expanduser()
-    file = file / "model.ckpt" if file.is_dir() else file
+    if file.is_dir():
+        file = file / "model.ckpt"
     if not file.is_file():
         raise FileNotFoundError(
             f"{file} does not exist. Set checkpoint to the model.ckpt that seizgpu train wrote."

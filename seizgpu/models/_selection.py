@@ -1,5 +1,7 @@
 """Feature selection."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from seizgpu._checks import check_int
@@ -7,7 +9,9 @@ from seizgpu.models._base import thinned
 
 
 def _checked(x: np.ndarray, y: np.ndarray, keep: int) -> tuple[np.ndarray, np.ndarray]:
-    x, y = np.asarray(x), np.unique(np.asarray(y), return_inverse=True)[1]
+    """The table as an array, and the labels as class numbers."""
+    x = np.asarray(x)
+    _, y = np.unique(np.asarray(y), return_inverse=True)
     if x.ndim != 2 or y.shape != x.shape[:1]:
         raise ValueError(
             f"Expected (example, feature) values and one label each, got {x.shape} and {y.shape}."
@@ -33,10 +37,12 @@ def select_by_variance(x: np.ndarray, y: np.ndarray, keep: int) -> np.ndarray:
         Columns of `x`, best first.
     """
     x, y = _checked(x, y, keep)
-    means, variances = zip(
-        *((members.mean(0), members.var(0)) for members in (x[y == label] for label in range(y.max() + 1))),
-        strict=True,
-    )
+    means = []
+    variances = []
+    for label in range(y.max() + 1):
+        members = x[y == label]
+        means.append(members.mean(0))
+        variances.append(members.var(0))
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = np.var(means, axis=0) / np.mean(variances, axis=0)
     # A feature that is constant but for rounding has a score of noise over noise.
@@ -48,13 +54,11 @@ def _information(codes: np.ndarray, other: np.ndarray, levels: int) -> np.ndarra
     """Mutual information, in nats, of each row of `codes` with `other`."""
     size = levels * (int(other.max()) + 1)
     offsets = other.astype(np.int64) * levels
-    joint = np.stack([np.bincount(offsets + row, minlength=size) for row in codes]).reshape(
-        len(codes), -1, levels
-    ) / len(other)
+    counts = np.stack([np.bincount(offsets + row, minlength=size) for row in codes])
+    joint = counts.reshape(len(codes), -1, levels) / len(other)
     independent = joint.sum(1, keepdims=True) * joint.sum(2, keepdims=True)
-    return (joint * np.log(np.divide(joint, independent, out=np.ones_like(joint), where=joint > 0))).sum(
-        (1, 2)
-    )
+    ratio = np.divide(joint, independent, out=np.ones_like(joint), where=joint > 0)
+    return (joint * np.log(ratio)).sum((1, 2))
 
 
 def select_mrmr(x: np.ndarray, y: np.ndarray, keep: int, *, levels: int = 4) -> np.ndarray:
@@ -84,7 +88,8 @@ def select_mrmr(x: np.ndarray, y: np.ndarray, keep: int, *, levels: int = 4) -> 
     for edge in np.quantile(x, np.arange(1, levels) / levels, axis=0):
         # An edge at a feature's maximum would part nothing; there it parts off the maximum itself.
         codes += np.where(edge == x.max(0), x >= edge, x > edge).T
-    relevance, redundancy = _information(codes, y, levels), np.zeros(len(codes))
+    relevance = _information(codes, y, levels)
+    redundancy = np.zeros(len(codes))
     taken: list[int] = []
     for _ in range(keep):
         scores = relevance - redundancy / max(len(taken), 1)
@@ -94,4 +99,7 @@ def select_mrmr(x: np.ndarray, y: np.ndarray, keep: int, *, levels: int = 4) -> 
     return np.array(taken)
 
 
-SELECTORS = {"variance": select_by_variance, "mrmr": select_mrmr}
+SELECTORS: dict[str, Callable[[np.ndarray, np.ndarray, int], np.ndarray]] = {
+    "variance": select_by_variance,
+    "mrmr": select_mrmr,
+}

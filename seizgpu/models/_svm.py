@@ -39,6 +39,7 @@ class SVM(Classifier):
         For the landmarks and the stochastic batches.
     """
 
+    model_name = "svm"
     centre: Tensor
     anchors: Tensor
     coefficients: Tensor
@@ -65,14 +66,12 @@ class SVM(Classifier):
         check_int("exact_rows", exact_rows, 0)
         check_int("landmarks", landmarks, 2, 16_384)
         check_int("seed", seed, 0)
-        self.kernel, self.C, self.gamma, self.exact_rows, self.landmarks, self.seed = (
-            kernel,
-            C,
-            gamma,
-            exact_rows,
-            landmarks,
-            seed,
-        )
+        self.kernel = kernel
+        self.C = C
+        self.gamma = gamma
+        self.exact_rows = exact_rows
+        self.landmarks = landmarks
+        self.seed = seed
         self.save_hyperparameters(logger=False)
         for name in ("centre", "anchors", "coefficients", "intercepts", "sharpness"):
             self.register_buffer(name, torch.empty(0))
@@ -90,12 +89,8 @@ class SVM(Classifier):
         return max(1, BLOCK_ELEMENTS // len(self.coefficients))
 
     def _margins(self, x: Tensor) -> Tensor:
-        return torch.cat(
-            [
-                self._basis(block) @ self.coefficients + self.intercepts
-                for block in x.split(self._rows_per_block())
-            ]
-        )
+        blocks = x.split(self._rows_per_block())
+        return torch.cat([self._basis(block) @ self.coefficients + self.intercepts for block in blocks])
 
     def _sides(self, y: Tensor, pairs: Tensor) -> Tensor:
         """1, -1 or 0 for each example and machine: in its first class, its second, or neither."""
@@ -110,16 +105,16 @@ class SVM(Classifier):
         machine.fit((x - self.centre).cpu().numpy(), y.cpu().numpy())
         edges = np.cumsum([0, *machine.n_support_])
         duals = np.zeros((edges[-1], len(machine.intercept_)))
+        # libsvm packs the coefficients: a class's support vectors have a row for each of the other classes.
         for column, (first, second) in enumerate(combinations(range(len(present)), 2)):
             for own, row in ((first, second - 1), (second, first)):
-                duals[edges[own] : edges[own + 1], column] = machine.dual_coef_[
-                    row, edges[own] : edges[own + 1]
-                ]
+                own_vectors = slice(edges[own], edges[own + 1])
+                duals[own_vectors, column] = machine.dual_coef_[row, own_vectors]
         # scikit-learn turns the sign round when there are two classes.
         sign = -1 if len(present) == 2 else 1
-        vectors, self.coefficients, self.intercepts = map(
-            x.new_tensor, (machine.support_vectors_, sign * duals, sign * machine.intercept_)
-        )
+        vectors = x.new_tensor(machine.support_vectors_)
+        self.coefficients = x.new_tensor(sign * duals)
+        self.intercepts = x.new_tensor(sign * machine.intercept_)
         if self.kernel == "linear":
             self.coefficients = vectors.T @ self.coefficients
         else:
@@ -142,18 +137,23 @@ class SVM(Classifier):
         values, vectors = torch.linalg.eigh((sample - mean).T @ (sample - mean) / len(sample))
         kept = values > values[-1] * 1e-9
         whiten = vectors[:, kept] / values[kept].sqrt()
-        norm = whiten.T @ (
-            whiten if self.kernel == "linear" else self._basis(self.anchors + self.centre) @ whiten
-        )
+        if self.kernel == "linear":
+            norm = whiten.T @ whiten
+        else:
+            norm = whiten.T @ (self._basis(self.anchors + self.centre) @ whiten)
 
-        pairs, mass = self._pairs(), self.counts * self.weights
+        pairs = self._pairs()
+        mass = self.counts * self.weights
         costs = mass * (self.counts > 0).sum() / mass.sum()
         penalty, rotation = torch.linalg.eigh(norm / (self.C * mass.sum()))
         whiten = whiten @ rotation
-        slopes, self.intercepts = x.new_zeros((whiten.shape[1], len(pairs))), x.new_zeros(len(pairs))
+        slopes = x.new_zeros((whiten.shape[1], len(pairs)))
+        self.intercepts = x.new_zeros(len(pairs))
         for step in range(_STOCHASTIC_STEPS):
-            rate, batch = 1 - step / _STOCHASTIC_STEPS, draw(_STOCHASTIC_BATCH)
-            basis, sides = self._basis(x[batch]).sub_(mean), self._sides(y[batch], pairs)
+            rate = 1 - step / _STOCHASTIC_STEPS
+            batch = draw(_STOCHASTIC_BATCH)
+            basis = self._basis(x[batch]).sub_(mean)
+            sides = self._sides(y[batch], pairs)
             violated = sides * (basis @ (whiten @ slopes) + self.intercepts) < 1
             pull = sides * violated * (rate * costs[y[batch], None] / len(batch))
             slopes = (slopes + whiten.T @ (basis.T @ pull)) / (1 + rate * penalty[:, None].clamp(min=0))
@@ -164,19 +164,28 @@ class SVM(Classifier):
     def _calibrate(self, x: Tensor, y: Tensor) -> None:
         """Scale the margins into log-odds, with Platt's softened targets and no shift of the boundary."""
         sides = self._sides(y, self._pairs())
-        margins, weights = sides * self._margins(x), sides.abs() * self.weights[y, None]
+        margins = sides * self._margins(x)
+        weights = sides.abs() * self.weights[y, None]
         targets = ((self.counts + 1) / (self.counts + 2))[y, None]
-        low, high = (torch.full_like(self.intercepts, math.log(bound)) for bound in (1e-2, 1e2))
+        # The log of each machine's slope is found by bisection.
+        low = torch.full_like(self.intercepts, math.log(1e-2))
+        high = torch.full_like(self.intercepts, math.log(1e2))
         for _ in range(12):
             middle = (low + high) / 2
             too_steep = (weights * margins * ((margins * middle.exp()).sigmoid() - targets)).sum(0) > 0
-            low, high = low.where(too_steep, middle), middle.where(too_steep, high)
-        self.coefficients, self.intercepts = self.coefficients * low.exp(), self.intercepts * low.exp()
+            low = torch.where(too_steep, low, middle)
+            high = torch.where(too_steep, middle, high)
+        self.coefficients = self.coefficients * low.exp()
+        self.intercepts = self.intercepts * low.exp()
 
     def _fit(self, x: Tensor, y: Tensor, groups: np.ndarray | None) -> None:
         generator = torch.Generator().manual_seed(self.seed)
         self.centre = x.mean(0)
-        self.sharpness = x.new_tensor(self.gamma or 1 / (x.shape[1] * float(x.var(correction=0)) or 1))
+        gamma = self.gamma
+        if gamma is None:
+            total_variance = x.shape[1] * float(x.var(correction=0))
+            gamma = 1 / total_variance if total_variance else 1.0
+        self.sharpness = x.new_tensor(gamma)
         if len(x) <= self.exact_rows:
             self._solve_exactly(x, y)
         else:
@@ -186,8 +195,10 @@ class SVM(Classifier):
 
     def _scores(self, x: Tensor) -> Tensor:
         """Couple the pairs: 1 / p(i) is 1 plus the odds of every other class against i."""
-        pairs, margins = self._pairs(), self._margins(x)
+        first, second = self._pairs().T
+        margins = self._margins(x)
         against = x.new_full((len(x), len(self.counts), len(self.counts)), -torch.inf)
         against.diagonal(dim1=1, dim2=2).zero_()
-        against[:, pairs[:, 0], pairs[:, 1]], against[:, pairs[:, 1], pairs[:, 0]] = -margins, margins
+        against[:, first, second] = -margins
+        against[:, second, first] = margins
         return -against.logsumexp(-1)

@@ -51,11 +51,35 @@ class _AnyAccelerator(CPUAccelerator):
         pass
 
 
+class _TrainingLoss(Callback):
+    """Logs the mean training loss once an epoch. Logging at each step would double a small model's time."""
+
+    def __init__(self) -> None:
+        self._total: Any = 0.0
+        self._n_examples = 0
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        # Lightning has divided the loss by the number of batches whose gradients are accumulated.
+        loss = outputs["loss"] * trainer.accumulate_grad_batches
+        self._total = self._total + loss * len(batch[0])
+        self._n_examples += len(batch[0])
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if self._n_examples:
+            mean = self._total / self._n_examples
+            pl_module.log("train_loss", mean, prog_bar=True, sync_dist=trainer.world_size > 1)
+        self._total = 0.0
+        self._n_examples = 0
+
+
 class _Outcome(Callback):
     """Keeps each epoch's metrics and the best weights, and writes them to `path` if training ends well."""
 
     def __init__(self, path: Path, min_delta: float) -> None:
-        self.path, self.min_delta = path, min_delta
+        self.path = path
+        self.min_delta = min_delta
         self.kept: dict[str, Any] = {"history": [], "loss": math.inf, "weights": None}
 
     def state_dict(self) -> dict[str, Any]:
@@ -75,9 +99,9 @@ class _Outcome(Callback):
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if trainer.is_global_zero:
-            save_atomically(
-                {**self.kept, "weights": self.kept["weights"] or pl_module.state_dict()}, self.path
-            )
+            # Without validation there are no best weights, and the last ones are kept.
+            weights = self.kept["weights"] or pl_module.state_dict()
+            save_atomically({**self.kept, "weights": weights}, self.path)
 
 
 @contextmanager
@@ -107,8 +131,10 @@ def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
             "devices": processes,
             "strategy": DDPStrategy(start_method="spawn"),
         }
-    if device.type in ("cpu", "cuda", "mps"):
-        return {"accelerator": device.type, "devices": [device.index or 0] if device.type == "cuda" else 1}
+    if device.type == "cuda":
+        return {"accelerator": "cuda", "devices": [device.index or 0]}
+    if device.type in ("cpu", "mps"):
+        return {"accelerator": device.type, "devices": 1}
     return {"accelerator": _AnyAccelerator(), "devices": 1, "strategy": SingleDeviceStrategy(device)}
 
 
@@ -136,6 +162,18 @@ def make_trainer(model: Model, options: Mapping[str, Any], own_callbacks: list[C
         raise ValueError(f"The Trainer refuses its options: {error}") from None
 
 
+def _fit(model: Model, trainer: Trainer, training: Any, validation: Any, checkpoint: Path | None) -> None:
+    model.is_fitting_itself = True
+    try:
+        # DDP pickles the model for its processes, each of which moves it to its own device.
+        trainer.fit(model.cpu().train(), training, validation, ckpt_path=checkpoint, weights_only=True)
+    except SIGTERMException:
+        raise Terminated from None
+    finally:
+        model.is_fitting_itself = False
+        model.trainer = None
+
+
 def run_trainer(
     model: Model,
     training: Any,
@@ -147,15 +185,17 @@ def run_trainer(
     identity: bytes = b"",
 ) -> None:
     """Fit `model` in place. `identity` tells this fit's saved state from any other's under `resume`."""
-    device, options = model.device, options or {}
-    identity += repr(
-        {key: value for key, value in options.items() if isinstance(value, str | float | int)}
-    ).encode()
+    device = model.device
+    options = options or {}
+    plain_options = {key: value for key, value in options.items() if isinstance(value, str | float | int)}
+    identity += repr(plain_options).encode()
     with tempfile.TemporaryDirectory() as scratch, _quiet_lightning(), torch.random.fork_rng(devices=[]):
         folder = Path(resume or scratch) / hashlib.sha256(identity).hexdigest()[:16]
-        latest, finished = folder / "latest.ckpt", folder / "outcome.ckpt"
+        latest = folder / "latest.ckpt"
+        finished = folder / "outcome.ckpt"
+        keeper = _Outcome(finished, min_delta)
         if not finished.exists():
-            callbacks: list[Callback] = [_Outcome(finished, min_delta)]
+            callbacks: list[Callback] = [_TrainingLoss(), keeper]
             if validation is not None:
                 patience = model.hparams["patience"]
                 callbacks.append(
@@ -168,27 +208,14 @@ def run_trainer(
                     )
                 )
             trainer = make_trainer(model, options, callbacks)
-            model._prepared = True
-            try:
-                # DDP pickles the model for its processes, each of which moves it to its own device.
-                trainer.fit(
-                    model.cpu().train(),
-                    training,
-                    validation,
-                    ckpt_path=latest if latest.exists() else None,
-                    weights_only=True,
-                )
-            except SIGTERMException:
-                raise Terminated from None
-            finally:
-                model._prepared, model.trainer = False, None
+            _fit(model, trainer, training, validation, latest if latest.exists() else None)
             # A DDP process that is told to stop ends as if all were well.
             if trainer.received_sigterm or not (finished.exists() or trainer.state.finished):
                 raise Terminated
-        if finished.exists():  # Not after resuming from the last epoch, which leaves nothing to run.
+        # A run that resumes from its last epoch trains no more, and so writes no outcome.
+        outcome = keeper.state_dict()
+        if finished.exists():
             outcome = torch.load(finished, map_location="cpu", weights_only=True)
-        else:
-            outcome = callbacks[0].state_dict()
         model.float().load_state_dict(outcome["weights"] or model.state_dict())
     model.history = outcome["history"]
     model.to(device)

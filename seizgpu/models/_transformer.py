@@ -15,6 +15,18 @@ from seizgpu.nn import Engine, FeatureChoice, FeatureExtractor
 _FEWEST_FOR_ANY_LENGTH = 16
 
 
+def _as_list_of_epochs(x: Any) -> list[Any]:
+    """The MNE Epochs in `x`, or an empty list if it is something else."""
+    # If MNE has not been imported, nothing can be one of its objects.
+    epochs_type = getattr(sys.modules.get("mne"), "BaseEpochs", ())
+    if isinstance(x, epochs_type):
+        return [x]
+    # scikit-learn's splitters turn Epochs into a list of Epochs.
+    if isinstance(x, list) and x and isinstance(x[0], epochs_type):
+        return x
+    return []
+
+
 class EntropyTransformer(TransformerMixin, BaseEstimator):
     """Map epochs to a table of features, for use in a scikit-learn ``Pipeline``.
 
@@ -45,9 +57,16 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
         backend: str = "auto",
         device: str = "auto",
     ) -> None:
-        self.features, self.signal, self.bands, self.scales = features, signal, bands, scales
-        self.wavelet, self.level, self.reconstruct = wavelet, level, reconstruct
-        self.sfreq, self.backend, self.device = sfreq, backend, device
+        self.features = features
+        self.signal = signal
+        self.bands = bands
+        self.wavelet = wavelet
+        self.level = level
+        self.reconstruct = reconstruct
+        self.scales = scales
+        self.sfreq = sfreq
+        self.backend = backend
+        self.device = device
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -56,14 +75,14 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
 
     def _samples(self, x: Any, *, fitting: bool) -> tuple[np.ndarray, list[str] | None, float | None]:
         """``(epoch, channel, time)``, and the channels' names and the rate if there are any."""
-        epochs_type = getattr(sys.modules.get("mne"), "BaseEpochs", ())
-        # scikit-learn's splitters turn Epochs into a list of Epochs.
-        parts, names, sfreq = [x] if isinstance(x, epochs_type) else x, None, None
-        if isinstance(parts, list) and parts and isinstance(parts[0], epochs_type):
+        names = None
+        sfreq = None
+        if parts := _as_list_of_epochs(x):
             options = ReadOptions(channels=None if fitting else self.channels_)
             recordings = [read_recording(part, options) for part in parts]
             x = np.stack([each.read(start, stop) for each in recordings for start, stop, _ in each.segments])
-            names, sfreq = recordings[0].channels, recordings[0].sfreq
+            names = recordings[0].channels
+            sfreq = recordings[0].sfreq
         if not fitting and getattr(x, "ndim", 0) == 3 and x.shape[1] != self.n_channels_:
             raise ValueError(f"The transformer was fitted on {self.n_channels_} channels, got {x.shape[1]}.")
         array = check_array(x, dtype=np.float64, allow_nd=True, ensure_all_finite=False, estimator=self)
@@ -83,7 +102,7 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
             **{name: value for name, value in self.get_params().items() if name != "device"}
         )
         try:
-            self.extractor_._at(sfreq).check_length(samples.shape[-1])
+            self.extractor_.at_rate(sfreq).check_length(samples.shape[-1])
         except ValueError as error:
             raise ValueError(f"{error} The last axis is time (n_features={samples.shape[-1]}).") from None
         return self
@@ -101,7 +120,7 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"The transformer was fitted on {self.n_channels_} channels, got {samples.shape[1]}."
             )
-        return Engine(self.extractor_._at(sfreq), self.device)(samples).reshape(len(samples), -1)
+        return Engine(self.extractor_.at_rate(sfreq), self.device)(samples).reshape(len(samples), -1)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Column names such as ``C3_sample_entropy``."""

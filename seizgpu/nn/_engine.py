@@ -53,10 +53,11 @@ class Engine:
         self.device, self.backend = place(extractor, first, self._dtype)
         self._lanes = [transfers_for(each) for each in (self.device, *others * (self.device == first))]
         self.batch_samples = min(lane.batch_samples(self._dtype) for lane in self._lanes)
-        # Whether to send it samples as they lie in the file. Reading is done in float64.
-        self._finishes_reading = self.device.type not in ("cpu", "mps")
+        # Whether the device gets samples as they lie in the file, and scales and filters them itself.
+        # That is done in float64, which MPS lacks.
+        self.finishes_reading = self.device.type not in ("cpu", "mps")
         # An electrode's offset would use up float32's digits.
-        self._drops_offset = self._dtype == torch.float32 and extractor._ignores_offset
+        self._drops_offset = self._dtype == torch.float32 and extractor.ignores_offset
 
     def __str__(self) -> str:
         devices = ", ".join(device_name(lane.device) for lane in self._lanes)
@@ -70,7 +71,7 @@ class Engine:
         samples, kind = 0, None
         for tag, array in items:
             full = samples >= self.batch_samples * 0.9
-            own = kind if array is None else (array.shape[-1], self.extractor._in_hertz and rate_of(tag))
+            own = kind if array is None else (array.shape[-1], self.extractor.needs_rate and rate_of(tag))
             if array is not None and samples and (full or own != kind):
                 yield group
                 group, samples = [], 0
@@ -154,7 +155,7 @@ class Engine:
             if parts := [part for _, part in group if part is not None]:
                 sfreq = next(rate_of(tag) for tag, part in group if part is not None)
                 with (lane := next(lanes)).current():
-                    out, wait = self._launch(lane, parts, self.extractor._at(sfreq)), lane.fence()
+                    out, wait = self._launch(lane, parts, self.extractor.at_rate(sfreq)), lane.fence()
             shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in group]
             running.append(_results(shapes, out, wait))
             # A device's batch is handed on only once it has the next, so that it always has work.

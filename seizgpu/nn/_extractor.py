@@ -90,6 +90,8 @@ class FeatureExtractor(nn.Module):
         One name per output, such as ``sample_entropy``, ``d1_sample_entropy``, ``scale2_sample_entropy``.
     settings : dict
         Every argument but `backend`, defaults filled in, as plain values.
+    sfreq : float or None
+        Hz. None if it was not given, or if no feature needs it.
 
     Examples
     --------
@@ -123,7 +125,7 @@ class FeatureExtractor(nn.Module):
         self._in_hertz = [name for name, each in zip(columns, self._features, strict=True) if each.needs_rate]
         if sfreq is not None:
             check_number("sfreq", sfreq, above=0)
-        self._sfreq = float(sfreq) if sfreq and self._in_hertz else None
+        self.sfreq = float(sfreq) if sfreq and self._in_hertz else None
         self._signal = bool(signal)
         self._bands = band_names(level) if bands is True else _listed(bands) if bands else []
         self._scales = _listed(scales)
@@ -157,23 +159,29 @@ class FeatureExtractor(nn.Module):
             "bands": self._bands,
             **self._dwt,
             "scales": self._scales,
-            **({"sfreq": self._sfreq} if self._sfreq else {}),
+            **({"sfreq": self.sfreq} if self.sfreq else {}),
         }
 
-    def _at(self, sfreq: float | None) -> "FeatureExtractor":
-        """The same for signals at this rate; itself if that changes nothing."""
-        if not self._in_hertz or sfreq in (None, self._sfreq):
+    def at_rate(self, sfreq: float | None) -> "FeatureExtractor":
+        """An extractor of the same features for signals at `sfreq` Hz; this one if that changes nothing."""
+        if not self._in_hertz or sfreq in (None, self.sfreq):
             return self
-        if self._sfreq is not None and not math.isclose(self._sfreq, sfreq or 0, rel_tol=1e-6):
+        if self.sfreq is not None and not math.isclose(self.sfreq, sfreq or 0, rel_tol=1e-6):
             raise ValueError(
-                f"The extractor has sfreq={self._sfreq:g}, but the rate is {sfreq:g} Hz. Leave it out."
+                f"The extractor has sfreq={self.sfreq:g}, but the rate is {sfreq:g} Hz. Leave it out."
             )
         twin = copy.copy(self)
-        twin._sfreq = sfreq
+        twin.sfreq = sfreq
         return twin
 
     @property
-    def _ignores_offset(self) -> bool:
+    def needs_rate(self) -> bool:
+        """Whether any feature is in Hz."""
+        return bool(self._in_hertz)
+
+    @property
+    def ignores_offset(self) -> bool:
+        """Whether adding a constant to a signal leaves every feature as it is."""
         return all(feature.ignores_offset() for feature in self._features)
 
     def forward(self, x: Signal) -> Tensor:
@@ -193,16 +201,16 @@ class FeatureExtractor(nn.Module):
             )
             of_band = band_lengths(time, **self._dwt)
             lengths += [of_band[band] for band in self._bands]
-        if self._in_hertz and self._sfreq is None:
+        if self._in_hertz and self.sfreq is None:
             raise ValueError(f"{self._in_hertz[0]} is in Hz, so it needs the rate. Set sfreq.")
         sources = [(length, 1) for length in lengths] + [(time // scale, scale) for scale in self._scales]
         for prefix, (length, scale) in zip(self._prefixes, sources, strict=True):
             for name, feature in zip(self.settings["features"], self._features, strict=True):
                 check_length(name, feature.shortest(), length, source=prefix[:-1])
-                feature.check_rate((self._sfreq or math.nan) / scale, length)
+                feature.check_rate((self.sfreq or math.nan) / scale, length)
 
     def _sources(self, x: Tensor) -> list[Rows]:
-        whole = Rows(x, self.backend, sfreq=(sfreq := self._sfreq or math.nan))
+        whole = Rows(x, self.backend, sfreq=(sfreq := self.sfreq or math.nan))
         sources = [whole] if self._signal else []
         bands = wavelet_bands(x, **self._dwt) if self._bands else {}
         for name in self._bands:

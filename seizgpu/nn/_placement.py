@@ -38,7 +38,7 @@ def _seconds(extractor: FeatureExtractor, x: torch.Tensor, device: torch.device)
 
 
 def _race(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype) -> tuple[torch.device, str]:
-    extractor = extractor._at(extractor._sfreq or _USUAL_RATE)
+    extractor = extractor.at_rate(extractor.sfreq or _USUAL_RATE)
     x, cpu = _trial_batch(extractor, dtype), torch.device("cpu")
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore", TritonWarning)

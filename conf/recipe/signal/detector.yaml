@@ -1,5 +1,5 @@
 # @package _global_
-# The part of recipe=detector that decides the features, which is all that featurize and rank take of it.
+# The part of recipe=detector that decides the features. A recipe of your own can include it.
 defaults:
   - override /features: detector
 

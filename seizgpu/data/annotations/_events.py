@@ -1,6 +1,7 @@
 """From an annotation's events to the spans that are seizures, and those that may be."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -75,115 +76,163 @@ def merge_intervals(intervals: Iterable[Interval], gap: float = 0.0) -> list[Int
     """Sort the intervals and join those that overlap, touch, or lie less than `gap` apart."""
     merged: list[Interval] = []
     for onset, end in sorted(intervals):
-        if merged and (onset <= merged[-1][1] or onset - merged[-1][1] < gap):
-            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
-        else:
-            merged.append((onset, end))
+        if merged:
+            last_onset, last_end = merged[-1]
+            if onset <= last_end or onset - last_end < gap:
+                merged[-1] = (last_onset, max(last_end, end))
+                continue
+        merged.append((onset, end))
     return merged
 
 
+def _is_mark(event: Event) -> bool:
+    """Whether the event is the start or the end of a span, and not a span itself."""
+    lasts = event.duration > 0
+    return not lasts or marks_an_end(event.text)
+
+
 def _paired(events: Sequence[Event]) -> tuple[list[Interval], list[Interval]]:
-    """The spans that are whole, and those in which a start or an end is missing."""
-    whole = [
-        (onset, onset + length) for onset, length, text in events if length > 0 and not marks_an_end(text)
-    ]
-    marks = [event for event in events if not event.duration > 0 or marks_an_end(event.text)]
-    broken, opened = [], None
-    for onset, length, text in sorted(marks, key=lambda mark: (mark.onset, not marks_an_end(mark.text))):
-        inside = any(first <= onset <= last + marks_an_end(text) for first, last in whole)
-        if marks_an_end(text) and opened is not None:
-            whole.append((opened[0], onset))
-            opened = None
-        elif marks_an_end(text) and length > 0 and not inside:
-            whole.append((onset, onset + length))
-        elif marks_an_end(text) and not inside:
-            broken.append((max((last for _, last in whole if last <= onset), default=-math.inf), onset))
-        elif opened is None and not inside:
-            opened = onset, text
-        # A second start ends the first. Other marks, such as "clinical onset" after "EEG onset", lie within
-        # it.
-        elif opened is not None and marks_a_start(text) and _same_words(text, opened[1]):
-            broken.append((opened[0], onset))
-            opened = onset, text
-    if opened is not None:
-        broken.append((opened[0], min((first for first, _ in whole if first > opened[0]), default=math.inf)))
+    """Pair the marks of starts and ends.
+
+    Returns the whole spans, and then the broken ones. A broken span lacks its start or its end, and reaches
+    as far as that could lie.
+    """
+    whole = [(event.onset, event.onset + event.duration) for event in events if not _is_mark(event)]
+    marks = [event for event in events if _is_mark(event)]
+    # Where an end and a start coincide, the end comes first.
+    marks.sort(key=lambda mark: (mark.onset, not marks_an_end(mark.text)))
+
+    broken = []
+    start: Event | None = None
+    for mark in marks:
+        is_end = marks_an_end(mark.text)
+        # An end mark up to a second after a span belongs to that span.
+        slack = 1 if is_end else 0
+        is_inside = any(onset <= mark.onset <= end + slack for onset, end in whole)
+        if start is not None and is_end:
+            whole.append((start.onset, mark.onset))
+            start = None
+        elif start is not None:
+            # A second start breaks off the first. Other marks, such as "clinical onset" after "EEG onset",
+            # lie within the same seizure.
+            if marks_a_start(mark.text) and _same_words(mark.text, start.text):
+                broken.append((start.onset, mark.onset))
+                start = mark
+        elif is_inside:
+            continue
+        elif not is_end:
+            start = mark
+        elif mark.duration > 0:
+            whole.append((mark.onset, mark.onset + mark.duration))
+        else:
+            previous_end = max((end for _, end in whole if end <= mark.onset), default=-math.inf)
+            broken.append((previous_end, mark.onset))
+    if start is not None:
+        next_onset = min((onset for onset, _ in whole if onset > start.onset), default=math.inf)
+        broken.append((start.onset, next_onset))
     return whole, broken
 
 
 def _same_words(text: str, other: str) -> bool:
+    """Whether two start marks are of one kind, as a clinical and an electrographic onset are not."""
     letters = ["".join(filter(str.isalpha, each.casefold())) for each in (text, other)]
-    return letters[0] == letters[1] or not any(
-        "clin" in each or "eeg" in each or "electro" in each for each in letters
-    )
+    names_a_kind = any(re.search("clin|eeg|electro", each) for each in letters)
+    return letters[0] == letters[1] or not names_a_kind
 
 
 def _unknown_spans(events: Sequence[Event]) -> list[Interval]:
     """Where events that are not understood lie. Only a start with an end reaches beyond its own instant."""
-    edges = [
-        event
-        for event in events
-        if not event.duration > 0 and (marks_a_start(event.text) or marks_an_end(event.text))
-    ]
-    return _paired(edges)[0] + [
-        (onset, onset + (length if length > 0 else INSTANT)) for onset, length, _ in events
-    ]
+    spans = []
+    edges = []
+    for event in events:
+        if event.duration > 0:
+            spans.append((event.onset, event.onset + event.duration))
+            continue
+        spans.append((event.onset, event.onset + INSTANT))
+        if marks_a_start(event.text) or marks_an_end(event.text):
+            edges.append(event)
+    whole, _ = _paired(edges)
+    return whole + spans
+
+
+def _meanings_in(
+    annotation: Annotation, texts: list[str], labels: Sequence[str] | None
+) -> dict[str, Meaning]:
+    if annotation.only_seizures:
+        return {text: Meaning.DOUBTFUL if is_hedged(text) else Meaning.SEIZURE for text in texts}
+    return meanings(texts, labels, flags=annotation.flags and not annotation.embedded)
+
+
+def _timed(events: Sequence[Event]) -> list[Event]:
+    return [event for event in events if math.isfinite(event.onset)]
+
+
+def _claims_no_seizure(
+    annotation: Annotation, by_meaning: dict[Meaning, list[Event]], labels: Sequence[str] | None
+) -> bool:
+    """Whether the annotation shows that the time outside its seizures is free of them."""
+    if annotation.embedded:
+        return any(denies_seizures(event.text) for event in by_meaning[Meaning.BACKGROUND])
+    texts = {event.text for events in by_meaning.values() for event in events}
+    # SzCORE's impedance checks come in place of its background row.
+    if not texts or by_meaning[Meaning.BACKGROUND] or "impd" in texts:
+        return True
+    return labels is not None and not _timed(by_meaning[Meaning.DOUBTFUL])
+
+
+def _note_on_broken_span(span: Interval, events: Sequence[Event], has_seizures: bool) -> str:
+    onset, end = span
+    has_start = any(event.onset == onset for event in events)
+    has_end = any(event.onset == end and marks_an_end(event.text) for event in events)
+    fault = (
+        f"at {onset:g} s has no end" if has_start and not has_end else f"that ends at {end:g} s has no start"
+    )
+    effect = "the time around it is not labelled" if has_seizures else "there are no labels"
+    return f"The seizure {fault}, so {effect}."
+
+
+def _left_out(counts: Counter[str], meaning_of: dict[str, Meaning]) -> list[LeftOut]:
+    left_out = []
+    for text, count in counts.items():
+        if meaning_of[text] is not Meaning.SEIZURE:
+            reason = meaning_of[text].value
+            if count > 1:
+                reason += f" ({count} times)"
+            left_out.append(LeftOut("event", text or "(blank)", reason))
+    return left_out
 
 
 def label_events(annotation: Annotation, events: Sequence[Event], labels: Sequence[str] | None) -> Labels:
     """Weigh `events`, which are the annotation's in seconds from the start of the recording."""
     counts = Counter(event.text for event in events)
-    meaning = meanings(list(counts), labels, flags=annotation.flags and not annotation.embedded)
-    if annotation.only_seizures:
-        meaning = {text: Meaning.DOUBTFUL if is_hedged(text) else Meaning.SEIZURE for text in counts}
-    of = {kind: [event for event in events if meaning[event.text] is kind] for kind in Meaning}
-    for onset, length, _ in of[Meaning.SEIZURE]:
+    meaning_of = _meanings_in(annotation, list(counts), labels)
+    by_meaning: dict[Meaning, list[Event]] = {meaning: [] for meaning in Meaning}
+    for event in events:
+        by_meaning[meaning_of[event.text]].append(event)
+    for onset, length, _ in by_meaning[Meaning.SEIZURE]:
         if not math.isfinite(onset) or length < 0 or math.isinf(length):
             raise ValueError(f"The seizure at {onset:g} s has no valid onset, or ends before it starts.")
-    seizures, broken = _paired(of[Meaning.SEIZURE])
-    doubtful, unknown = (
-        [event for event in of[kind] if math.isfinite(event.onset)]
-        for kind in (Meaning.DOUBTFUL, Meaning.UNKNOWN)
-    )
+
+    seizures, broken = _paired(by_meaning[Meaning.SEIZURE])
+    doubtful = _timed(by_meaning[Meaning.DOUBTFUL])
+    doubtful_spans = chain(*_paired(doubtful))
+    unknown_spans = _unknown_spans(_timed(by_meaning[Meaning.UNKNOWN]))
     found = Labels(
-        unlabelled=merge_intervals(
-            [*annotation.unlabelled, *broken, *chain(*_paired(doubtful)), *_unknown_spans(unknown)]
-        ),
-        seizure_names=[text for text in counts if meaning[text] is Meaning.SEIZURE],
-        left_out=[
-            LeftOut("event", text or "(blank)", meaning[text].value + f" ({count} times)" * (count > 1))
-            for text, count in counts.items()
-            if meaning[text] is not Meaning.SEIZURE
-        ],
+        unlabelled=merge_intervals([*annotation.unlabelled, *broken, *doubtful_spans, *unknown_spans]),
+        seizure_names=[text for text in counts if meaning_of[text] is Meaning.SEIZURE],
+        left_out=_left_out(counts, meaning_of),
+        notes=[_note_on_broken_span(span, events, bool(seizures)) for span in broken],
     )
-    if annotation.embedded:
-        says_none = any(denies_seizures(event.text) for event in of[Meaning.BACKGROUND])
-    else:
-        # SzCORE's impedance checks come in place of its background row.
-        says_none = (
-            not events
-            or bool(of[Meaning.BACKGROUND])
-            or "impd" in counts
-            or (labels is not None and not doubtful)
-        )
-    if seizures or (says_none and not broken):
+    if seizures or (_claims_no_seizure(annotation, by_meaning, labels) and not broken):
         found.seizures = merge_intervals(seizures)
 
-    for first, last in broken:
-        edge = (
-            f"at {first:g} s has no end"
-            if any(first == event.onset for event in events) and not _ends_at(last, events)
-            else f"that ends at {last:g} s has no start"
-        )
-        found.notes.append(
-            f"The seizure {edge}, so "
-            f"{'the time around it is not labelled' if seizures else 'there are no labels'}."
-        )
-    open_words = some(
-        repr(event.text) if event.text else "(blank)" for event in of[Meaning.DOUBTFUL] + of[Meaning.UNKNOWN]
-    )
+    open_events = by_meaning[Meaning.DOUBTFUL] + by_meaning[Meaning.UNKNOWN]
+    # A signal file's own remarks are often about other things, so those alone need no warning.
+    are_mere_remarks = annotation.embedded and found.seizures is None and not doubtful
     if labels is not None and not found.seizure_names and not all(map(is_familiar, counts)):
         found.notes.append(f"No event matches data.seizure_labels. The events are {some(map(repr, counts))}.")
-    elif open_words and (found.seizures is not None or doubtful or not annotation.embedded):
+    elif open_events and not are_mere_remarks:
+        open_words = some(repr(event.text) if event.text else "(blank)" for event in open_events)
         effect = "there are no labels" if found.seizures is None else "their windows have no label"
         found.notes.append(
             f"The events {open_words} may be seizures, so {effect}. "
@@ -195,7 +244,3 @@ def label_events(annotation: Annotation, events: Sequence[Event], labels: Sequen
             "Set data.seizure_labels if one means a seizure, or data.unannotated=background."
         )
     return found
-
-
-def _ends_at(time: float, events: Sequence[Event]) -> bool:
-    return any(event.onset == time and marks_an_end(event.text) for event in events)

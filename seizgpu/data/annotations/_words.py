@@ -89,24 +89,28 @@ _END = re.compile(
 _START = re.compile(r"\b(?:onset|starts?|started|begins?|began|on|debut|inizio|beginn|anfang)\b")
 # Numbers that change the meaning; "seizure: 0" may count or deny.
 _NUMBERS = {r"(?<![a-z])no[._ ]*\d+\W*$": " ", r"^0(?= [a-z]+s$)": "zero", r"(?<=[a-z][:=]) *0$": "?"}
-_YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
+_YES = ("1", "true", "yes")
+_NO = ("0", "false", "no")
 
 
 def _folded(text: str) -> str:
-    """Without letter case or full-width forms; 2.0 as 2."""
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFKC", text).strip().casefold())
+    """The text without letter case or full-width forms, and with a number such as 2.0 written as 2."""
+    folded = unicodedata.normalize("NFKC", text).strip().casefold()
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", folded)
 
 
 def _words(text: str) -> str:
-    counted = unicodedata.normalize("NFKC", text).strip()
+    """The text as lower-case words with spaces between them, and without numbers or Latin accents."""
+    words = unicodedata.normalize("NFKC", text).strip()
     for number, reading in _NUMBERS.items():
-        counted = re.sub(number, reading, counted, flags=re.IGNORECASE)
-    spaced = re.sub(r"[_\d\s]+|(?<=[a-zA-Z])(?=[A-Z][a-z])", " ", counted)
-    spaced = re.sub(r"(?i)\b(seizure|sz)(?=(onset|start|begin|offset|end|stop)\b)", r"\1 ", spaced)
-    # Latin accents alone are dropped.
-    return unicodedata.normalize(
-        "NFC", re.sub(r"(?<=[a-z])[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced.casefold()))
-    ).strip()
+        words = re.sub(number, reading, words, flags=re.IGNORECASE)
+    # Split at underscores, digits and capitals, and then names such as "seizureonset".
+    words = re.sub(r"[_\d\s]+|(?<=[a-zA-Z])(?=[A-Z][a-z])", " ", words)
+    words = re.sub(r"(?i)\b(seizure|sz)(?=(onset|start|begin|offset|end|stop)\b)", r"\1 ", words)
+    # In other scripts a mark makes another letter, so only Latin letters lose theirs.
+    decomposed = unicodedata.normalize("NFD", words.casefold())
+    without_accents = re.sub(r"(?<=[a-z])[\u0300-\u036f]", "", decomposed)
+    return unicodedata.normalize("NFC", without_accents).strip()
 
 
 @lru_cache(4096)
@@ -114,6 +118,7 @@ def _usual_meaning(text: str) -> Meaning:
     words = _words(text)
     if _NOT_EPILEPTIC.search(words):
         return Meaning.DOUBTFUL if _HEDGED.search(_NOT_EPILEPTIC.sub("", words)) else Meaning.OTHER
+    # What is left once the phrases that deny a seizure, or only refer to one, are taken out.
     rest, denials = _DENIED.subn(",", words)
     rest, relations = _RELATIVE.subn(",", rest)
     if _SEIZURE.search(rest):
@@ -122,7 +127,8 @@ def _usual_meaning(text: str) -> Meaning:
         return Meaning.UNKNOWN
     if denials:
         return Meaning.BACKGROUND
-    if _SUSPICIOUS.search(rest) or get_close_matches("seizure", re.findall(r"\bs\w+", rest), cutoff=0.76):
+    misspellings = get_close_matches("seizure", re.findall(r"\bs\w+", rest), cutoff=0.76)
+    if _SUSPICIOUS.search(rest) or misspellings:
         return Meaning.UNKNOWN
     if _BACKGROUND.search(rest):
         return Meaning.BACKGROUND
@@ -138,27 +144,30 @@ def meanings(
     numbers show them to be codes.
     """
     folded = {text: _folded(text) for text in texts}
-    flags = flags and not any(
-        re.fullmatch(r"-?[\d.]+", word) and word not in "01" for word in folded.values()
-    )
+    has_codes = any(re.fullmatch(r"-?[\d.]+", word) and word not in "01" for word in folded.values())
+    reads_flags = flags and not has_codes
     found = {}
     for text, word in folded.items():
-        usual = (
-            Meaning.SEIZURE
-            if flags and word in _YES
-            else Meaning.BACKGROUND
-            if flags and word in _NO
-            else _usual_meaning(text)
-        )
-        if labels is None:
-            found[text] = usual
-        elif word in map(_folded, labels):
-            found[text] = Meaning.SEIZURE
-        elif usual is Meaning.UNKNOWN or word in _YES:
-            found[text] = Meaning.OTHER if word else Meaning.UNKNOWN
+        if reads_flags and word in _YES:
+            meaning = Meaning.SEIZURE
+        elif reads_flags and word in _NO:
+            meaning = Meaning.BACKGROUND
         else:
-            found[text] = Meaning.DOUBTFUL if usual is Meaning.SEIZURE else usual
+            meaning = _usual_meaning(text)
+        found[text] = meaning if labels is None else _meaning_given_labels(word, meaning, labels)
     return found
+
+
+def _meaning_given_labels(word: str, usual: Meaning, labels: Sequence[str]) -> Meaning:
+    """The meaning of a word when the user has listed all those that mean a seizure."""
+    if word in map(_folded, labels):
+        return Meaning.SEIZURE
+    if usual is Meaning.UNKNOWN or word in _YES:
+        return Meaning.OTHER if word else Meaning.UNKNOWN
+    if usual is Meaning.SEIZURE:
+        # The user may have forgotten this word.
+        return Meaning.DOUBTFUL
+    return usual
 
 
 def is_seizure(text: str, labels: Sequence[str] | None = None) -> bool:
@@ -180,9 +189,9 @@ def is_familiar(text: str) -> bool:
 
 def denies_seizures(text: str) -> bool:
     """Whether the words speak of seizures' absence, where "normal" or "baseline" may be about anything."""
-    return _usual_meaning(text) is Meaning.BACKGROUND and bool(
-        re.search(r"bckg|(?<!pre)(?<!pre\W)(?<!post)(?<!post\W)(seiz|sz)", _words(text))
-    )
+    if _usual_meaning(text) is not Meaning.BACKGROUND:
+        return False
+    return bool(re.search(r"bckg|(?<!pre)(?<!pre\W)(?<!post)(?<!post\W)(seiz|sz)", _words(text)))
 
 
 def marks_an_end(text: str) -> bool:
@@ -191,16 +200,21 @@ def marks_an_end(text: str) -> bool:
 
 def marks_a_start(text: str) -> bool:
     words = _words(text)
-    start, end = _START.search(words), _END.search(words)
-    return start is not None and (end is None or (start[0] != "on" and start.start() < end.start()))
+    start = _START.search(words)
+    end = _END.search(words)
+    if start is None or end is None:
+        return start is not None
+    # With both words the first decides, but "on" is too weak for that, as in "on the left, ends".
+    return start[0] != "on" and start.start() < end.start()
 
 
 def withdraws(remark: str) -> bool:
     """Whether a remark beside a seizure says that it may be none."""
     words = re.sub(r"anti\W*seizure|seizure (?=med|drug)", "", _words(remark))
-    return bool(_WITHDRAWN.search(words) or _NOT_EPILEPTIC.search(words)) or (
-        _usual_meaning(remark) is Meaning.BACKGROUND and denies_seizures(remark) and "clinical" not in words
-    )
+    if _WITHDRAWN.search(words) or _NOT_EPILEPTIC.search(words):
+        return True
+    # "No clinical seizure" leaves an electrographic one standing.
+    return denies_seizures(remark) and "clinical" not in words
 
 
 def is_flag(text: str) -> bool:

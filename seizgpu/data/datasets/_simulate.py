@@ -22,37 +22,45 @@ def _shaped_noise(rng: np.random.Generator, channels: int, samples: int, gain: n
     return noise / noise.std(axis=1, keepdims=True)
 
 
+def _seizure(rng: np.random.Generator, rhythm: float, focus: np.ndarray, seconds: int) -> np.ndarray:
+    """Sharp waves that slow down from `rhythm` Hz to half of it, scaled by each channel's `focus`."""
+    progress = np.linspace(0, 1, seconds * _SFREQ)
+    hertz = rhythm * (1 - 0.5 * progress)
+    phase = 2 * np.pi * np.cumsum(hertz) / _SFREQ + rng.uniform(0, 2, (len(focus), 1))
+    wave = np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.25 * np.sin(3 * phase)
+    envelope = np.minimum(1, 8 * np.minimum(progress + 0.03, 1.03 - progress))
+    return rng.uniform(2, 4) * focus[:, None] * envelope * wave
+
+
 def _recording(
     traits: np.random.Generator, rng: np.random.Generator, channels: int, seconds: int, seizures: int
 ) -> tuple[np.ndarray, list[Interval]]:
-    """Pink noise with an alpha rhythm, blinks and muscle bursts; seizures are slowing sharp waves."""
+    """Pink noise with an alpha rhythm, blinks, muscle bursts and seizures.
+
+    `traits` draws what a patient's recordings share, and `rng` draws the rest.
+    """
     amplitude, alpha, slope, rhythm = traits.uniform([18, 8.5, 0.9, 4], [35, 11.5, 1.3, 7])
     focus = np.exp(-0.5 * ((np.arange(channels) - traits.uniform(0, channels)) / (0.45 * channels)) ** 2)
     samples = seconds * _SFREQ
     hertz = np.fft.rfftfreq(samples, 1 / _SFREQ)
     x = _shaped_noise(rng, channels, samples, (hertz > 0.3) / (1 + hertz) ** slope)
     x += 0.4 * _shaped_noise(rng, channels, samples, np.exp(-0.5 * (hertz - alpha) ** 2))
-    for start in rng.integers(samples - 2 * _SFREQ, size=seconds // 15):
-        x[::4, start : start + 100] += rng.uniform(2, 5) * np.hanning(100)
-    for start in rng.integers(samples - 2 * _SFREQ, size=seconds // 40):
-        x[rng.integers(channels), start : start + 2 * _SFREQ] += np.hanning(2 * _SFREQ) * rng.normal(
-            0, 1.5, 2 * _SFREQ
-        )
+
+    burst_length = 2 * _SFREQ
+    for start in rng.integers(samples - burst_length, size=seconds // 15):
+        blink = rng.uniform(2, 5) * np.hanning(100)
+        x[::4, start : start + 100] += blink
+    for start in rng.integers(samples - burst_length, size=seconds // 40):
+        channel = rng.integers(channels)
+        muscle = np.hanning(burst_length) * rng.normal(0, 1.5, burst_length)
+        x[channel, start : start + burst_length] += muscle
 
     spans = []
+    room = seconds / seizures
     for slot in range(seizures):
-        room = seconds / seizures
         length = int(min(rng.uniform(25, 50), room / 3))
         onset = int(room * slot + rng.uniform(0.25, 0.6) * room)
-        progress = np.linspace(0, 1, length * _SFREQ)
-        phase = 2 * np.pi * np.cumsum(rhythm * (1 - 0.5 * progress)) / _SFREQ + rng.uniform(
-            0, 2, (channels, 1)
-        )
-        wave = np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.25 * np.sin(3 * phase)
-        envelope = np.minimum(1, 8 * np.minimum(progress + 0.03, 1.03 - progress))
-        x[:, onset * _SFREQ : (onset + length) * _SFREQ] += (
-            rng.uniform(2, 4) * focus[:, None] * envelope * wave
-        )
+        x[:, onset * _SFREQ : (onset + length) * _SFREQ] += _seizure(rng, rhythm, focus, length)
         spans.append((float(onset), float(onset + length)))
     return np.clip(amplitude * x, -_RANGE, _RANGE), spans
 
@@ -108,12 +116,12 @@ def simulate_database(
     )
     subjects = {f"sub-sim{number:02d}": number for number in range(first_patient, first_patient + patients)}
     write_text(root / "participants.tsv", "\n".join(["participant_id", *subjects]) + "\n")
+    seizures = int(np.clip(duration // _SECONDS_PER_SEIZURE, 1, 4))
     for subject, patient in subjects.items():
         for run in range(1, recordings + 1):
-            generators = np.random.default_rng([seed, patient]), np.random.default_rng([seed, patient, run])
-            x, spans = _recording(
-                *generators, channels, duration, int(np.clip(duration // _SECONDS_PER_SEIZURE, 1, 4))
-            )
+            traits = np.random.default_rng([seed, patient])
+            rng = np.random.default_rng([seed, patient, run])
+            x, spans = _recording(traits, rng, channels, duration, seizures)
             signals = [
                 edfio.EdfSignal(
                     row, _SFREQ, label=label, physical_dimension="uV", physical_range=(-_RANGE, _RANGE)

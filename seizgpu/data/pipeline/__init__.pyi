@@ -1,22 +1,27 @@
 from ._baseline import Baseline
 from ._cached import cached_features
-from ._examples import Examples, common_shape, group_numbers, load_examples
+from ._examples import Examples, load_examples
 from ._featurize import Outcome, compute_features, featurize
-from ._input_spec import InputSpec
-from ._path import ModelInput, model_inputs, open_for, reading_for
-from ._progress import Hours
-from ._readers import read_in_order
+from ._groups import group_numbers
+from ._input_spec import InputSpec, pool_channels
+from ._inspection import Inspection, inspect_database
+from ._model_input import ModelInput, model_inputs, open_for, reading_for
+from ._progress import ProgressInHours
+from ._read_ahead import read_in_order
+from ._spec_of_store import common_shape
 from ._stored import StoredFeatures
 from ._survey import store_bytes
-from ._window_set import WindowSet, check_room_for_windows
+from ._window_files import check_room_for_windows
+from ._window_set import WindowSet, window_set_of
 
 __all__ = [
     "Baseline",
     "Examples",
-    "Hours",
     "InputSpec",
+    "Inspection",
     "ModelInput",
     "Outcome",
+    "ProgressInHours",
     "StoredFeatures",
     "WindowSet",
     "cached_features",
@@ -25,10 +30,13 @@ __all__ = [
     "compute_features",
     "featurize",
     "group_numbers",
+    "inspect_database",
     "load_examples",
     "model_inputs",
     "open_for",
+    "pool_channels",
     "read_in_order",
     "reading_for",
     "store_bytes",
+    "window_set_of",
 ]

@@ -51,57 +51,76 @@ class RunningBaseline:
     """One recording's baseline, fed its windows in order and in batches of any size."""
 
     def __init__(self, baseline: Baseline, hop: float) -> None:
-        self._baseline, self._hop, self._latest = baseline, hop, -np.inf
+        self._baseline = baseline
+        self._hop = hop
+        self._latest_start = -np.inf
 
     def _begin(self, channels: int, features: int) -> None:
-        # A ring for each channel, so that one that is dead or held back keeps what it had.
-        self._history = np.full(
-            (channels, features, max(1, round(self._baseline.seconds / self._hop))), np.nan
-        )
-        self._count, self._unusual_for = np.zeros(channels, int), np.zeros(channels)
-        self._median, self._sd = np.full((2, channels, features), np.nan)
-        self._refreshed = -np.inf
-        # Each window's start, its values, and the channels that have yet to enter it.
+        # Each channel has a ring of its own, so that one that is dead or held back keeps what it had.
+        ring_length = max(1, round(self._baseline.seconds / self._hop))
+        self._history = np.full((channels, features, ring_length), np.nan)
+        self._n_entered = np.zeros(channels, int)
+        self._seconds_unusual = np.zeros(channels)
+        self._median = np.full((channels, features), np.nan)
+        self._sd = np.full((channels, features), np.nan)
+        self._refreshed_at = -np.inf
+        # The windows within the gap: each one's start, its values, and the channels yet to enter the history.
         self._waiting: deque[tuple[float, np.ndarray, np.ndarray]] = deque()
 
     def _enter(self, values: np.ndarray, chosen: np.ndarray) -> None:
-        self._history[chosen, :, self._count[chosen] % self._history.shape[2]] = values[chosen]
-        self._count += chosen
+        """Add a window's values to the history of the chosen channels."""
+        places = self._n_entered[chosen] % self._history.shape[2]
+        self._history[chosen, :, places] = values[chosen]
+        self._n_entered += chosen
 
     def _admit(self, values: np.ndarray, pending: np.ndarray) -> None:
+        """Enter a window for the channels in which it is usual, or that have been unusual for too long."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            distance = np.nan_to_num(np.abs(values - self._median) / self._sd).clip(max=3 * _UNUSUAL).mean(1)
-        unusual = pending & (distance > _UNUSUAL)
-        self._unusual_for = (self._unusual_for + self._hop * (unusual - 2.0 * (pending & ~unusual))).clip(
-            0, self._baseline.hold + self._baseline.seconds
-        )
-        self._enter(values, pending & (~unusual | (self._unusual_for > self._baseline.hold)))
+            distances = np.nan_to_num(np.abs(values - self._median) / self._sd)
+        is_unusual = distances.clip(max=3 * _UNUSUAL).mean(1) > _UNUSUAL
+        usual = pending & ~is_unusual
+        unusual = pending & is_unusual
+        # Usual windows wind the count back twice as fast as unusual ones wind it up.
+        change = self._hop * (unusual - 2.0 * usual)
+        longest = self._baseline.hold + self._baseline.seconds
+        self._seconds_unusual = (self._seconds_unusual + change).clip(0, longest)
+        is_new_state = unusual & (self._seconds_unusual > self._baseline.hold)
+        self._enter(values, usual | is_new_state)
 
     def _refresh(self) -> None:
-        filled = np.minimum(self._count, self._history.shape[2])
-        ordered = np.sort(self._history[..., : max(filled.max(), 1)])
-        places = np.maximum(filled - 1, 0)[:, None, None] * np.array([0.25, 0.5, 0.75])
-        below, above = (
-            np.take_along_axis(ordered, side(places).astype(int), 2) for side in (np.floor, np.ceil)
-        )
-        low, self._median, high = np.moveaxis(below + (above - below) * (places % 1), 2, 0)
-        self._sd = (high - low) / _IQR_IN_SDS
+        """Take the median and the robust SD anew.
+
+        The quartiles are found by hand, as rings differ in fill.
+        """
+        n_filled = np.minimum(self._n_entered, self._history.shape[2])
+        # Sorting moves the NaN of a ring's empty places to its end.
+        ordered = np.sort(self._history[..., : max(n_filled.max(), 1)])
+        places = np.maximum(n_filled - 1, 0)[:, None, None] * np.array([0.25, 0.5, 0.75])
+        below = np.take_along_axis(ordered, np.floor(places).astype(int), 2)
+        above = np.take_along_axis(ordered, np.ceil(places).astype(int), 2)
+        quartiles = below + (above - below) * (places % 1)
+        self._median = quartiles[..., 1]
+        self._sd = (quartiles[..., 2] - quartiles[..., 0]) / _IQR_IN_SDS
 
     def _step(self, start: float, values: np.ndarray) -> np.ndarray:
-        if start - self._latest > max(self._baseline.seconds, 2 * self._hop):
+        follows_long_gap = start - self._latest_start > max(self._baseline.seconds, 2 * self._hop)
+        if follows_long_gap:
             self._begin(*values.shape)
-        self._latest, live = start, np.isfinite(values).all(1)
-        settling = live & (self._count * self._hop < self._baseline.settling)
+        self._latest_start = start
+
+        live = np.isfinite(values).all(1)
+        settling = live & (self._n_entered * self._hop < self._baseline.settling)
         self._enter(values, settling)
         self._waiting.append((start, values, live & ~settling))
         while self._waiting and self._waiting[0][0] <= start - self._baseline.gap:
-            self._admit(*self._waiting.popleft()[1:])
-        if (
-            start - self._refreshed >= _REFRESH
-            or (live & (self._count * self._hop < 4 * self._baseline.settling)).any()
-        ):
+            _, older_values, pending = self._waiting.popleft()
+            self._admit(older_values, pending)
+
+        # The median of a short history moves with every window.
+        has_short_history = live & (self._n_entered * self._hop < 4 * self._baseline.settling)
+        if start - self._refreshed_at >= _REFRESH or has_short_history.any():
             self._refresh()
-            self._refreshed = start
+            self._refreshed_at = start
         return values - self._median
 
     def __call__(self, start: np.ndarray, values: np.ndarray) -> np.ndarray:

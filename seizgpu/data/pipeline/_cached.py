@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from seizgpu import __version__
 from seizgpu._files import PathLike, as_json
+from seizgpu.data._recording import changeable_options
 from seizgpu.data.pipeline._featurize import Outcome, featurize, store_settings
 from seizgpu.data.pipeline._survey import survey
 from seizgpu.data.preprocessing import Windowing
@@ -36,7 +37,7 @@ def cached_features(
         database.options, extractor, windowing, Engine(extractor, device, dtype).dtype_name
     )
     identity = as_json(
-        [__version__, ascii(database.path.resolve()), database.options._by_recording(), settings]
+        [__version__, ascii(database.path.resolve()), changeable_options(database.options), settings]
     )
     store = cache_folder(cache) / "features" / hashlib.sha256(identity.encode()).hexdigest()[:24]
     store.mkdir(parents=True, exist_ok=True)

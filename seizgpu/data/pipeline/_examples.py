@@ -1,27 +1,25 @@
 """From a feature store's rows to one labelled vector for each window or recording."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xxhash
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
 from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._classes import Classes, find_classes, folders_of
-from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
-from seizgpu.data.pipeline._path import ModelInput, model_inputs
+from seizgpu.data.pipeline._groups import group_numbers
+from seizgpu.data.pipeline._input_spec import InputSpec, pool_channels
+from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
+from seizgpu.data.pipeline._spec_of_store import spec_of_store
 from seizgpu.data.pipeline._stored import StoredFeatures
-from seizgpu.data.preprocessing import UNLABELLED, Windows, channel_key
+from seizgpu.data.preprocessing import UNLABELLED, Windows
 from seizgpu.data.readers import patient_of
-
-DEFAULT_POOL = ("mean", "min", "max")
 
 
 @dataclass
@@ -38,165 +36,161 @@ class Examples:
         in seconds, ``window``, its number within the recording, ``original``, the first recording
         that is identical to its own, and ``began``, when its recording did.
     inputs : InputSpec
+    recordings : dict
+        The store's manifest entry for each recording.
     """
 
     x: np.ndarray
     y: np.ndarray
     index: pd.DataFrame
     inputs: InputSpec
-    # The manifest's entry for each recording.
-    _recordings: dict[str, Any] = field(default_factory=dict, repr=False)
-    # The `x` that was loaded, and its twin in which the number of channels cannot give the class away.
-    _levelled: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
+    recordings: dict[str, Any] = field(default_factory=dict, repr=False)
+    # `x` as it was loaded, and what `training_x` gives for it.
+    _loaded_and_training_x: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
 
-    def _to_fit(self) -> np.ndarray:
-        return self._levelled[1] if self._levelled and self._levelled[0] is self.x else self.x
+    def training_x(self) -> np.ndarray:
+        """What to fit a model on, ``(example, column)``. As a rule this is `x`.
+
+        With a baseline and recordings of different numbers of channels, every other window is pooled from
+        the smallest of those numbers. The number of channels then cannot give the class away.
+        """
+        if self._loaded_and_training_x is None:
+            return self.x
+        loaded_x, training_x = self._loaded_and_training_x
+        # The user may have put other values in the place of `x`.
+        return training_x if self.x is loaded_x else self.x
 
     def groups(self) -> np.ndarray:
         """Each example's patient, or else its recording, as a number. Identical recordings share one."""
         return group_numbers(self.index, by_patient=True)
 
 
-def group_numbers(index: pd.DataFrame, by_patient: bool) -> np.ndarray:
-    """Each example's group: its patient or else its recording, joined with any that holds a copy of it."""
-    recording, names = index["recording"].factorize(sort=True)
-    firsts = index.iloc[np.unique(recording, return_index=True)[1]]
-    keys = [
-        f"p{patient}" if by_patient and isinstance(patient, str) else f"r{name}"
-        for patient, name in zip(firsts["patient"], names, strict=True)
-    ]
-    group = np.unique(keys, return_inverse=True)[1]
-    if "original" in index:
-        content = group.max() + 1 + firsts["original"].factorize()[0]
-        links = coo_array((np.ones(len(group)), (group, content)), shape=(content.max() + 1,) * 2)
-        group = connected_components(links, directed=False)[1][group]
-    return group[recording]
+class _Part(NamedTuple):
+    """The examples of one recording. `window` numbers them among all its windows."""
+
+    name: str
+    subject: str | None
+    x: np.ndarray
+    training_x: np.ndarray
+    y: np.ndarray
+    start: np.ndarray
+    window: np.ndarray
+    level: np.ndarray
+    n_dead: int
+    # A hash of the features that does not depend on the order of the channels.
+    fingerprint: str
 
 
-def _only_value(values: Iterable[Any], message: str) -> Any:
-    distinct = sorted(set(values))
-    if len(distinct) > 1:
-        raise ValueError(message.format(", ".join(f"{value:g}" for value in distinct[:6])))
-    return distinct[0]
-
-
-def _shared_channels(entries: Sequence[dict[str, Any]]) -> list[str] | None:
-    shared = set.intersection(*({channel_key(name) for name in entry["channels"]} for entry in entries))
-    channels = [name for name in entries[0]["channels"] if channel_key(name) in shared]
-    if any(len(entry["channels"]) < len(channels) for entry in entries):
-        channels = [name for name in channels if "#" not in name]
-    return channels or None
-
-
-def common_shape(entries: Sequence[dict[str, Any]]) -> tuple[float, int]:
-    """The rate and the window's length that one model needs all recordings to share."""
-    return _only_value(
-        (entry["sfreq"] for entry in entries),
-        "The recordings differ in rate ({} Hz). Set data.resample to one rate.",
-    ), _only_value(
-        (entry["window_samples"] for entry in entries),
-        "The windows differ in length ({} samples). Set window, in seconds.",
-    )
-
-
-def _input_spec(
-    stored: StoredFeatures,
-    entries: list[dict[str, Any]],
-    groups: Classes | None,
-    pool: Any,
-    sequence: bool,
-) -> InputSpec:
-    settings, (sfreq, length) = stored.settings, common_shape(entries)
-    starts = [0]
-    if sequence:
-        message = (
-            "With example=recording all need equally many windows, but they have {}. Use example=window."
-        )
-        count = _only_value((len(stored.rows(entry["name"], []).start) for entry in entries), message)
-        starts = (
-            np.rint(np.arange(count) * (settings["hop"] * sfreq if settings["hop"] else length))
-            .astype(int)
-            .tolist()
-        )
-    single = all(len(entry["channels"]) == 1 for entry in entries)
-    pool = (
-        (["mean"] if single else list(DEFAULT_POOL))
-        if pool is None
-        else [pool]
-        if isinstance(pool, str)
-        else list(pool)
-    )
-    for statistic in pool or [pool]:
-        check_option("pool", statistic, [*STATISTICS, *["concat"] * (len(pool) == 1)])
-    if pool == ["concat"] and len({tuple(map(channel_key, entry["channels"])) for entry in entries}) > 1:
-        raise ValueError(
-            "pool=concat needs the same channels in every recording. Set channels=[...], or pool=[mean,max]."
-        )
-    by_montage = (
-        settings["data"].get("montage") and settings["data"]["channels"] is None and pool != ["concat"]
-    )
-    own_channels = (
-        settings["data"]["channels"] is None
-        and pool != ["concat"]
-        and not (entries[0]["bonn_set"] or by_montage)
-    )
-    return InputSpec(
-        sfreq=sfreq,
-        window_samples=starts[-1] + length,
-        piece_starts=starts,
-        channels=None
-        if by_montage or (entries[0]["bonn_set"] and pool != ["concat"])
-        else _shared_channels(entries),
-        filters={key: settings["data"][key] for key in ("bandpass", "notch")},
-        features=settings["features"],
-        feature_names=stored.feature_names,
-        pool=pool,
-        classes=groups.names if groups else ["background", "seizure"],
-        seizure_classes=groups.seizures if groups else [1],
-        channel_sets=list({tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}.values())
-        if own_channels
-        else None,
-        montage=settings["data"].get("montage"),
-        hop=None if sequence else settings["hop"],
-        flat_values=flat_values(settings["features"], length, sfreq),
-    )
-
-
-def _labelled(found: dict[str, Any], classes: Sequence[str] | None) -> tuple[Classes | None, dict[str, Any]]:
-    """The classes of whole recordings, if they were asked for, and the entries that have labels."""
-    if not found:
-        raise ValueError("None of the recordings is as long as a window. Set a shorter window.")
-    groups = None if classes is None else find_classes(classes, found)
-    entries = {
-        name: {**entry, "name": name}
-        for name, entry in found.items()
-        if (name in groups.of if groups else entry["seizures"] is not None)
-    }
+def _labelled_entries(found: dict[str, Any], classes: Classes | None) -> dict[str, Any]:
+    """The entries of the recordings that have a class, or else of those that are annotated."""
+    if classes is not None:
+        return {name: entry for name, entry in found.items() if name in classes.number_of}
+    entries = {name: entry for name, entry in found.items() if entry["seizures"] is not None}
     if not entries:
+        message = (
+            "None of the recordings is annotated. Put the annotations beside them, or set data.annotations."
+        )
         folders = folders_of(found)
-        by_folder = f" To take classes from the folders, set data.classes=[{','.join(folders)}]." * (
-            2 <= len(folders) <= 6
-        )
-        raise ValueError(
-            "None of the recordings is annotated. "
-            f"Put the annotations beside them, or set data.annotations.{by_folder}"
-        )
-    if len(entries) < len(found) and groups is None:
+        if 2 <= len(folders) <= 6:
+            message += f" To take classes from the folders, set data.classes=[{','.join(folders)}]."
+        raise ValueError(message)
+    if len(entries) < len(found):
         warnings.warn(
             f"{len(found) - len(entries)} recording(s) have no annotation and are left out. "
             "If they are free of seizures, set data.unannotated=background.",
             stacklevel=3,
         )
-    return groups, entries
+    return entries
 
 
-def _levelled(inputs: InputSpec, own: ModelInput, fewest: int, rng: np.random.Generator) -> np.ndarray:
-    """The pooled windows, every other one from `fewest` random channels alone."""
-    values, pooled = own.values[1::2], own.pooled.copy()
-    chosen = rng.random(values.shape[:2]).argsort(1)[:, :fewest, None]
-    thinned = inputs._pool(np.take_along_axis(values, chosen, 1))
-    pooled[1::2] = np.where(np.isfinite(thinned).all(1, keepdims=True), thinned, pooled[1::2])
+def _pooled_from_fewer(
+    inputs: InputSpec, batch: ModelInput, n_channels: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The pooled windows, with every other one pooled from `n_channels` random channels alone."""
+    values = batch.values[1::2]
+    chosen = rng.random(values.shape[:2]).argsort(1)[:, :n_channels, None]
+    from_fewer = pool_channels(np.take_along_axis(values, chosen, 1), inputs.pool)
+    has_live_channel = np.isfinite(from_fewer).all(1, keepdims=True)
+    pooled = batch.pooled.copy()
+    pooled[1::2] = np.where(has_live_channel, from_fewer, pooled[1::2])
     return pooled
+
+
+def _parts(
+    stored: StoredFeatures, entries: dict[str, Any], inputs: InputSpec, classes: Classes | None, example: str
+) -> Iterator[_Part]:
+    rng = np.random.default_rng(0)
+    fewest_channels = _fewest_channels(entries, inputs)
+    for name in entries:
+        subject, start, label, values = stored.rows(name)
+        if example == "recording":
+            start = start[:1]
+            label = np.array([1 if (label == 1).any() else label.min()])
+        (batch,) = model_inputs(inputs, [Windows(np.empty(0), start, label)], values)
+        if classes is not None:
+            label = np.full(len(start), classes.number_of[name])
+        kept = np.flatnonzero(batch.usable & (label != UNLABELLED))
+        x = training_x = batch.pooled[kept]
+        if fewest_channels is not None:
+            training_x = _pooled_from_fewer(inputs, batch, fewest_channels, rng)[kept]
+        yield _Part(
+            name=name,
+            subject=subject,
+            x=x,
+            training_x=training_x,
+            y=label[kept],
+            start=start[kept],
+            window=kept,
+            level=batch.level[kept],
+            n_dead=int((~batch.usable).sum()),
+            fingerprint=xxhash.xxh3_128_hexdigest(np.sort(values.astype(np.float32), 1).tobytes()),
+        )
+
+
+def _fewest_channels(entries: dict[str, Any], inputs: InputSpec) -> int | None:
+    """The number of channels that `Examples.training_x` pools from, or None if it is just `x`."""
+    counts = {len(entry["channels"]) for entry in entries.values()}
+    return min(counts) if inputs.baseline is not None and len(counts) > 1 else None
+
+
+def _originals(parts: Sequence[_Part], entries: dict[str, Any]) -> dict[str, str]:
+    """For each recording the first that is identical to it, which may be itself. Copies get a warning."""
+    original_of = {}
+    first_with_mark: dict[str, str] = {}
+    for part in parts:
+        # Copies are known by their files, or by their features if a header or the channels' order differs.
+        marks = [entries[part.name].get("content", part.name), part.fingerprint]
+        original = next((first_with_mark[mark] for mark in marks if mark in first_with_mark), part.name)
+        first_with_mark |= dict.fromkeys(marks, original)
+        original_of[part.name] = original
+
+    copies = [
+        f"{part.name} = {original_of[part.name]}"
+        for part in parts
+        if original_of[part.name] != part.name and len(part.y)
+    ]
+    if copies:
+        listed = ", ".join(copies[:3]) + (", …" if len(copies) > 3 else "")
+        warnings.warn(
+            f"{len(copies)} recording(s) are identical to another, and stay on its side of every split: "
+            f"{listed}. Remove the copies, or they count twice.",
+            stacklevel=3,
+        )
+    return original_of
+
+
+def _index(parts: Sequence[_Part], entries: dict[str, Any], original_of: dict[str, str]) -> pd.DataFrame:
+    by_recording = pd.DataFrame(
+        [(part.subject, patient_of(part.subject), part.name, original_of[part.name]) for part in parts],
+        columns=["subject", "patient", "recording", "original"],
+    )
+    n_examples = [len(part.y) for part in parts]
+    index = by_recording.loc[by_recording.index.repeat(n_examples)].reset_index(drop=True)
+    index.insert(3, "start", np.concatenate([part.start for part in parts]))
+    index.insert(4, "window", np.concatenate([part.window for part in parts]))
+    start_times = {name: entry.get("start_time") for name, entry in entries.items()}
+    index["began"] = pd.to_datetime(index["recording"].map(start_times), utc=True, format="ISO8601")
+    return index
 
 
 def load_examples(
@@ -236,70 +230,36 @@ def load_examples(
     """
     check_option("example", example, ["window", "recording"])
     stored = store if isinstance(store, StoredFeatures) else StoredFeatures(store, recordings)
-    groups, entries = _labelled(stored.entries, classes)
-    inputs = _input_spec(stored, list(entries.values()), groups, pool, example == "recording")
-
+    if not stored.entries:
+        raise ValueError("None of the recordings is as long as a window. Set a shorter window.")
+    found_classes = None if classes is None else find_classes(classes, stored.entries)
+    entries = _labelled_entries(stored.entries, found_classes)
+    inputs = spec_of_store(stored, entries, found_classes, pool, whole_recordings=example == "recording")
     if baseline is not None:
-        if example == "recording" or all(
-            entry["rows"] == len(entry["channels"]) for entry in entries.values()
-        ):
+        has_one_window_each = all(entry["rows"] == len(entry["channels"]) for entry in entries.values())
+        if example == "recording" or has_one_window_each:
             raise ValueError(
                 "A baseline needs recordings of many windows, each an example. "
                 "Set a shorter window, and example=window."
             )
         inputs.baseline = asdict(baseline)
 
-    counts, rng = {len(entry["channels"]) for entry in entries.values()}, np.random.default_rng(0)
-    levels, levelled = [], []
-    vectors, labels, index, dead, originals = [], [], list[Any](), 0, dict[str, str]()
-    for name, entry in entries.items():
-        subject, start, label, values = stored.rows(name)
-        # Copies are known by their files, or by their features if a header or the channels' order differs.
-        marks = [
-            entry.get("content", name),
-            xxhash.xxh3_128_hexdigest(np.sort(values.astype(np.float32), 1).tobytes()),
-        ]
-        original = next((originals[mark] for mark in marks if mark in originals), name)
-        originals |= dict.fromkeys(marks, original)
-        if example == "recording":
-            start, label = start[:1], np.array([1 if (label == 1).any() else label.min()])
-        (own,) = model_inputs(inputs, [Windows(np.empty(0), start, label)], values)
-        live = np.flatnonzero(own.usable & (groups is not None or label != UNLABELLED))
-        dead += int((~own.usable).sum())
-        vectors.append(own.pooled[live])
-        levels.append(own.level[live])
-        if baseline is not None and len(counts) > 1:
-            levelled.append(_levelled(inputs, own, min(counts), rng)[live])
-        labels.append(np.full(len(live), groups.of[name]) if groups else label[live])
-        index.append((subject, patient_of(subject), name, original, start[live], live))
-    if copies := [
-        f"{name} = {original}" for _, _, name, original, _, live in index if original != name and len(live)
-    ]:
-        warnings.warn(
-            f"{len(copies)} recording(s) are identical to another, and stay on its side of every split: "
-            f"{', '.join(copies[:3])}{', …' * (len(copies) > 3)}. Remove the copies, or they count twice.",
-            stacklevel=2,
-        )
-    if dead:
-        warnings.warn(f"{dead} example(s) are flat or hold NaN, and are left out.", stacklevel=2)
-    y = np.concatenate(labels).astype(np.int64)
-    if missing := [name for number, name in enumerate(inputs.classes) if not (y == number).any()]:
-        raise ValueError(
-            f"There is no example of the class {missing[0]!r}. "
-            "Check the annotations, or add recordings that have it."
-        )
-    starts, windows = ([part[place] for part in index] for place in (4, 5))
-    table = pd.DataFrame(
-        [part[:4] for part in index], columns=["subject", "patient", "recording", "original"]
-    )
-    table = table.loc[table.index.repeat(list(map(len, starts)))].reset_index(drop=True)
-    table.insert(3, "start", np.concatenate(starts))
-    table.insert(4, "window", np.concatenate(windows))
-    table["began"] = pd.to_datetime(
-        table["recording"].map({name: entry.get("start_time") for name, entry in entries.items()}),
-        utc=True,
-        format="ISO8601",
-    )
-    inputs.usual = np.quantile(np.concatenate(levels), [0.002, 0.998], axis=0).T.tolist()
-    x = np.concatenate(vectors)
-    return Examples(x, y, table, inputs, entries, (x, np.concatenate(levelled)) if levelled else None)
+    parts = list(_parts(stored, entries, inputs, found_classes, example))
+    original_of = _originals(parts, entries)
+    if n_dead := sum(part.n_dead for part in parts):
+        warnings.warn(f"{n_dead} example(s) are flat or hold NaN, and are left out.", stacklevel=2)
+    y = np.concatenate([part.y for part in parts]).astype(np.int64)
+    for number, name in enumerate(inputs.classes):
+        if not (y == number).any():
+            raise ValueError(
+                f"There is no example of the class {name!r}. Check the annotations, "
+                "or add recordings that have it."
+            )
+
+    levels = np.concatenate([part.level for part in parts])
+    inputs.usual = np.quantile(levels, [0.002, 0.998], axis=0).T.tolist()
+    x = np.concatenate([part.x for part in parts])
+    loaded_and_training_x = None
+    if _fewest_channels(entries, inputs) is not None:
+        loaded_and_training_x = x, np.concatenate([part.training_x for part in parts])
+    return Examples(x, y, _index(parts, entries, original_of), inputs, entries, loaded_and_training_x)

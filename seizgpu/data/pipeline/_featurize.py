@@ -21,12 +21,12 @@ from seizgpu._devices import devices_for
 from seizgpu._files import PathLike, as_json
 from seizgpu._messages import announce
 from seizgpu.data._errors import describe
-from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data.pipeline._progress import Hours
-from seizgpu.data.pipeline._readers import read_in_order
-from seizgpu.data.pipeline._resume import Earlier, facts_of, identical_recordings
+from seizgpu.data._recording import ReadOptions, Recording, fixed_options
+from seizgpu.data.pipeline._progress import ProgressInHours
+from seizgpu.data.pipeline._read_ahead import read_in_order
+from seizgpu.data.pipeline._resume import PreviousRuns, facts_of, identical_recordings, stamp_of
 from seizgpu.data.pipeline._survey import check_room_for_features, survey
-from seizgpu.data.preprocessing import Grid, Windowing, defer_windows, read_windows
+from seizgpu.data.preprocessing import Grid, Windowing, defer_windows, read_windows, window_grid
 from seizgpu.data.readers import Database, Source
 from seizgpu.data.store import StoreWriter, feature_table, file_name, free_bytes, stored_dtype
 from seizgpu.nn import Engine, FeatureExtractor
@@ -91,13 +91,13 @@ def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Sour
 
 
 def _window_reader(engine: Engine) -> Callable[[Recording, Grid, slice], np.ndarray | Deferred]:
-    return defer_windows if engine._finishes_reading else read_windows
+    return defer_windows if engine.finishes_reading else read_windows
 
 
 class _Run:
     """The two halves of a run: `steps` reads on any thread, and `write` stores the results in order."""
 
-    def __init__(self, earlier: Earlier, engine: Engine) -> None:
+    def __init__(self, earlier: PreviousRuns, engine: Engine) -> None:
         self._read = _window_reader(engine)
         # Opening is bound by the interpreter in any case, and some libraries' readers share state.
         self._opening = threading.Lock()
@@ -105,14 +105,14 @@ class _Run:
         self._former: dict[str, str] = {}
 
     def _steps_of(self, source: Source) -> Iterator[_Message]:
-        earlier, stamp = self.earlier, source._stamp()
+        earlier, stamp = self.earlier, stamp_of(source)
         if entry := earlier.untouched(source, stamp):
             yield _Step("kept", source, entry), None
             return
         with self._opening:
             recording = source.open()
-        grid = earlier.windowing._grid(recording)
-        earlier.extractor._at(recording.sfreq).check_length(grid.length)
+        grid = window_grid(recording, earlier.windowing)
+        earlier.extractor.at_rate(recording.sfreq).check_length(grid.length)
         if not len(grid.first):
             recording.notes.append(
                 f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
@@ -129,7 +129,7 @@ class _Run:
             self.outcome.recomputed[source.name] = "it was renamed, and its rows under the old name are gone"
         yield _Step("open", source, facts), None
         if values is None:
-            for part in earlier.windowing._chunks(recording, grid):
+            for part in grid.chunks(len(recording.channels)):
                 step = _Step("windows", source, (grid.start[part], grid.label[part], None), recording.sfreq)
                 yield step, self._read(recording, grid, part)
         elif len(values):
@@ -153,7 +153,7 @@ class _Run:
             self.store.note(former, None, save=False)
         self.store.note(source.name, {**entry, "source": source.location})
 
-    def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: Hours) -> None:
+    def write(self, results: Iterable[tuple[_Step, np.ndarray | None]], bar: ProgressInHours) -> None:
         outcome = self.outcome
         with ExitStack() as open_file:
             for (kind, source, detail, _), values in results:
@@ -199,7 +199,7 @@ def store_settings(
     """Everything that decides the values of all of a store's recordings."""
     settings = {
         **asdict(windowing),
-        "data": options._for_the_store(),
+        "data": fixed_options(options),
         "features": {key: value for key, value in extractor.settings.items() if key != "sfreq"},
         "dtype": dtype,
     }
@@ -275,7 +275,7 @@ def featurize(
     sources = assign_shard(database, *shard)
     settings = store_settings(database.options, extractor, windowing, engine.dtype_name)
     store = StoreWriter(folder, settings, extractor.feature_names)
-    run = _Run(Earlier(store, (source.name for source in database), extractor, windowing), engine)
+    run = _Run(PreviousRuns(store, (source.name for source in database), extractor, windowing), engine)
     run.earlier.check_names(sources)
     if _may_not_fit(folder, sources, windowing, len(store.feature_names)):
         check_room_for_features(folder, survey(sources, windowing, store.entries), len(store.feature_names))
@@ -290,9 +290,9 @@ def featurize(
 
     # On the CPU, reading is a small part of the work.
     readers = min(usable_cores() // (8 if engine.device.type == "cpu" else 2) or 1, _MOST_READERS)
-    jobs = ((source._held_bytes, run.steps(source)) for source in sources)
+    jobs = ((0 if source.content.is_streamed else 4 * source.size, run.steps(source)) for source in sources)
     with (
-        closing(Hours("featurize", sum(source.size for source in sources), progress)) as bar,
+        closing(ProgressInHours("featurize", sum(source.size for source in sources), progress)) as bar,
         closing(read_in_order(jobs, _bytes_of, readers * _BYTES_PER_READER, readers)) as steps,
     ):
         try:
@@ -332,10 +332,10 @@ def compute_features(
     import pandas as pd
 
     extractor, windowing = extractor or FeatureExtractor(), windowing or Windowing()
-    engine, grid = Engine(extractor, devices_for(device), dtype), windowing._grid(recording)
+    engine, grid = Engine(extractor, devices_for(device), dtype), window_grid(recording, windowing)
     announce(str(engine))
     read = _window_reader(engine)
-    batches = ((part, read(recording, grid, part)) for part in windowing._chunks(recording, grid))
+    batches = ((part, read(recording, grid, part)) for part in grid.chunks(len(recording.channels)))
     known = (recording.name, recording.subject, recording.channels)
     tables = [
         feature_table(*known, grid.start[part], grid.label[part], np.asarray(values), extractor.feature_names)

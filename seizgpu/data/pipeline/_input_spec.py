@@ -3,7 +3,6 @@
 import json
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -83,34 +82,54 @@ class InputSpec:
     @property
     def value_names(self) -> list[str]:
         """What a model gets of each channel."""
-        relative = [f"relative_{name}" for name in self.feature_names if self.baseline]
-        return self.feature_names * self._absolute + relative
+        names = []
+        if self.keeps_absolute_values:
+            names += self.feature_names
+        if self.baseline:
+            names += [f"relative_{name}" for name in self.feature_names]
+        return names
 
     @property
-    def _absolute(self) -> bool:
+    def keeps_absolute_values(self) -> bool:
+        """Whether a model gets the features themselves, and not only their distance from the baseline."""
         return self.baseline is None or self.baseline["absolute"]
+
+    @property
+    def hop_seconds(self) -> float:
+        """The seconds from one training window to the next."""
+        return self.hop or self.window_samples / self.sfreq
 
     def columns_of(self, feature: str) -> list[int]:
         """The outputs that come from one function, in any band."""
         names = [name for name, options in self.features["features"].items() if options["feature"] == feature]
+        if not names:
+            return []
         pattern = re.compile(r"([ad]\d+_|scale\d+_)?(" + "|".join(map(re.escape, names)) + ")")
-        return [index for index, name in enumerate(self.feature_names) if names and pattern.fullmatch(name)]
+        return [index for index, name in enumerate(self.feature_names) if pattern.fullmatch(name)]
 
     @property
-    def _amplitudes(self) -> list[int]:
+    def amplitude_columns(self) -> list[int]:
+        """The outputs that grow in proportion to the signal. A model gets their logs."""
         return [index for name in ("line_length", "rms", "peak_to_peak") for index in self.columns_of(name)]
+
+    def _is_flat(self, values: np.ndarray) -> np.ndarray:
+        """Tell a flat channel by its log variance, or by all its features having a flat signal's values."""
+        log_variances = values[..., self.columns_of("log_variance")]
+        is_flat = np.isclose(log_variances, FLAT_LOG_VARIANCE, rtol=1e-6).any(-1)
+        flat_values = np.array(self.flat_values or [], float)
+        known = np.flatnonzero(np.isfinite(flat_values))
+        if len(known):
+            is_flat |= np.isclose(values[..., known], flat_values[known], rtol=1e-6, atol=0).all(-1)
+        return is_flat
 
     def prepared(self, values: np.ndarray) -> np.ndarray:
         """Take the log of amplitudes, which span decades, and make a flat channel's values NaN."""
         values = values.astype(np.float64)
-        flat = np.isclose(values[..., self.columns_of("log_variance")], FLAT_LOG_VARIANCE, rtol=1e-6).any(-1)
-        signature = np.array(self.flat_values or [], float)
-        if len(telling := np.flatnonzero(np.isfinite(signature))):
-            flat |= np.isclose(values[..., telling], signature[telling], rtol=1e-6, atol=0).all(-1)
-        lengths = self._amplitudes
+        is_flat = self._is_flat(values)
+        amplitudes = self.amplitude_columns
         with np.errstate(divide="ignore"):
-            values[..., lengths] = np.log(values[..., lengths])
-        values[flat | ~np.isfinite(values).all(-1)] = np.nan
+            values[..., amplitudes] = np.log(values[..., amplitudes])
+        values[is_flat | ~np.isfinite(values).all(-1)] = np.nan
         return values
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
@@ -118,46 +137,53 @@ class InputSpec:
 
         With a baseline, the windows are taken to follow one another as in training.
         """
-        return self._pool(
-            self._values()(self._step * np.arange(len(values)), self.prepared(values)[:, None])[:, 0]
-        )
-
-    @property
-    def _step(self) -> float:
-        return self.hop or self.window_samples / self.sfreq
-
-    def _values(self, hop: float | None = None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """A function for one recording, from starts and prepared ``(window, piece, channel, feature)``."""
-        running = self.baseline and RunningBaseline(Baseline(**self.baseline), hop or self._step)
-
-        def values(start: np.ndarray, prepared: np.ndarray) -> np.ndarray:
-            if not running:
-                return prepared
-            relative = running(start, prepared[:, 0])[:, None]
-            return np.concatenate([prepared, relative], -1) if self._absolute else relative
-
-        return values
-
-    def _pool(self, values: np.ndarray) -> np.ndarray:
-        if self.pool == ["concat"]:
-            return values.reshape(len(values), -1)
-        if values.shape[1] == 1 and self.pool == ["mean"]:
-            return values[:, 0]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # A window with no live channel is NaN.
-            return np.concatenate([STATISTICS[name](values, axis=1) for name in self.pool], axis=1)
+        start = self.hop_seconds * np.arange(len(values))
+        with_baseline = BaselineStage(self).apply(start, self.prepared(values))
+        return pool_channels(with_baseline, self.pool)
 
     def column_names(self) -> list[str]:
         """The name of each column of a model's input."""
-        parts = self.channels or [] if self.pool == ["concat"] else self.pool
-        names = [
-            name if len(parts) == 1 else f"{name} ({part})" for part in parts for name in self.value_names
-        ]
-        return (
-            names
-            if len(self.piece_starts) == 1
-            else [f"{name} [{i}]" for i in range(len(self.piece_starts)) for name in names]
-        )
+        parts = (self.channels or []) if self.pool == ["concat"] else self.pool
+        if len(parts) == 1:
+            names = self.value_names
+        else:
+            names = [f"{name} ({part})" for part in parts for name in self.value_names]
+        if len(self.piece_starts) == 1:
+            return names
+        return [f"{name} [{piece}]" for piece in range(len(self.piece_starts)) for name in names]
+
+
+class BaselineStage:
+    """Sets one recording's features against their baseline, if the model has one.
+
+    `hop` is the seconds between the windows, where that is not as in training.
+    """
+
+    def __init__(self, inputs: InputSpec, hop: float | None = None) -> None:
+        self._keeps_absolute_values = inputs.keeps_absolute_values
+        self._baseline = None
+        if inputs.baseline:
+            self._baseline = RunningBaseline(Baseline(**inputs.baseline), hop or inputs.hop_seconds)
+
+    def apply(self, start: np.ndarray, prepared: np.ndarray) -> np.ndarray:
+        """Map the next ``(window, channel, feature)`` to ``(window, channel, value)``."""
+        if self._baseline is None:
+            return prepared
+        relative = self._baseline(start, prepared)
+        if self._keeps_absolute_values:
+            return np.concatenate([prepared, relative], -1)
+        return relative
+
+
+def pool_channels(values: np.ndarray, pool: list[str]) -> np.ndarray:
+    """Map ``(window, channel, value)`` to ``(window, column)``, passing over dead channels."""
+    if pool == ["concat"]:
+        return values.reshape(len(values), -1)
+    if values.shape[1] == 1 and pool == ["mean"]:
+        return values[:, 0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # A window with no live channel is NaN.
+        return np.concatenate([STATISTICS[name](values, axis=1) for name in pool], axis=1)
 
 
 def flat_values(features: dict[str, Any], length: int, sfreq: float) -> list[float | None]:
@@ -167,7 +193,8 @@ def flat_values(features: dict[str, Any], length: int, sfreq: float) -> list[flo
 
 @cache
 def _flat_values(features: str, length: int, sfreq: float) -> list[float | None]:
-    # Plain torch, so that nothing need compile; its cost grows with the square of the length.
+    # The torch backend needs no compiling, but its cost grows with the square of the length.
     extractor = FeatureExtractor(**json.loads(features), backend="torch" if length <= 2048 else "auto")
-    at_zero, elsewhere = extractor._at(sfreq)(np.repeat([[0.0], [-37.5]], length, 1)).tolist()
+    flat_at_two_levels = np.repeat([[0.0], [-37.5]], length, 1)
+    at_zero, elsewhere = extractor.at_rate(sfreq)(flat_at_two_levels).tolist()
     return [value if value == other else None for value, other in zip(at_zero, elsewhere, strict=True)]

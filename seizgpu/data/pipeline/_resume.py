@@ -1,16 +1,20 @@
 """Whether what a store holds of a recording still stands, also under another name."""
 
+import hashlib
 import threading
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seizgpu import __version__
-from seizgpu.data._recording import Recording
-from seizgpu.data.preprocessing import Grid, Windowing
+from seizgpu.data._recording import Recording, changeable_options
+from seizgpu.data.annotations import labels_of
+from seizgpu.data.preprocessing import Grid, Windowing, window_grid
 from seizgpu.data.readers import READERS_VERSION, Source, short_hash
 from seizgpu.data.store import StoreWriter, file_name, read_rows
 from seizgpu.nn import FeatureExtractor
@@ -27,11 +31,46 @@ _OF_VALUES = {
 _OF_LABELS = {"subject": "patient", "seizures": "labels", "unlabelled": "labels"}
 
 
+def stamp_of(source: Source) -> str:
+    """Changes whenever the content, or the way to read it, may have. It is cheap to take."""
+    return short_hash(
+        READERS_VERSION,
+        source.content.timestamps(),
+        source.subject,
+        source.annotations,
+        source.sidecars,
+        source.unread_annotations,
+        changeable_options(source.options),
+    )
+
+
+def _context_of(source: Source) -> str:
+    """What decides the samples besides the files and a store's settings."""
+    decimal = source.options.decimal if source.content.is_text else None
+    return short_hash(decimal, [row.units for row in source.sidecars.rows])
+
+
+def has_stored_content(source: Source, entry: Facts) -> bool:
+    """Whether a store's entry came from files with the content that `source` has now."""
+    if "content" in entry:
+        return entry["content"] == source.content.digest()
+    # Stores of seizgpu 0.1 digest the content together with the patient and the labels beside it.
+    stored_seizures = None if entry["seizures"] is None else [tuple(span) for span in entry["seizures"]]
+    present_seizures = None
+    with suppress(ValueError, IndexError):
+        present_seizures = labels_of(source.annotations[0], source.options).seizures
+    content = source.content.digest(hashlib.sha256)
+    for labels in product((source.subject, entry.get("subject")), (None, stored_seizures, present_seizures)):
+        if hashlib.sha256(f"{content}{labels!r}".encode()).hexdigest()[:32] == entry["digest"]:
+            return True
+    return False
+
+
 def facts_of(source: Source, recording: Recording, grid: Grid) -> Facts:
     """What the store keeps about a recording."""
     facts: Facts = {
-        "content": source._content,
-        "context": source._context(),
+        "content": source.content.digest(),
+        "context": _context_of(source),
         "subject": recording.subject,
         "rows": len(grid.first) * len(recording.channels),
         "sfreq": recording.sfreq,
@@ -41,10 +80,10 @@ def facts_of(source: Source, recording: Recording, grid: Grid) -> Facts:
         "seizures": None if recording.seizures is None else [list(span) for span in recording.seizures],
         "unlabelled": [list(span) for span in recording.unlabelled],
         "labels_from": recording.labels_from,
-        "in_doubt": bool(source._strays or (source._annotations and recording.unlabelled)),
+        "in_doubt": bool(source.unread_annotations or (source.annotations and recording.unlabelled)),
         "left_out": [list(each) for each in recording.left_out],
         "start_time": recording.start_time and recording.start_time.isoformat(),
-        "bonn_set": source._bonn_set,
+        "bonn_set": source.bonn_set,
         "notes": recording.notes,
     }
     digest = short_hash([facts[key] for key in ("content", *_OF_VALUES, *_OF_LABELS)])
@@ -64,7 +103,7 @@ def identical_recordings(entries: dict[str, Facts]) -> list[list[str]]:
     return [same for same in names.values() if len(same) > 1]
 
 
-class Earlier:
+class PreviousRuns:
     """A store as a run found it."""
 
     def __init__(
@@ -89,7 +128,7 @@ class Earlier:
                 other != source.location
                 and "digest" in entry
                 and _still_there(other)
-                and not source._made(entry)
+                and not has_stored_content(source, entry)
             ):
                 raise ValueError(
                     f"{self.store.folder} holds {source.name} from {other}, which differs from "
@@ -100,7 +139,7 @@ class Earlier:
     def untouched(self, source: Source, stamp: str) -> Facts | None:
         """The recording's entry, if its files have not been touched since and its features are whole."""
         entry = self.entries.get(source.name, {})
-        if source._files and entry.get("stamp") == stamp:
+        if source.content.files and entry.get("stamp") == stamp:
             return entry if self.store.finished(source.name).get("digest") == entry["digest"] else None
         return None
 
@@ -117,8 +156,8 @@ class Earlier:
     def _first_window_differs(self, name: str, recording: Recording, old: Facts) -> bool:
         if not old["rows"]:
             return False
-        first = int(self.windowing._grid(recording).first[0])
-        now = self.extractor._at(recording.sfreq)(
+        first = int(window_grid(recording, self.windowing).first[0])
+        now = self.extractor.at_rate(recording.sfreq)(
             recording.read(first, first + old["window_samples"])
         ).numpy()
         # Wide enough for another device's rounding.
@@ -135,7 +174,7 @@ class Earlier:
             changed.remove("labels")
         if changed:
             return f"its {' and '.join(changed)} changed"
-        if not source._made(old):
+        if not has_stored_content(source, old):
             return "its content changed"
         if old.get("readers_version") != READERS_VERSION and self._first_window_differs(
             source.name, recording, old
@@ -149,7 +188,9 @@ class Earlier:
             candidates = self._orphans[new["rows"]]
             for name in candidates:
                 entry = self.entries[name]
-                if (old := entry if "content" in entry else self.stored(name)) and source._made(old):
+                if (old := entry if "content" in entry else self.stored(name)) and has_stored_content(
+                    source, old
+                ):
                     candidates.remove(name)
                     return name
         return None

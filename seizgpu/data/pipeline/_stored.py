@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from seizgpu._files import PathLike, as_json
-from seizgpu.data._recording import ReadOptions
-from seizgpu.data.preprocessing import UNLABELLED, Windowing, find_channel
+from seizgpu.data._recording import ReadOptions, fixed_options
+from seizgpu.data.preprocessing import UNLABELLED, Windowing, covered_windows, find_channel
 from seizgpu.data.readers import find_subject
 from seizgpu.data.store import read_manifest, read_rows, same_settings
 from seizgpu.nn import FeatureExtractor
@@ -41,9 +41,11 @@ class StoredFeatures:
         windowing: Windowing | None = None,
         options: ReadOptions | None = None,
     ) -> None:
-        self.folder, self._options = Path(store).expanduser(), options or ReadOptions()
+        self.folder = Path(store).expanduser()
+        self._options = options or ReadOptions()
         manifest = read_manifest(self.folder)
-        self.settings, self.feature_names = manifest["settings"], manifest["feature_names"]
+        self.settings = manifest["settings"]
+        self.feature_names = manifest["feature_names"]
         self.all_entries: dict[str, Any] = manifest["recordings"]
         names = list(self.all_entries if recordings is None else recordings)
         done = [name for name in names if self.all_entries[name]["status"] == "done"]
@@ -54,10 +56,18 @@ class StoredFeatures:
                 stacklevel=3,
             )
         self.entries = {name: dict(self.all_entries[name]) for name in done if self.all_entries[name]["rows"]}
-        self._relabel: Windowing | None = None
-        self._stride, self._picks = 1, dict[str, list[int]]()
-        self._take_windows(windowing or Windowing())
-        self._take_reading()
+        windowing = windowing or Windowing()
+        self._min_overlap = windowing.min_overlap
+        # Every so many of the stored windows are used.
+        self._stride = 1
+        # For each recording, the places of the channels that were asked for among the stored ones.
+        self._channel_places: dict[str, list[int]] = {}
+        self._take_windows(windowing)
+        self._check_reading()
+        if self._options.unannotated:
+            self._take_unannotated_as_background()
+        if self._options.channels not in (None, self.settings["data"]["channels"]):
+            self._take_channels(list(self._options.channels or []))
         if extractor is not None:
             self._take_features(extractor)
 
@@ -68,75 +78,96 @@ class StoredFeatures:
         )
 
     def _take_features(self, extractor: FeatureExtractor) -> None:
-        asked, stored = json.loads(as_json(extractor.settings)), self.settings["features"]
-        if missing := [name for name in extractor.feature_names if name not in self.feature_names]:
+        asked = json.loads(as_json(extractor.settings))
+        stored = self.settings["features"]
+        missing = [name for name in extractor.feature_names if name not in self.feature_names]
+        if missing:
             self._refuse(f"other features: it lacks {', '.join(missing[:3])}")
         for column, options in asked["features"].items():
             if not same_settings(stored["features"].get(column), options):
                 self._refuse(f"other options for {column}")
-        for key in ("wavelet", "level", "reconstruct") if asked["bands"] else ():
-            if asked[key] != stored[key]:
+        for key in ("wavelet", "level", "reconstruct"):
+            if asked["bands"] and asked[key] != stored[key]:
                 self._refuse(f"another features.{key}")
-        self.settings, self.feature_names = {**self.settings, "features": asked}, extractor.feature_names
+        self.settings = {**self.settings, "features": asked}
+        self.feature_names = extractor.feature_names
 
     def _take_windows(self, asked: Windowing) -> None:
         strides = set()
         for entry in self.entries.values():
-            length, sfreq = entry["window_samples"], entry["sfreq"]
+            length = entry["window_samples"]
+            sfreq = entry["sfreq"]
             seconds = entry["duration"] if asked.window == "record" else asked.window
             if asked.window not in (None, self.settings["window"]) and round(seconds * sfreq) != length:
                 self._refuse("another window")
-            hop = self.settings["hop"] or length / sfreq
-            strides.add(round((asked.hop or hop) / hop, 6))
-        if len(strides) > 1 or any(stride % 1 or not stride for stride in strides):
+            stored_hop = self.settings["hop"] or length / sfreq
+            strides.add(round((asked.hop or stored_hop) / stored_hop, 6))
+        if len(strides) > 1 or any(stride % 1 != 0 or stride == 0 for stride in strides):
             self._refuse("another hop")
         self._stride = int(max(strides, default=1))
         if self._stride > 1:
             self.settings = {**self.settings, "hop": asked.hop}
-        if asked.min_overlap:
-            self._relabel = asked
 
-    def _take_reading(self) -> None:
-        stored, asked = self.settings["data"], json.loads(as_json(self._options._for_the_store()))
+    def _check_reading(self) -> None:
+        asked = json.loads(as_json(fixed_options(self._options)))
+        asked["annotations"] = self._options.annotations
+        del asked["channels"]
         rates = {entry["sfreq"] for entry in self.entries.values()}
-        for key, value in {**asked, "annotations": self._options.annotations}.items():
-            in_effect = key in ("sfreq", "resample") and rates == {value}
-            if value not in (None, stored.get(key)) and key != "channels" and not in_effect:
+        for key, value in asked.items():
+            is_the_stored_rate = key in ("sfreq", "resample") and rates == {value}
+            if value not in (None, self.settings["data"].get(key)) and not is_the_stored_rate:
                 self._refuse(f"another {key}")
-        for entry in self.entries.values() if self._options.unannotated else ():
-            if entry["seizures"] is None and not entry.get("in_doubt", bool(entry["notes"])):
+
+    def _take_unannotated_as_background(self) -> None:
+        for entry in self.entries.values():
+            # The first release did not record whether labels were in doubt, so any warning counts as that.
+            in_doubt = entry.get("in_doubt", bool(entry["notes"]))
+            if entry["seizures"] is None and not in_doubt:
                 entry["seizures"] = []
-        if asked["channels"] in (None, stored["channels"]):
-            return
-        self.settings = {**self.settings, "data": {**stored, "channels": asked["channels"]}}
+
+    def _take_channels(self, channels: list[str]) -> None:
+        self.settings = {**self.settings, "data": {**self.settings["data"], "channels": channels}}
         for name, entry in self.entries.items():
-            recipes = [find_channel(channel, entry["channels"]) or {} for channel in asked["channels"]]
+            recipes = [find_channel(channel, entry["channels"]) or {} for channel in channels]
+            # Features cannot be subtracted, so each channel must be one of those stored.
             if any(list(recipe.values()) != [1] for recipe in recipes):
                 self._refuse(f"other channels: {name} has {', '.join(entry['channels'])}")
-            self._picks[name], entry["channels"] = [min(recipe) for recipe in recipes], asked["channels"]
+            self._channel_places[name] = [next(iter(recipe)) for recipe in recipes]
+            entry["channels"] = channels
+
+    def _relabelled(self, name: str, start: np.ndarray, label: np.ndarray) -> np.ndarray:
+        """The stored labels, changed as `unannotated` and `min_overlap` ask."""
+        entry = self.all_entries[name]
+        shape = (entry["window_samples"], entry["sfreq"])
+        if entry["seizures"] is None and self.entries[name]["seizures"] is not None:
+            in_doubt = covered_windows(start, *shape, entry.get("unlabelled", []))
+            return np.where(in_doubt, UNLABELLED, 0).astype(np.int8)
+        if self._min_overlap and entry["seizures"]:
+            is_seizure = covered_windows(start, *shape, entry["seizures"], self._min_overlap)
+            return np.where(label == UNLABELLED, label, is_seizure)
+        return label
+
+    def _on_stride(self, start: np.ndarray, sfreq: float) -> np.ndarray | slice:
+        """The windows that lie on the hop asked for. Each stretch between gaps counts from its first."""
+        if self._stride == 1:
+            return slice(None)
+        stored_hop = self.settings["hop"] / self._stride
+        begins_stretch = np.abs(np.diff(start, prepend=-np.inf) - stored_hop) > 1.5 / sfreq
+        places = np.arange(len(start))
+        first_of_stretch = np.maximum.accumulate(np.where(begins_stretch, places, 0))
+        return (places - first_of_stretch) % self._stride == 0
 
     def rows(self, name: str, columns: list[str] | None = None) -> Rows:
         """A recording's windows, with all the features or with `columns`."""
         entry = self.all_entries[name]
+        if columns is None:
+            columns = self.feature_names
         subject, start, label, values = read_rows(
-            self.folder / entry["file"],
-            len(entry["channels"]),
-            self.feature_names if columns is None else columns,
+            self.folder / entry["file"], len(entry["channels"]), columns
         )
         if self._options.subject is not None:
             subject = find_subject(name, Path(entry["source"]), self._options.subject)
-        if entry["seizures"] is None and self.entries[name]["seizures"] is not None:
-            doubts = Windowing()._labels(
-                start, entry["window_samples"], entry["sfreq"], entry.get("unlabelled", [])
-            )
-            label = np.where(doubts, UNLABELLED, 0).astype(np.int8)
-        if self._relabel is not None and entry["seizures"]:
-            again = self._relabel._labels(start, entry["window_samples"], entry["sfreq"], entry["seizures"])
-            label = np.where(label == UNLABELLED, label, again)
-        kept: Any = slice(None)
-        if self._stride > 1:
-            # Each stretch between gaps is counted from its own first window.
-            hop, places = self.settings["hop"] / self._stride, np.arange(len(start))
-            begins = np.abs(np.diff(start, prepend=-np.inf) - hop) > 1.5 / entry["sfreq"]
-            kept = (places - np.maximum.accumulate(places * begins)) % self._stride == 0
-        return Rows(subject, start[kept], label[kept], values[kept][:, self._picks.get(name, slice(None))])
+        label = self._relabelled(name, start, label)
+        windows = self._on_stride(start, entry["sfreq"])
+        channels = self._channel_places.get(name, slice(None))
+        return Rows(subject, start[windows], label[windows], values[windows][:, channels])

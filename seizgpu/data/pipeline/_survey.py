@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from seizgpu.data._errors import RecordingError, blaming_the_recording
-from seizgpu.data.preprocessing import Windowing
+from seizgpu.data.pipeline._resume import stamp_of
+from seizgpu.data.preprocessing import Windowing, window_grid
 from seizgpu.data.readers import Source
 from seizgpu.data.store import check_room
 
@@ -19,11 +20,11 @@ def survey(sources: Iterable[Source], windowing: Windowing, entries: dict[str, A
     found = []
     for source in sources:
         with suppress(RecordingError), blaming_the_recording():
-            if entries.get(source.name, {}).get("stamp") == source._stamp():
+            if entries.get(source.name, {}).get("stamp") == stamp_of(source):
                 found.append(entries[source.name])
                 continue
             recording = source.open()
-            grid = windowing._grid(recording)
+            grid = window_grid(recording, windowing)
             found.append(
                 {
                     "status": "pending",
@@ -38,9 +39,8 @@ def survey(sources: Iterable[Source], windowing: Windowing, entries: dict[str, A
 
 def store_bytes(entries: Iterable[dict[str, Any]], features: int) -> int:
     """What the unfinished recordings will add to the store."""
-    return sum(entry["rows"] for entry in entries if entry["status"] != "done") * (
-        8 * features + _INDEX_BYTES
-    )
+    rows = sum(entry["rows"] for entry in entries if entry["status"] != "done")
+    return rows * (8 * features + _INDEX_BYTES)
 
 
 def check_room_for_features(folder: Path, entries: Iterable[dict[str, Any]], features: int) -> None:

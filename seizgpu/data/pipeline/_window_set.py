@@ -2,74 +2,23 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
-from seizgpu._files import PARTIAL, atomic
 from seizgpu.data.pipeline._examples import Examples
 from seizgpu.data.pipeline._input_spec import InputSpec, flat_values
-from seizgpu.data.pipeline._path import ModelInput, model_inputs
-from seizgpu.data.pipeline._progress import Hours
+from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
 from seizgpu.data.pipeline._stored import StoredFeatures
-from seizgpu.data.preprocessing import Windowing, Windows
-from seizgpu.data.readers import Database, short_hash
-from seizgpu.data.store import check_room
+from seizgpu.data.pipeline._window_files import WindowFiles, samples_and_values, write_window_files
+from seizgpu.data.preprocessing import Windows
+from seizgpu.data.readers import Database
 from seizgpu.nn import Engine, FeatureExtractor
 
 
-def _joined(batch: ModelInput) -> np.ndarray:
-    """Each channel's samples, less their offset, and then its values."""
-    samples = batch.windows.data
-    with np.errstate(invalid="ignore"):
-        return np.concatenate([samples - samples[..., :1], batch.values], axis=-1, dtype=np.float32)
-
-
-def _file_stem(entry: dict[str, Any]) -> str:
-    """How the files of a manifest entry's windows begin. An unfinished entry has no file or digest yet."""
-    return f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}"
-
-
-def check_room_for_windows(
-    store: Path, entries: Iterable[dict[str, Any]], values: int, besides: int = 0
-) -> None:
-    """Refuse if the entries' windows, and `besides` bytes, will not fit on the store's disk."""
-    held = {path.name.partition(".")[0] for path in store.glob("_windows/*.f32")}
-    needed = sum(
-        4 * entry["rows"] * (entry["window_samples"] + values)
-        for entry in entries
-        if _file_stem(entry) not in held
-    )
-    cure = (
-        "Set cache to a folder on a larger disk, or lessen data.resample, the channels or the windows' "
-        "overlap."
-    )
-    check_room(store, needed + besides, "The hybrid's windows", cure)
-
-
 @dataclass
-class _Files:
-    """Reads a window from its recording's file. A memory map would count toward the process's memory."""
-
-    paths: list[Path]
-    file: np.ndarray
-    window: np.ndarray
-    width: int
-
-    def __call__(self, example: int, channels: int) -> np.ndarray:
-        size = 4 * channels * self.width
-        with open(self.paths[self.file[example]], "rb", buffering=0) as file:
-            file.seek(size * int(self.window[example]))
-            return np.frombuffer(file.read(size), "<f4").reshape(channels, self.width)
-
-
-@dataclass
-class _Array:
+class _WindowsInMemory:
     rows: np.ndarray
 
     def __call__(self, example: int, channels: int) -> np.ndarray:
@@ -85,41 +34,43 @@ class WindowSet:
     Attributes
     ----------
     inputs : InputSpec
+    example_numbers, channel_counts : ndarray of int, shape (window,)
+        Each window's place in the whole set, and its number of channels.
+    identity : str
+        Changes whenever the content of the whole set does.
     """
 
     inputs: InputSpec
     _read: Callable[[int, int], np.ndarray]
-    _examples: np.ndarray
-    _channels: np.ndarray
-    # Changes whenever the content does.
-    _identity: str
+    example_numbers: np.ndarray
+    channel_counts: np.ndarray
+    identity: str
 
     def __len__(self) -> int:
-        return len(self._examples)
+        return len(self.example_numbers)
 
     def __getitem__(self, indices: np.ndarray | slice) -> "WindowSet":
-        return replace(self, _examples=self._examples[indices], _channels=self._channels[indices])
+        return replace(
+            self, example_numbers=self.example_numbers[indices], channel_counts=self.channel_counts[indices]
+        )
 
-    def _row(self, index: int) -> np.ndarray:
-        return self._read(int(self._examples[index]), int(self._channels[index]))
+    def window(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """One window's samples ``(channel, time)`` and features ``(channel, feature)``."""
+        rows = self._read(int(self.example_numbers[index]), int(self.channel_counts[index]))
+        time = self.inputs.window_samples
+        return rows[:, :time], rows[:, time:]
 
     def load(self) -> tuple[np.ndarray, np.ndarray]:
         """Samples ``(window, channel, time)`` and features ``(window, channel, feature)``.
 
         A channel that is flat, holds NaN or is there only to fill the array has NaN features.
         """
-        time = self.inputs.window_samples
-        rows = np.full(
-            (len(self), self._channels.max(), time + len(self.inputs.value_names)), np.nan, np.float32
-        )
-        for index, row in enumerate(rows):
-            row[: self._channels[index]] = self._row(index)
-        return rows[..., :time], rows[..., time:]
-
-    @classmethod
-    def _in_memory(cls, batch: ModelInput, inputs: InputSpec, identity: str = "") -> "WindowSet":
-        count, channels, _ = batch.values.shape
-        return cls(inputs, _Array(_joined(batch)), np.arange(count), np.full(count, channels), identity)
+        shape = (len(self), self.channel_counts.max())
+        samples = np.full((*shape, self.inputs.window_samples), np.nan, np.float32)
+        features = np.full((*shape, len(self.inputs.value_names)), np.nan, np.float32)
+        for index, n_channels in enumerate(self.channel_counts):
+            samples[index, :n_channels], features[index, :n_channels] = self.window(index)
+        return samples, features
 
     @classmethod
     def from_array(
@@ -143,10 +94,8 @@ class WindowSet:
         device : str
             Where the features are computed.
         """
-        windows, extractor = (
-            np.ascontiguousarray(windows, dtype=np.float64),
-            extractor or FeatureExtractor(bands=True),
-        )
+        windows = np.ascontiguousarray(windows, dtype=np.float64)
+        extractor = extractor or FeatureExtractor(bands=True)
         if windows.ndim != 3 or not windows.size:
             raise ValueError(f"Windows must have the shape (window, channel, time), got {windows.shape}.")
         inputs = InputSpec(
@@ -163,12 +112,9 @@ class WindowSet:
             flat_values=flat_values(extractor.settings, windows.shape[2], sfreq),
         )
         identity = hashlib.sha256(windows.data).hexdigest() + repr(extractor.settings)
-        (batch,) = model_inputs(
-            inputs,
-            [Windows.unlabelled(windows, windows.shape[2] / sfreq)],
-            Engine(extractor._at(sfreq), device)(windows),
-        )
-        return cls._in_memory(batch, inputs, identity)
+        features = Engine(extractor.at_rate(sfreq), device)(windows)
+        (batch,) = model_inputs(inputs, [Windows.unlabelled(windows, inputs.hop_seconds)], features)
+        return window_set_of(batch, inputs, identity)
 
     @classmethod
     def from_database(
@@ -185,49 +131,29 @@ class WindowSet:
             From `load_examples` on that store, one for each window.
         progress : bool
         """
-        folder, inputs = Path(store) / "_windows", examples.inputs
+        inputs = examples.inputs
         if len(inputs.piece_starts) > 1:
             raise ValueError(
                 "The hybrid model takes windows. Use example=window, with window=record for whole records."
             )
-        file, names = examples.index["recording"].factorize()
-        stored, sources = StoredFeatures(store, names), {source.name: source for source in database}
-        windowing = Windowing(window=stored.settings["window"], hop=stored.settings["hop"])
-        entries = [stored.entries[name] for name in names]
-        paths = [
-            folder / f"{_file_stem(entry)}.{short_hash(inputs.baseline, inputs.flat_values)}.f32"
-            for entry in entries
-        ]
-        folder.mkdir(exist_ok=True)
-        with FileLock(folder / ".lock"):
-            current = set(map(_file_stem, stored.all_entries.values()))
-            for path in [*folder.glob("*.f32"), *folder.glob(f".*{PARTIAL}")]:
-                if path.name.rsplit(".", 2)[0] not in current:
-                    path.unlink()
-            check_room_for_windows(Path(store), entries, len(inputs.value_names))
-            missing = [job for job in zip(names, entries, paths, strict=True) if not job[2].exists()]
-            with closing(Hours("windows", sum(job[1]["rows"] for job in missing), progress)) as bar:
-                for name, entry, path in missing:
-                    if name not in sources or not sources[name]._made(entry):
-                        raise ValueError(
-                            f"{name} is not as it was when the store was made. Run featurize again."
-                        )
-                    with atomic(path) as temporary, temporary.open("wb") as out:
-                        batches = windowing.cut(sources[name].open())
-                        for batch in model_inputs(inputs, batches, stored.rows(name).values):
-                            out.write(_joined(batch).astype("<f4").data)
-                    bar.advance(entry["rows"], entry["duration"])
-        reader = _Files(
-            paths,
-            file,
+        file_of_example, names = examples.index["recording"].factorize()
+        stored = StoredFeatures(store, names)
+        paths = write_window_files(database, stored, inputs, progress)
+        reader = WindowFiles(
+            [paths[name] for name in names],
+            file_of_example,
             examples.index["window"].to_numpy(),
-            inputs.window_samples + len(inputs.value_names),
+            width=inputs.window_samples + len(inputs.value_names),
         )
-        channels = np.array([len(entry["channels"]) for entry in entries])[file]
+        channels_by_file = np.array([len(stored.entries[name]["channels"]) for name in names])
+        identity = repr([stored.settings, [path.name for path in reader.paths]])
         return cls(
-            inputs,
-            reader,
-            np.arange(len(file)),
-            channels,
-            repr([stored.settings, [path.name for path in paths]]),
+            inputs, reader, np.arange(len(file_of_example)), channels_by_file[file_of_example], identity
         )
+
+
+def window_set_of(batch: ModelInput, inputs: InputSpec, identity: str = "") -> WindowSet:
+    """A batch's windows, kept in memory."""
+    n_windows, n_channels, _ = batch.values.shape
+    reader = _WindowsInMemory(samples_and_values(batch))
+    return WindowSet(inputs, reader, np.arange(n_windows), np.full(n_windows, n_channels), identity)

@@ -13,15 +13,20 @@ from seizgpu.data.preprocessing._montage import (
 from seizgpu.data.preprocessing._noise import add_artifact, add_noise
 from seizgpu.data.preprocessing._on_device import calibrate
 from seizgpu.data.preprocessing._windows import (
+    DEFAULT_SECONDS,
     UNLABELLED,
     Grid,
     Windowing,
     Windows,
+    covered_windows,
     defer_windows,
     read_windows,
+    window_grid,
+    window_labels,
 )
 
 __all__ = [
+    "DEFAULT_SECONDS",
     "DOUBLE_BANANA",
     "UNLABELLED",
     "Channel",
@@ -34,6 +39,7 @@ __all__ = [
     "apply_plan",
     "calibrate",
     "channel_key",
+    "covered_windows",
     "defer_windows",
     "filter_signal",
     "find_channel",
@@ -44,4 +50,6 @@ __all__ = [
     "read_windows",
     "select_channels",
     "unique_labels",
+    "window_grid",
+    "window_labels",
 ]

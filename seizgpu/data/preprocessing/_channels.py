@@ -1,6 +1,7 @@
 """Which of a file's channels are EEG, and the plan for those to read."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,7 +9,13 @@ from typing import NamedTuple
 from seizgpu._messages import some
 from seizgpu.data._errors import MissingChannelError
 from seizgpu.data._recording import LeftOut, ReadOptions
-from seizgpu.data.preprocessing._montage import DOUBLE_BANANA, Recipe, electrodes, find_channel
+from seizgpu.data.preprocessing._montage import (
+    DOUBLE_BANANA,
+    Recipe,
+    electrodes,
+    find_channel,
+    needed_channels,
+)
 
 _SCALP = re.compile(r"(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I|N)(Z|[1-9]|10)|[AM][12]")
 _OTHER_SIGNAL = re.compile(
@@ -34,8 +41,14 @@ _FEWEST_CONTACTS = 4
 class Channel(NamedTuple):
     """A file's channel, with what the file or a sidecar states of it.
 
-    `brain` says that it is EEG, whatever its name. `fault` says why it is not used by default, and
-    `doubtful` that it may be EEG all the same.
+    Attributes
+    ----------
+    brain : bool
+        The channel is EEG, whatever its name.
+    fault : str, optional
+        Why the channel is not read unless the user asks for it.
+    doubtful : bool
+        The fault is a guess, so the user is warned when the channel is left out.
     """
 
     label: str
@@ -56,9 +69,8 @@ def _is_dummy(label: str) -> bool:
 
 def is_eeg(label: str) -> bool:
     """False for a dummy channel, and for one whose label names another kind of signal."""
-    return not (
-        _is_dummy(label) or _OTHER_SIGNAL.search(label.upper()) or _CONTACT_OR_NOT.search(label.upper())
-    )
+    upper = label.upper()
+    return not (_is_dummy(label) or _OTHER_SIGNAL.search(upper) or _CONTACT_OR_NOT.search(upper))
 
 
 def is_scalp(label: str) -> bool:
@@ -66,124 +78,150 @@ def is_scalp(label: str) -> bool:
     return bool(_SCALP.fullmatch(electrodes(label)[0]))
 
 
-def _judged(channel: Channel, labels: Sequence[str], scalp: bool) -> Channel:
-    """The channel with the fault that its name shows, if the file states nothing."""
+def _judged_contact(channel: Channel, prefix: str, labels: Sequence[str], among_scalp: bool) -> Channel:
+    """Judge a name such as TEMP1, which is a sensor unless it is one of a depth electrode's many contacts."""
+    n_contacts = sum(bool(re.search(rf"(?<![A-Z]){prefix}\W*\d", label.upper())) for label in labels)
+    if prefix not in ("EXG", "AUX", "DC", "STI") and n_contacts >= _FEWEST_CONTACTS:
+        return channel
+    is_certain = prefix == "STI" or (prefix == "DC" and among_scalp)
+    return Channel(channel.label, fault="its name suggests another kind of signal", doubtful=not is_certain)
+
+
+def _judged_by_name(channel: Channel, labels: Sequence[str], among_scalp: bool) -> Channel:
+    """Give the channel the fault that its name shows, unless the file states what it is."""
     upper = channel.label.upper()
     if _is_dummy(upper):
         return Channel(channel.label, fault="a dummy channel")
     if channel.brain or (channel.fault and not channel.doubtful):
         return channel
     if match := _CONTACT_OR_NOT.search(upper):
-        shaft = sum(bool(re.search(rf"(?<![A-Z]){match[1]}\W*\d", label.upper())) for label in labels)
-        if match[1] in ("EXG", "AUX", "DC", "STI") or shaft < _FEWEST_CONTACTS:
-            return Channel(
-                channel.label,
-                False,
-                "its name suggests another kind of signal",
-                match[1] != "STI" and not (scalp and match[1] == "DC"),
-            )
-    elif re.search(r"(?<![A-Z])(LABELS?|SEIZURES?|SZ|ICTAL)(?![A-Z\d])", upper):
-        return Channel(
-            channel.label, False, "its name suggests labels, which are not read from a signal", True
-        )
-    elif _OTHER_SIGNAL.search(upper):
+        return _judged_contact(channel, match[1], labels, among_scalp)
+    if re.search(r"(?<![A-Z])(LABELS?|SEIZURES?|SZ|ICTAL)(?![A-Z\d])", upper):
+        fault = "its name suggests labels, which are not read from a signal"
+        return Channel(channel.label, fault=fault, doubtful=True)
+    if _OTHER_SIGNAL.search(upper):
         return Channel(channel.label, fault="its name is that of another kind of signal")
-    elif scalp and _AUXILIARY.fullmatch(upper) and not is_scalp(upper):
+    if among_scalp and _AUXILIARY.fullmatch(upper) and not is_scalp(upper):
         return Channel(channel.label, fault="an auxiliary input beside scalp electrodes")
     return channel
 
 
+def _is_surely_scalp(label: str) -> bool:
+    """Like `is_scalp`, but without names that may be numbered inputs, such as C10 and 01."""
+    electrode, _ = electrodes(label, aliases={})
+    return is_scalp(label) and not label[-2:].isdigit() and bool(re.search("[A-Za-z]", electrode))
+
+
 @lru_cache(64)
-def _judged_all(channels: tuple[Channel, ...]) -> list[Channel]:
+def _all_judged_by_name(channels: tuple[Channel, ...]) -> list[Channel]:
     labels = [channel.label for channel in channels]
-    scalp = (
-        sum(
-            is_scalp(label)
-            and not label[-2:].isdigit()
-            and bool(re.search("[A-Za-z]", electrodes(label, {})[0]))
-            for label in labels
-        )
-        >= 2
-    )
-    return [_judged(channel, labels, scalp) for channel in channels]
+    among_scalp = sum(map(_is_surely_scalp, labels)) >= 2
+    return [_judged_by_name(channel, labels, among_scalp) for channel in channels]
 
 
-def _odd_ones(channels: Sequence[Channel]) -> list[str]:
-    """Among electrodes or numbered channels, those of no stated type whose names are neither."""
-    odd = [
-        each.label
-        for each in channels
-        if not (each.brain or re.search(r"\d", each.label) or is_scalp(each.label))
+def _oddly_named(channels: Sequence[Channel]) -> list[str]:
+    """The channels of no stated type that stand out among electrodes or numbered channels."""
+    if not any(is_scalp(channel.label) or _NUMBERED.match(channel.label) for channel in channels):
+        return []
+    return [
+        channel.label
+        for channel in channels
+        if not (channel.brain or re.search(r"\d", channel.label) or is_scalp(channel.label))
     ]
-    return (
-        odd if odd and any(is_scalp(each.label) or _NUMBERED.match(each.label) for each in channels) else []
-    )
 
 
-def _derived(
-    wanted: Sequence[str], channels: Sequence[Channel], *, sound_only: bool
-) -> dict[str, Recipe | None]:
-    """A recipe for each wanted channel, from sound channels where that can be done."""
-    labels = [channel.label for channel in channels]
-    sound = [
+def _sound_labels(channels: Sequence[Channel]) -> list[str]:
+    """The labels, with one that matches no electrode in the place of each faulty channel's."""
+    return [
         f"?{place}-?{place}?" if channel.fault else channel.label for place, channel in enumerate(channels)
     ]
-    # An exact name is what the user means, sound or not.
-    return {
-        name: {labels.index(name): 1}
-        if name in labels and not sound_only
-        else find_channel(name, sound) or (None if sound_only else find_channel(name, labels))
-        for name in wanted
-    }
+
+
+def _plan_as_asked(wanted: Sequence[str], channels: Sequence[Channel]) -> dict[str, Recipe]:
+    """Plan every wanted channel. A faulty channel is used if it is named, or if no other will do."""
+    labels = [channel.label for channel in channels]
+    sound_labels = _sound_labels(channels)
+    plan = {}
+    missing = []
+    for name in wanted:
+        if name in labels:
+            plan[name] = {labels.index(name): 1}
+        elif recipe := find_channel(name, sound_labels) or find_channel(name, labels):
+            plan[name] = recipe
+        else:
+            missing.append(name)
+    if missing:
+        raise MissingChannelError(missing, labels)
+    return plan
+
+
+def _default_plan(
+    channels: Sequence[Channel], montage: str | None, preferred: Sequence[str], notes: list[str]
+) -> dict[str, Recipe]:
+    """Plan those of the montage's or the preferred channels that can be derived, or else all the EEG."""
+    sound_labels = _sound_labels(channels)
+    wanted = DOUBLE_BANANA if montage else preferred
+    plan = {name: recipe for name in wanted if (recipe := find_channel(name, sound_labels))}
+    if plan:
+        return plan
+    if montage:
+        notes.append("No longitudinal bipolar pair can be derived, so its own channels are used.")
+    plan = {channel.label: {place: 1} for place, channel in enumerate(channels) if not channel.fault}
+    if not plan:
+        faults = some(f"{channel.label}: {channel.fault}" for channel in channels)
+        raise ValueError(f"None of the channels is EEG ({faults}). Name some with channels=[...].")
+    return plan
+
+
+def _notes_on_doubtful(unused: Sequence[Channel]) -> list[str]:
+    labels_by_fault = defaultdict(list)
+    for channel in unused:
+        if channel.doubtful:
+            labels_by_fault[channel.fault].append(channel.label)
+    return [
+        f"Left out, since {fault}: {some(labels)}. Set channels=[...] to read them."
+        for fault, labels in labels_by_fault.items()
+    ]
+
+
+def _notes_on_stated(used: Sequence[Channel]) -> list[str]:
+    """Warn where a channel is read against what its file, or its name, says of it."""
+    notes = []
+    faulty = [f"{each.label} is {each.fault}" for each in used if each.fault and not each.doubtful]
+    if faulty:
+        notes.append(f"Read as asked, though {some(faulty)}.")
+    misnamed = [
+        each.label for each in used if each.brain and re.search("E[CK]G|EOG|EMG|VNS", each.label.upper())
+    ]
+    if misnamed:
+        notes.append(
+            f"Kept, since they are typed as EEG, though their names say otherwise: {some(misnamed)}."
+        )
+    return notes
 
 
 def select_channels(
     channels: Sequence[Channel], options: ReadOptions, preferred: Sequence[str] = (), kind: str = "channel"
 ) -> Selection:
     """Plan the channels asked for; by default those of `preferred` that can be derived, or all EEG."""
-    judged, notes = _judged_all(tuple(channels)), []
-    labels = [channel.label for channel in judged]
-    if options.channels is not None:
-        found = _derived(options.channels, judged, sound_only=False)
-        if missing := [name for name, recipe in found.items() if recipe is None]:
-            raise MissingChannelError(missing, labels)
+    judged = _all_judged_by_name(tuple(channels))
+    notes: list[str] = []
+    if options.channels is None:
+        plan = _default_plan(judged, options.montage, preferred, notes)
     else:
-        found = _derived(DOUBLE_BANANA if options.montage else preferred, judged, sound_only=True)
-        if options.montage and not any(found.values()):
-            notes.append("No longitudinal bipolar pair can be derived, so its own channels are used.")
-    plan = {name: recipe for name, recipe in found.items() if recipe}
-    plan = plan or {channel.label: {place: 1} for place, channel in enumerate(judged) if not channel.fault}
-    if not plan:
-        faults = some(f"{channel.label}: {channel.fault}" for channel in judged)
-        raise ValueError(f"None of the channels is EEG ({faults}). Name some with channels=[...].")
-    used = {place for recipe in plan.values() for place in recipe}
+        plan = _plan_as_asked(options.channels, judged)
+    used = needed_channels(plan)
     unused = [channel for place, channel in enumerate(judged) if place not in used]
-    for fault in dict.fromkeys(
-        channel.fault for channel in unused if channel.doubtful and options.channels is None
-    ):
-        names = some(channel.label for channel in unused if channel.fault == fault and channel.doubtful)
-        notes.append(f"Left out, since {fault}: {names}. Set channels=[...] to read them.")
-    if unsound := [
-        channels[place] for place in sorted(used) if channels[place].fault and not channels[place].doubtful
-    ]:
-        notes.append(
-            f"Read as asked, though {some(f'{channel.label} is {channel.fault}' for channel in unsound)}."
-        )
-    if odd := [
-        labels[place]
-        for place in sorted(used)
-        if channels[place].brain and re.search("E[CK]G|EOG|EMG|VNS", labels[place].upper())
-    ]:
-        notes.append(f"Kept, since they are typed as EEG, though their names say otherwise: {some(odd)}.")
-    if options.channels is None and (odd := _odd_ones([judged[place] for place in sorted(used)])):
+
+    if options.channels is None:
+        notes += _notes_on_doubtful(unused)
+    notes += _notes_on_stated([channels[place] for place in used])
+    if options.channels is None and (odd := _oddly_named([judged[place] for place in used])):
         notes.append(
             f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
         )
-    return Selection(
-        plan,
-        [
-            LeftOut(kind, channel.label, channel.fault or "not needed for the channels asked for")
-            for channel in unused
-        ],
-        notes,
-    )
+    left_out = [
+        LeftOut(kind, channel.label, channel.fault or "not needed for the channels asked for")
+        for channel in unused
+    ]
+    return Selection(plan, left_out, notes)

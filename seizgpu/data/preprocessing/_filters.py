@@ -33,6 +33,7 @@ def _design(
     import mne
 
     bands = [bandpass] if any(bandpass) else []
+    # MNE reads a low edge above the high one as a band-stop.
     bands += [(notch + 2 * _NOTCH_HALF_WIDTH, notch - 2 * _NOTCH_HALF_WIDTH) for notch in notches]
     taps = np.ones(1)
     for low, high in bands:
@@ -41,8 +42,9 @@ def _design(
                 f"A filter edge must lie below half the sampling rate, {sfreq / 2:g} Hz. "
                 "Check data.bandpass and data.notch."
             )
-        # MNE reads a low edge above the high one as a band-stop.
-        width = _NOTCH_HALF_WIDTH if low and high and low > high else transition or "auto"
+        width = transition or "auto"
+        if low and high and low > high:
+            width = _NOTCH_HALF_WIDTH
         band = mne.filter.create_filter(
             None, sfreq, low, high, l_trans_bandwidth=width, h_trans_bandwidth=width, verbose="error"
         )
@@ -55,7 +57,11 @@ def _design(
 
 
 def _mirror(segment: Segment, start: int, stop: int) -> tuple[int, int, np.ndarray | None]:
-    """What to read for a segment's `start` to `stop`, and the samples' places if any lie beyond its ends."""
+    """Plan the reading of a segment's samples `start` to `stop`, which may reach beyond its ends.
+
+    Returns the range of the recording to read. If mirroring is needed, the third value gives the position
+    within that range of each wanted sample.
+    """
     length = segment.stop - segment.start
     if start >= 0 and stop <= length:
         return segment.start + start, segment.start + stop, None
@@ -77,7 +83,9 @@ def _read_mirrored(recording: Recording, index: int, start: int, stop: int) -> n
 def _defer_mirrored(recording: Recording, index: int, start: int, stop: int) -> Deferred:
     start, stop, positions = _mirror(recording.segments[index], start, stop)
     x = defer(recording.read, start, stop)
-    return x if positions is None else x.then((x.shape[0], len(positions)), _on_device.take, positions)
+    if positions is None:
+        return x
+    return x.then((x.shape[0], len(positions)), _on_device.take, positions)
 
 
 def _guarded(
@@ -114,7 +122,10 @@ def _by_segment(
     read_part: Callable[[int, int, int], np.ndarray],
     defer_part: Callable[[int, int, int], Deferred] | None,
 ) -> Reader:
-    """A reader built on functions of a segment's index, and of a start and stop counted from its first."""
+    """Make a reader of the whole recording from functions that read within one segment.
+
+    Those take the segment's index, and a start and a stop that count from the segment's first sample.
+    """
 
     def parts(start: int, stop: int) -> list[tuple[int, int, int]]:
         return [
@@ -129,7 +140,10 @@ def _by_segment(
 
     def for_device(start: int, stop: int) -> Deferred:
         part, *others = parts(start, stop)
-        return defer(read, start, stop) if others or defer_part is None else defer_part(*part)
+        if others or defer_part is None:
+            # A read that spans a gap is done on the host.
+            return defer(read, start, stop)
+        return defer_part(*part)
 
     return Reader(read, for_device)
 
@@ -159,13 +173,19 @@ def _resampling_taps(up: int, down: int) -> np.ndarray:
 
 @lru_cache(16)
 def _block_weights(up: int, down: int, reach: int) -> np.ndarray | None:
-    """The taps as a matrix, from a block of samples and `reach` on either side to the block's new ones."""
-    taps, periods = _resampling_taps(up, down), -(-2 * reach // down)
-    span, outputs = periods * down + 2 * reach, periods * up
-    if span * outputs > _MOST_DEVICE_WEIGHTS:
+    """The resampling filter as a matrix, or None if that would be too large.
+
+    The matrix maps a block of old samples, with `reach` more on either side, to the block's new samples.
+    """
+    taps = _resampling_taps(up, down)
+    periods = math.ceil(2 * reach / down)
+    n_inputs = periods * down + 2 * reach
+    n_outputs = periods * up
+    if n_inputs * n_outputs > _MOST_DEVICE_WEIGHTS:
         return None
-    places = len(taps) // 2 + np.arange(outputs) * down - (np.arange(span)[:, None] - reach) * up
-    return np.where((places >= 0) & (places < len(taps)), up * taps.take(places, mode="clip"), 0.0)
+    places = len(taps) // 2 + np.arange(n_outputs) * down - (np.arange(n_inputs)[:, None] - reach) * up
+    within_filter = (places >= 0) & (places < len(taps))
+    return np.where(within_filter, up * taps.take(places, mode="clip"), 0.0)
 
 
 def _resampled(recording: Recording, sfreq: float) -> Recording:
@@ -183,9 +203,8 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
     taps = _resampling_taps(up, down)
     reach = len(taps) // 2 // up + 2
     weights = _block_weights(up, down, reach)
-    edges = np.cumsum(
-        [0] + [max(1, (stop - start) * up // down) for start, stop, _ in recording.segments]
-    ).tolist()
+    new_lengths = [max(1, (stop - start) * up // down) for start, stop, _ in recording.segments]
+    edges = np.cumsum([0, *new_lengths]).tolist()
     segments = [Segment(edges[i], edges[i + 1], old.onset) for i, old in enumerate(recording.segments)]
 
     def needed(start: int, stop: int) -> tuple[int, int, int]:
@@ -206,7 +225,8 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
         )
 
     def defer_part(index: int, start: int, stop: int) -> Deferred:
-        (begin, end, first), count = needed(start, stop), stop - start
+        begin, end, first = needed(start, stop)
+        count = stop - start
         x = _defer_mirrored(recording, index, begin, end)
         return x.then((x.shape[0], count), _on_device.resample, weights, first, count, up, down, reach)
 
@@ -219,8 +239,11 @@ def preprocess(recording: Recording, options: ReadOptions) -> Recording:
     if options.bandpass or options.notch:
         notches = np.atleast_1d(options.notch or []).tolist()
         taps = _design(recording.sfreq, tuple(options.bandpass or ()), tuple(notches))
-        recording = _filtered(recording, taps) if len(taps) > 1 else recording
-    return _resampled(recording, options.resample) if options.resample else recording
+        if len(taps) > 1:
+            recording = _filtered(recording, taps)
+    if options.resample:
+        recording = _resampled(recording, options.resample)
+    return recording
 
 
 def filter_signal(
@@ -253,7 +276,8 @@ def filter_signal(
         room = min(low or math.inf, sfreq / 2 - (high or 0))
         check_number("transition (Hz)", transition, least=0.01, most=room if room > 0 else math.inf)
     rows = np.asarray(x, dtype=np.float64).reshape(-1, np.shape(x)[-1])
-    ReadOptions(sfreq=sfreq, bandpass=(low, high))  # Checks them.
+    ReadOptions(sfreq=sfreq, bandpass=(low, high))  # This raises if the rate or an edge is not valid.
     taps = _design(sfreq, (low, high), (), transition)
-    padded = np.pad(rows, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")
+    reach = len(taps) // 2
+    padded = np.pad(rows, ((0, 0), (reach, reach)), mode="reflect")
     return _convolve(padded, taps).reshape(np.shape(x))

@@ -35,9 +35,8 @@ def electrodes(label: str, aliases: Mapping[str, str] = _SAME_ELECTRODE) -> tupl
     text = re.sub(r"^(EEG|POL|RAW)[\s_:.-]+|#\d+$", "", label.strip().upper())
     # MNE tells repeats of a bipolar label apart by a third part.
     text = re.sub(r"^([^-]+-[^-]+)-\d$", r"\1", text)
-    active, _, reference = (
-        part.strip(" .") for part in re.sub(r"[ _](REF|AVG)$", r"-\1", text).partition("-")
-    )
+    text = re.sub(r"[ _](REF|AVG)$", r"-\1", text)
+    active, _, reference = (part.strip(" .") for part in text.partition("-"))
     return aliases.get(active, active), aliases.get(reference, reference)
 
 
@@ -69,10 +68,15 @@ def find_channel(wanted: str, labels: Sequence[str]) -> Recipe | None:
     spelt = {name for label in labels for name in electrodes(label, {})}
     aliases = {old: new for old, new in _SAME_ELECTRODE.items() if not {old, new} <= spelt}
     active, reference = electrodes(wanted, aliases)
-    if reference and (recipe := _derive(active, reference, [electrodes(label, aliases) for label in labels])):
-        return recipe
-    keys, key = [channel_key(label, aliases) for label in labels], channel_key(wanted, aliases)
-    return {keys.index(key): 1} if key in keys else None
+    if reference:
+        pairs = [electrodes(label, aliases) for label in labels]
+        if recipe := _derive(active, reference, pairs):
+            return recipe
+    keys = [channel_key(label, aliases) for label in labels]
+    wanted_key = channel_key(wanted, aliases)
+    if wanted_key in keys:
+        return {keys.index(wanted_key): 1}
+    return None
 
 
 def needed_channels(plan: dict[str, Recipe]) -> list[int]:
@@ -103,7 +107,8 @@ def apply_plan(
 
     def for_device(start: int, stop: int) -> Deferred:
         terms = max(map(len, plan.values()))
-        rows, signs = np.empty((terms, len(plan)), np.int64), np.zeros((terms, len(plan)))
+        rows = np.empty((terms, len(plan)), np.int64)
+        signs = np.zeros((terms, len(plan)))
         for place, recipe in enumerate(plan.values()):
             # A short recipe is filled up with its own rows, so that no other channel's NaN reaches it.
             rows[:, place] = np.resize([row_of[index] for index in recipe], terms)
@@ -115,9 +120,15 @@ def apply_plan(
 
 
 def _tie_grid(recipe: Recipe, steps: Mapping[int, float] | None) -> float:
-    """Equal differences of quantised samples round differently; this grid makes them equal again."""
+    """The grid to which a derived channel is rounded, or 0 for none.
+
+    Differences of quantised samples that should be equal come out slightly unequal in floating point.
+    Ordinal features would see that, so rounding makes them equal again.
+    """
     if len(recipe) == 1:
         return 0.0
-    own = set() if steps is None else {steps[index] for index in recipe}
-    # A fine grid that holds the step's multiples exactly and moves any offset by next to nothing.
-    return step / 2**16 if len(own) == 1 and (step := own.pop()) > 0 else 2.0**-24
+    distinct_steps = set() if steps is None else {steps[index] for index in recipe}
+    if len(distinct_steps) == 1 and min(distinct_steps) > 0:
+        # This grid holds the step's multiples exactly, and is too fine to move an offset noticeably.
+        return min(distinct_steps) / 2**16
+    return 2.0**-24

@@ -56,16 +56,16 @@ def add_artifact(
     ndarray, shape (..., time)
     """
     check_option("artifact", kind, ARTIFACTS)
-    x, rng = np.asarray(x, dtype=np.float64), np.random.default_rng(seed)
+    x = np.asarray(x, dtype=np.float64)
+    rng = np.random.default_rng(seed)
     if kind in _BANDS:
         low, high = _BANDS[kind]
-        return _mix(
-            x,
-            filter_signal(
-                rng.standard_normal(x.shape), sfreq, low=low, high=high if high < sfreq / 2 else None
-            ),
-            snr_db,
-        )
-    time, per_row = np.linspace(0, 1, x.shape[-1]), (*x.shape[:-1], 1)
-    shape = time > rng.uniform(0.1, 0.9, per_row) if kind == "step" else time
-    return _mix(x, shape * rng.choice([-1.0, 1.0], per_row), snr_db)
+        white = rng.standard_normal(x.shape)
+        artifact = filter_signal(white, sfreq, low=low, high=high if high < sfreq / 2 else None)
+        return _mix(x, artifact, snr_db)
+    one_per_row = (*x.shape[:-1], 1)
+    artifact = np.linspace(0, 1, x.shape[-1])
+    if kind == "step":
+        artifact = artifact > rng.uniform(0.1, 0.9, one_per_row)
+    signs = rng.choice([-1.0, 1.0], one_per_row)
+    return _mix(x, artifact * signs, snr_db)

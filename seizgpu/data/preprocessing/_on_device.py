@@ -28,7 +28,7 @@ def take(x: "Tensor", positions: "Tensor") -> "Tensor":
 
 
 def cut(x: "Tensor", firsts: "Tensor", length: int) -> "Tensor":
-    """``(window, channel, time)``."""
+    """Cut windows that start at the samples `firsts`, giving ``(window, channel, time)``."""
     return x.unfold(1, length, 1).transpose(0, 1).index_select(0, firsts)
 
 
@@ -51,8 +51,9 @@ def convolve(x: "Tensor", taps: "Tensor", gain: float) -> "Tensor":
     """The samples that all of `taps` reach."""
     import torch
 
-    time, reach = x.shape[1], len(taps) // 2
-    # Few sizes, all smooth: cuFFT plans each one anew.
+    time = x.shape[1]
+    reach = len(taps) // 2
+    # cuFFT makes a plan for each size that it meets. Rounding up leaves few sizes, all with small factors.
     unit = 1 << max(time.bit_length() - 3, 0)
     size = -(-time // unit) * unit
 
@@ -66,7 +67,10 @@ def convolve(x: "Tensor", taps: "Tensor", gain: float) -> "Tensor":
 def resample(
     x: "Tensor", weights: "Tensor", first: int, count: int, up: int, down: int, reach: int
 ) -> "Tensor":
-    """`count` samples from `first` at the new rate. `weights` maps a block, and `reach` around it, to one."""
+    """Resample by ``up / down``, and return `count` of the new samples from `first` on.
+
+    `weights` maps a block of old samples, with `reach` more on either side, to the block's new samples.
+    """
     import torch
 
     span, outputs = weights.shape

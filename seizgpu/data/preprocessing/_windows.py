@@ -18,12 +18,28 @@ _CHUNK_SAMPLES = 2**21
 
 
 class Grid(NamedTuple):
-    """Where a recording's windows lie: each one's first sample, start in seconds and label."""
+    """Where a recording's windows lie.
+
+    Attributes
+    ----------
+    first, start, label : ndarray, shape (window,)
+        Each window's first sample, its start in seconds and its label.
+    length, hop : int, float
+        The samples in a window, and from the start of one window to the next.
+    """
 
     first: np.ndarray
     start: np.ndarray
     label: np.ndarray
     length: int
+    hop: float
+
+    def chunks(self, n_channels: int) -> Iterator[slice]:
+        """Yield the runs of windows that are read together."""
+        samples_per_window = max(self.length, self.hop) * n_channels
+        n_windows = max(1, int(_CHUNK_SAMPLES / samples_per_window))
+        for top in range(0, len(self.first), n_windows):
+            yield slice(top, top + n_windows)
 
 
 class Windows(NamedTuple):
@@ -74,71 +90,99 @@ class Windowing:
             check_number("hop (seconds)", self.hop, above=0)
         check_number("min_overlap", self.min_overlap, least=0, most=1)
 
-    def _samples(self, recording: Recording) -> tuple[int, float]:
-        """A window's length and the hop, in samples."""
-        if self.window == "record" or (self.window is None and recording._one_window):
-            length = max(stop - start for start, stop, _ in recording.segments)
-        else:
-            length = round(min(float(self.window or DEFAULT_SECONDS) * recording.sfreq, 2**62))
-        if not 2 <= length <= MAX_WINDOW_SAMPLES:
-            raise ValueError(
-                f"A window must hold 2 to {MAX_WINDOW_SAMPLES} samples, but would hold {length}. "
-                "Change window."
-            )
-        hop = length if self.hop is None else self.hop * recording.sfreq
-        if hop < 0.999:
-            raise ValueError(f"hop must be at least one sample, {1 / recording.sfreq:g} s, got {self.hop:g}.")
-        return length, max(hop, 1)
-
-    def _grid(self, recording: Recording) -> Grid:
-        length, hop = self._samples(recording)
-        firsts, starts = [], []
-        for begin, stop, onset in recording.segments:
-            offsets = np.rint(np.arange(max(int((stop - begin - length) / hop) + 2, 0)) * hop)
-            offsets = offsets[offsets + length <= stop - begin].astype(np.int64)
-            firsts.append(begin + offsets)
-            starts.append(onset + offsets / recording.sfreq)
-        start = np.concatenate(starts)
-        label = np.full(len(start), UNLABELLED, np.int8)
-        if recording.seizures is not None:
-            label[:] = self._labels(start, length, recording.sfreq, recording.seizures)
-            label[
-                (label == 0) & Windowing()._labels(start, length, recording.sfreq, recording.unlabelled)
-            ] = UNLABELLED
-        return Grid(np.concatenate(firsts), start, label, length)
-
-    def _labels(self, start: np.ndarray, length: int, sfreq: float, spans: Sequence[Interval]) -> np.ndarray:
-        """Whether the spans cover enough of each window."""
-        covered, seconds, rounding = np.zeros(len(start)), length / sfreq, 1e-3 / sfreq
-        for onset, end in spans:
-            near = slice(*np.searchsorted(start, [onset - seconds, end]))
-            covered[near] += np.maximum(
-                np.minimum(start[near] + seconds, end) - np.maximum(start[near], onset), 0
-            )
-        return (covered > rounding) & (covered >= self.min_overlap * seconds - rounding)
-
-    def _chunks(self, recording: Recording, grid: Grid) -> Iterator[slice]:
-        """The windows that are read together."""
-        count = max(1, int(_CHUNK_SAMPLES / (max(self._samples(recording)) * len(recording.channels))))
-        return (slice(top, top + count) for top in range(0, len(grid.first), count))
-
     def cut(self, recording: Recording) -> Iterator[Windows]:
         """Yield the recording's windows in order, a bounded batch at a time."""
-        grid = self._grid(recording)
-        for part in self._chunks(recording, grid):
+        grid = window_grid(recording, self)
+        for part in grid.chunks(len(recording.channels)):
             yield Windows(read_windows(recording, grid, part), grid.start[part], grid.label[part])
 
 
+def _length_and_hop(recording: Recording, windowing: Windowing) -> tuple[int, float]:
+    """A window's length and the hop, in samples."""
+    if windowing.window == "record" or (windowing.window is None and recording.segment_is_window):
+        length = max(stop - start for start, stop, _ in recording.segments)
+    else:
+        seconds = float(windowing.window or DEFAULT_SECONDS)
+        length = round(min(seconds * recording.sfreq, 2**62))
+    if not 2 <= length <= MAX_WINDOW_SAMPLES:
+        raise ValueError(
+            f"A window must hold 2 to {MAX_WINDOW_SAMPLES} samples, but would hold {length}. Change window."
+        )
+    if windowing.hop is None:
+        return length, length
+    hop = windowing.hop * recording.sfreq
+    if hop < 0.999:
+        raise ValueError(
+            f"hop must be at least one sample, {1 / recording.sfreq:g} s, got {windowing.hop:g}."
+        )
+    return length, max(hop, 1)
+
+
+def covered_windows(
+    start: np.ndarray, length: int, sfreq: float, spans: Sequence[Interval], min_overlap: float = 0.0
+) -> np.ndarray:
+    """Whether the spans overlap each window, by at least the share `min_overlap` of it."""
+    seconds = length / sfreq
+    rounding = 1e-3 / sfreq
+    covered = np.zeros(len(start))
+    for onset, end in spans:
+        near = slice(*np.searchsorted(start, [onset - seconds, end]))
+        overlap = np.minimum(start[near] + seconds, end) - np.maximum(start[near], onset)
+        covered[near] += np.maximum(overlap, 0)
+    return (covered > rounding) & (covered >= min_overlap * seconds - rounding)
+
+
+def window_labels(
+    start: np.ndarray,
+    length: int,
+    sfreq: float,
+    seizures: Sequence[Interval] | None,
+    unlabelled: Sequence[Interval],
+    min_overlap: float,
+) -> np.ndarray:
+    """Each window's label: 1 in a seizure, `UNLABELLED` where there may be one, and otherwise 0."""
+    if seizures is None:
+        return np.full(len(start), UNLABELLED, np.int8)
+    label = np.zeros(len(start), np.int8)
+    label[covered_windows(start, length, sfreq, unlabelled)] = UNLABELLED
+    label[covered_windows(start, length, sfreq, seizures, min_overlap)] = 1
+    return label
+
+
+def window_grid(recording: Recording, windowing: Windowing) -> Grid:
+    """Place and label the recording's windows, without reading any sample."""
+    length, hop = _length_and_hop(recording, windowing)
+    firsts = []
+    starts = []
+    for segment in recording.segments:
+        n_samples = segment.stop - segment.start
+        # The hop need not be a whole number. One window too many is placed, and dropped if it does not fit.
+        n_candidates = max(int((n_samples - length) / hop) + 2, 0)
+        offsets = np.rint(np.arange(n_candidates) * hop)
+        offsets = offsets[offsets + length <= n_samples].astype(np.int64)
+        firsts.append(segment.start + offsets)
+        starts.append(segment.onset + offsets / recording.sfreq)
+    start = np.concatenate(starts)
+    label = window_labels(
+        start, length, recording.sfreq, recording.seizures, recording.unlabelled, windowing.min_overlap
+    )
+    return Grid(np.concatenate(firsts), start, label, length, hop)
+
+
 def read_windows(recording: Recording, grid: Grid, part: slice) -> np.ndarray:
+    """Read some consecutive windows, giving ``(window, channel, time)``."""
     first = grid.first[part]
     chunk = recording.read(int(first[0]), int(first[-1]) + grid.length)
-    views = np.lib.stride_tricks.sliding_window_view(chunk, grid.length, axis=1).swapaxes(0, 1)
-    if len(hops := np.unique(np.diff(first))) == 1 and hops[0]:
-        return views[:: hops[0]].copy()
-    return np.ascontiguousarray(views[first - first[0]])
+    at_every_sample = np.lib.stride_tricks.sliding_window_view(chunk, grid.length, axis=1).swapaxes(0, 1)
+    hops = np.unique(np.diff(first))
+    if len(hops) == 1 and hops[0] > 0:
+        # A slice is copied faster than a list of indices.
+        return at_every_sample[:: hops[0]].copy()
+    return np.ascontiguousarray(at_every_sample[first - first[0]])
 
 
 def defer_windows(recording: Recording, grid: Grid, part: slice) -> Deferred:
+    """Like `read_windows`, but leave as much of the work as possible to a GPU."""
     first = grid.first[part]
     chunk = defer(recording.read, int(first[0]), int(first[-1]) + grid.length)
     shape = (len(first), len(recording.channels), grid.length)

@@ -1,8 +1,11 @@
 """A file to a `Recording`, one module a format; finding files, and archives."""
 
 from seizgpu.data.readers._bonn import set_letters
-from seizgpu.data.readers._database import Database, NoRecordingError, open_recording, read_recording
-from seizgpu.data.readers._sources import READERS_VERSION, Source, find_subject, patient_of, short_hash
+from seizgpu.data.readers._database import Database
+from seizgpu.data.readers._opening import open_recording, read_recording
+from seizgpu.data.readers._patients import find_subject, patient_of
+from seizgpu.data.readers._search import NoRecordingError
+from seizgpu.data.readers._sources import READERS_VERSION, Source, short_hash
 
 __all__ = [
     "READERS_VERSION",

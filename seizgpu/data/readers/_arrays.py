@@ -14,31 +14,51 @@ from seizgpu.data.readers._sidecars import Sidecars
 MAX_CHANNELS = 4096
 _PROBE = 4096
 
+_MOST_JUDGED_ROWS = 512
+
+
+def _guess_time_axis(shape: tuple[int, ...], n_channels: int) -> int:
+    """The longer of the last two axes, unless that one has as many entries as there are channels."""
+    if len(shape) == 2 and shape[0] == shape[1]:
+        raise ValueError(f"Either axis of shape {shape} could be time. Set data.time_axis to 0 or 1.")
+    if shape[-2] > shape[-1] and shape[-2] != n_channels:
+        return len(shape) - 2
+    return len(shape) - 1
+
+
+def _with_epochs_first(array: np.ndarray, time_was_first: bool, n_channels: int) -> np.ndarray:
+    """Order the two axes before time as epochs and channels."""
+    if array.shape[1] == n_channels:
+        return array
+    # MATLAB's arrays are often (time, channel, epoch).
+    if array.shape[0] == n_channels or time_was_first:
+        return array.swapaxes(0, 1)
+    return array
+
 
 def time_last(
     array: np.ndarray, time_axis: int | None, channels: int = 0, notes: list[str] | None = None
 ) -> np.ndarray:
     """View one to three axes as ``(epoch, channel, time)``. `channels` is their number, if it is known."""
+    shape = array.shape
     if array.dtype.kind not in "fiu" or not 1 <= array.ndim <= 3 or array.size == 0:
-        raise ValueError(f"Expected real numbers on 1 to 3 axes, got {array.dtype} of shape {array.shape}.")
-    shape, last = array.shape, array.ndim - 1
-    if last:
-        if time_axis is None and shape[-1] == shape[-2] and last == 1:
-            raise ValueError(f"Either axis of shape {shape} could be time. Set data.time_axis to 0 or 1.")
-        if (time_axis or 0) > last:
-            raise ValueError(f"data.time_axis is {time_axis}, but the array has {array.ndim} axes.")
-        axis = (last - (shape[-2] > shape[-1] and shape[-2] != channels)) if time_axis is None else time_axis
-        array = np.moveaxis(array, axis, -1)
-        if last == 2 and (
-            array.shape[0] == channels != array.shape[1] or (axis == 0 and array.shape[1] != channels)
-        ):
-            array = array.swapaxes(0, 1)
-        if last == 2 and notes is not None and (axis == 0 or (time_axis is None and max(shape) > shape[-1])):
+        raise ValueError(f"Expected real numbers on 1 to 3 axes, got {array.dtype} of shape {shape}.")
+    if array.ndim == 1:
+        return array[None, None]
+    axis = _guess_time_axis(shape, channels) if time_axis is None else time_axis
+    if axis >= array.ndim:
+        raise ValueError(f"data.time_axis is {time_axis}, but the array has {array.ndim} axes.")
+    array = np.moveaxis(array, axis, -1)
+    if array.ndim == 2:
+        array = array[None]
+    else:
+        array = _with_epochs_first(array, axis == 0, channels)
+        is_a_guess = axis == 0 or (time_axis is None and max(shape) > shape[-1])
+        if is_a_guess and notes is not None:
             notes.append(
                 f"The shape {shape} is read as {array.shape[0]} epochs of {array.shape[1]} channels. "
                 "Set data.time_axis if that is wrong."
             )
-    array = array[(None,) * (3 - array.ndim)]
     if array.shape[1] > MAX_CHANNELS:
         raise ValueError(
             f"{array.shape[1]} channels exceed the limit of {MAX_CHANNELS}. Check data.time_axis."
@@ -58,15 +78,28 @@ def settle_rate(stated: float | None, options: ReadOptions) -> float:
 
 
 def unnamed_channels(array: np.ndarray) -> list[Channel]:
-    """ch1, ch2 and so on, but for rows that count or label the others."""
-    first = array[0]
-    faults = [
-        content_fault(row[:_PROBE]) or content_fault(row[:: len(row) // _PROBE + 1])
-        for row in first[: 512 * (len(first) > 1)]
-    ]
-    faults += [None] * (len(first) - len(faults))
-    faults = [None] * len(first) if all(faults) else faults
+    """Name the channels ch1, ch2 and so on. A row that counts or labels the others gets a fault."""
+    rows = array[0]
+    faults: list[str | None] = [None] * len(rows)
+    for place, row in enumerate(rows[:_MOST_JUDGED_ROWS]):
+        spread_out = row[:: len(row) // _PROBE + 1]
+        faults[place] = content_fault(row[:_PROBE]) or content_fault(spread_out)
+    # If no row looks like EEG, the test does not suit this data.
+    if all(faults):
+        faults = [None] * len(rows)
     return [Channel(f"ch{i + 1}", fault=fault, doubtful=True) for i, fault in enumerate(faults)]
+
+
+def _note_small_values(recording: Recording) -> None:
+    """Warn if values that were taken for microvolts are too small for that."""
+    probe = recording.read(0, min(recording.segments[0].stop, _PROBE))
+    span = np.ptp(np.nan_to_num(probe))
+    if 0 < span < 0.5:
+        word, unit = ("volts", "V") if span < 0.01 else ("millivolts", "mV")
+        recording.notes.append(
+            f"Assumed microvolts, but the values are small enough for {word}. "
+            f"Set data.unit={unit} if they are."
+        )
 
 
 def from_array(
@@ -79,8 +112,13 @@ def from_array(
     units: Sequence[str | None] | None = None,
     kind: str = "channel",
 ) -> Recording:
-    """`load` gives ``(epoch, channel, time)``. It is called for each read, so a memory map is let go."""
-    (epochs, count, time), sidecars, notes = load().shape, sidecars or Sidecars(), list[str]()
+    """Make a recording of the ``(epoch, channel, time)`` array that `load` returns.
+
+    `load` is called again for each read, so that a memory map is let go in between.
+    """
+    epochs, count, time = load().shape
+    sidecars = sidecars or Sidecars()
+    notes: list[str] = []
     rate = settle_rate(sfreq or sidecars.sfreq, options)
     sidecars.check_rate(rate, notes)
     channels = channels or [Channel(f"ch{i + 1}") for i in range(count)]
@@ -90,9 +128,11 @@ def from_array(
     channels = sidecars.applied(
         [channel._replace(label=label) for channel, label in zip(channels, labels, strict=True)], notes
     )
-    plan, left_out, of_channels = select_channels(channels, options, kind=kind)
-    picks, beside = needed_channels(plan), sidecars.units(labels)
-    stated = [(units[i] if units else None) or beside[i] or options.unit for i in picks]
+    plan, left_out, channel_notes = select_channels(channels, options, kind=kind)
+    picks = needed_channels(plan)
+    own_units = units or [None] * count
+    sidecar_units = sidecars.units(labels)
+    stated = [own_units[i] or sidecar_units[i] or options.unit for i in picks]
     gains = np.array([[MICROVOLTS[(unit or "uV").lower()]] for unit in stated])
 
     def read(start: int, stop: int) -> np.ndarray:
@@ -108,16 +148,12 @@ def from_array(
         sfreq=rate,
         segments=[Segment(i * time, (i + 1) * time, i * time / rate) for i in range(epochs)],
         read=apply_plan(plan, read),
-        notes=notes + of_channels,
+        notes=notes + channel_notes,
         left_out=left_out,
         unit=some(unit or "uV, assumed" for unit in stated),
     )
-    if not all(stated) and 0 < (span := np.ptp(np.nan_to_num(recording.read(0, min(time, _PROBE))))) < 0.5:
-        word, unit = ("volts", "V") if span < 0.01 else ("millivolts", "mV")
-        recording.notes.append(
-            f"Assumed microvolts, but the values are small enough for {word}. "
-            f"Set data.unit={unit} if they are."
-        )
+    if not all(stated):
+        _note_small_values(recording)
     return recording
 
 

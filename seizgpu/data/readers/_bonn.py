@@ -18,7 +18,8 @@ SETS = "ZONFS"
 _SET_OF_LETTER = dict(zip("ABCDE" + SETS, SETS + SETS, strict=True))
 _SET_OF_UCI_CLASS = {"1": "S", "2": "F", "3": "N", "4": "O", "5": "Z"}
 _UCI_ID = re.compile(r"X(\d+)\.(\w[\w.]*)", re.IGNORECASE)
-_UCI_PIECES, _UCI_SAMPLES = 23, 178
+_UCI_PIECES = 23
+_UCI_SAMPLES = 178
 
 
 def set_letters(letters: str) -> str:
@@ -44,7 +45,7 @@ def as_recording(samples: np.ndarray, name: str, options: ReadOptions) -> Record
         recording,
         seizures=[(0.0, recording.duration)] if name[0] == "S" else [],
         labels_from=f"its Bonn set, {name[0]}",
-        _one_window=True,
+        segment_is_window=True,
     )
 
 
@@ -76,8 +77,9 @@ def read_uci_table(path: Path, options: ReadOptions) -> dict[str, np.ndarray]:
     )
     records: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
     for line, cells in rows[top + 1 :]:
-        identity, label = _UCI_ID.fullmatch(cells[0]), cells[_UCI_SAMPLES + 1 : _UCI_SAMPLES + 2]
-        bonn_set = _SET_OF_UCI_CLASS.get(re.sub(r"[.,]0+$", "", label[0])) if label else None
+        identity = _UCI_ID.fullmatch(cells[0])
+        label = cells[_UCI_SAMPLES + 1] if len(cells) > _UCI_SAMPLES + 1 else ""
+        bonn_set = _SET_OF_UCI_CLASS.get(re.sub(r"[.,]0+$", "", label))
         if not identity or not bonn_set:
             raise ValueError(
                 f"Line {line} is not an id such as X21.V1.791, 178 samples and a class from 1 to 5. "
@@ -87,7 +89,8 @@ def read_uci_table(path: Path, options: ReadOptions) -> dict[str, np.ndarray]:
             samples = np.array(cells[1 : _UCI_SAMPLES + 1], dtype=np.int64).astype(np.float64)
         except ValueError:
             samples = np.array([_text.parse_number(cell, mark, line) for cell in cells[1 : _UCI_SAMPLES + 1]])
-        records[f"{bonn_set}-{identity[2].upper()}"][int(identity[1])] = samples
+        piece, record = identity.groups()
+        records[f"{bonn_set}-{record.upper()}"][int(piece)] = samples
     for name, pieces in records.items():
         if sorted(pieces) != list(range(1, _UCI_PIECES + 1)):
             raise ValueError(

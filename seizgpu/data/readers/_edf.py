@@ -1,5 +1,6 @@
 """EDF and BDF, read piece by piece, with their true units, rates, gaps and length."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -39,7 +40,8 @@ _BLOCK_BYTES = 2**19
 
 def _count_records(path: Path, header: Header, options: ReadOptions, notes: list[str]) -> int:
     records = max(path.stat().st_size - header.size, 0) // header.record_bytes
-    held, stated = records * header.record_seconds, header.stated_records * header.record_seconds
+    held = records * header.record_seconds
+    stated = header.stated_records * header.record_seconds
     if records < header.stated_records:
         message = f"The file is truncated: it holds {held:g} s of the {stated:g} s that its header states."
         if not options.allow_truncated or records == 0:
@@ -74,73 +76,89 @@ def _channel(label: str, signal: Signal) -> Channel:
     return Channel(label)
 
 
+def _preferred_channels(path: Path, labels: Sequence[str]) -> Sequence[str]:
+    """A few CHB-MIT records are referential. They are read as bipolar, like the rest of that database."""
+    is_chbmit = re.fullmatch(r"chb\d\d\w?_\d+\+?", path.stem)
+    if is_chbmit and not any(label.upper() in DOUBLE_BANANA for label in labels):
+        return DOUBLE_BANANA
+    return ()
+
+
 def _select(
     path: Path, header: Header, options: ReadOptions, sidecars: Sidecars, notes: list[str]
 ) -> Selection:
-    labels, seconds = unique_labels([signal.label for signal in header.signals]), header.record_seconds
-    # A few CHB-MIT records are referential, where the rest of the database is bipolar.
-    referential = re.fullmatch(r"chb\d\d\w?_\d+\+?", path.stem) and not set(DOUBLE_BANANA) & {
-        x.upper() for x in labels
-    }
-    preferred = DOUBLE_BANANA if referential else ()
+    """Select channels of one rate. By default that is the rate which most of the EEG has."""
+    labels = unique_labels([signal.label for signal in header.signals])
+    preferred = _preferred_channels(path, labels)
     channels = sidecars.applied(list(map(_channel, labels, header.signals)), notes)
     selection = select_channels(channels, options, preferred)
-    needed = needed_channels(selection.plan)
-    if len(rates := Counter(header.signals[i].samples for i in needed)) > 1:
-        if options.channels is not None:
-            listed = ", ".join(f"{labels[i]} {header.signals[i].samples / seconds:g} Hz" for i in needed)
-            raise ValueError(
-                f"The channels differ in rate ({listed}). Set channels=[...] to those of one rate."
-            )
-        usual = max(rates, key=lambda samples: (rates[samples], samples))
-        for i in needed:
-            if header.signals[i].samples != usual:
-                channels[i] = channels[i]._replace(
-                    fault=f"their rate is not {usual / seconds:g} Hz", doubtful=True
-                )
-        selection = select_channels(channels, options, preferred)
-    return selection
+    rate_of = {i: header.signals[i].samples / header.record_seconds for i in needed_channels(selection.plan)}
+    n_channels_at = Counter(rate_of.values())
+    if len(n_channels_at) == 1:
+        return selection
+    if options.channels is not None:
+        listed = ", ".join(f"{labels[i]} {rate:g} Hz" for i, rate in rate_of.items())
+        raise ValueError(f"The channels differ in rate ({listed}). Set channels=[...] to those of one rate.")
+    usual = max(n_channels_at, key=lambda rate: (n_channels_at[rate], rate))
+    for i, rate in rate_of.items():
+        if rate != usual:
+            channels[i] = channels[i]._replace(fault=f"their rate is not {usual:g} Hz", doubtful=True)
+    return select_channels(channels, options, preferred)
+
+
+def _notes_on_assumed_units(assumed: list[tuple[Signal, str]], n_signals: int) -> list[str]:
+    notes = []
+    for written, unit in dict.fromkeys((signal.unit, unit) for signal, unit in assumed):
+        names = [signal.label for signal, _ in assumed if signal.unit == written]
+        which = f"{len(names)} channel(s)"
+        if len(names) < n_signals:
+            which += f" ({some(names)})"
+        fault = f"the unit {written!r}" if written else "a blank unit"
+        meant = "microvolts (uV)" if unit.lower() == "uv" else unit
+        notes.append(f"{which} have {fault}; assumed {meant}. Set data.unit if that is wrong.")
+    return notes
+
+
+def _units_differ(unit: str, other: str | None) -> bool:
+    return other is not None and MICROVOLTS[unit.lower()] != MICROVOLTS[other.lower()]
 
 
 def _units(
-    signals: Sequence[Signal], stated: Sequence[str | None], options: ReadOptions, notes: list[str]
+    signals: Sequence[Signal], sidecar_units: Sequence[str | None], options: ReadOptions, notes: list[str]
 ) -> list[str]:
-    """Each signal's unit: its own, else its sidecar's, the user's, that of its like, or microvolts."""
-    known = {signal.step: signal.unit for signal in signals if signal.unit.lower() in MICROVOLTS}
-    units, assumed = [], []
-    for signal, beside in zip(signals, stated, strict=True):
-        own = signal.unit if signal.unit.lower() in MICROVOLTS else None
-        units.append(own or beside or options.unit or (signal.unit and known.get(signal.step)) or "uV")
-        assumed += [(signal, units[-1])] * (not (own or beside or options.unit))
-    for given, unit in dict.fromkeys((signal.unit, unit) for signal, unit in assumed):
-        names = [signal.label for signal, _ in assumed if signal.unit == given]
-        which = f"{len(names)} channel(s)" + f" ({some(names)})" * (len(names) < len(signals))
-        meant = "microvolts (uV)" if unit.lower() == "uv" else unit
-        notes.append(
-            f"{which} have {f'the unit {given!r}' if given else 'a blank unit'}; assumed {meant}. "
-            "Set data.unit if that is wrong."
-        )
+    """Each signal's unit. The header comes first, then the sidecar, then the user's, and last a guess."""
+    unit_of_step = {signal.step: signal.unit for signal in signals if signal.unit.lower() in MICROVOLTS}
+    units = []
+    assumed = []
+    for signal, sidecar_unit in zip(signals, sidecar_units, strict=True):
+        unit = signal.unit if signal.unit.lower() in MICROVOLTS else sidecar_unit or options.unit
+        if not unit:
+            # A misspelt unit is probably that of another signal with the same calibration.
+            unit = unit_of_step.get(signal.step, "uV") if signal.unit else "uV"
+            assumed.append((signal, unit))
+        units.append(unit)
 
-    def differ(unit: str, other: str | None) -> bool:
-        return other is not None and MICROVOLTS[unit.lower()] != MICROVOLTS[other.lower()]
-
-    if clashes := [pair for pair in zip(units, stated, strict=True) if differ(*pair)]:
-        notes.append(
-            f"Its header states {clashes[0][0]} where channels.tsv has {clashes[0][1]}. The header is used."
-        )
-    if all(differ(unit, options.unit) for unit in units):
+    notes += _notes_on_assumed_units(assumed, len(signals))
+    for unit, sidecar_unit in zip(units, sidecar_units, strict=True):
+        if _units_differ(unit, sidecar_unit):
+            notes.append(
+                f"Its header states {unit} where channels.tsv has {sidecar_unit}. The header is used."
+            )
+            break
+    if all(_units_differ(unit, options.unit) for unit in units):
         notes.append(f"data.unit does not apply: the file states {units[0]}.")
     return units
 
 
 def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list[str]) -> None:
-    if uncalibrated := [signal.label for signal in signals if not signal.calibrated]:
+    uncalibrated = [signal.label for signal in signals if not signal.calibrated]
+    if uncalibrated:
         notes.append(
             f"No calibration range for {some(uncalibrated)}: amplitude features there are in arbitrary units."
         )
-    if odd := np.flatnonzero(
-        (abs(steps) < _PLAUSIBLE_STEPS[0]) | (abs(steps) > _PLAUSIBLE_STEPS[1])
-    ).tolist():
+    least, most = _PLAUSIBLE_STEPS
+    odd = np.flatnonzero((abs(steps) < least) | (abs(steps) > most)).tolist()
+    if odd:
         notes.append(
             f"One step of {some(signals[i].label for i in odd)} is {abs(steps[odd[0]]):.2g} uV, which is no "
             "EEG. Check the unit."
@@ -149,7 +167,7 @@ def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list
 
 @dataclass
 class _Samples:
-    """Some signals of one rate."""
+    """Reads some of a file's signals, which all have one rate and `total` samples."""
 
     path: Path
     header: Header
@@ -161,7 +179,8 @@ class _Samples:
     def _blocks(self, first: int, stop: int) -> Iterator[np.ndarray]:
         """Digital values, ``(record, sample)``, each block valid until the next."""
         size = self.header.record_bytes
-        buffer = np.empty((min(max(_BLOCK_BYTES // size, 1), stop - first), size), np.uint8)
+        records_per_block = min(max(_BLOCK_BYTES // size, 1), stop - first)
+        buffer = np.empty((records_per_block, size), np.uint8)
         with self.path.open("rb") as file:
             file.seek(self.header.size + first * size)
             for top in range(first, stop, len(buffer)):
@@ -171,14 +190,19 @@ class _Samples:
                 if self.header.sample_bytes == 2:
                     yield raw.view("<i2")
                 else:
+                    # BDF has 24-bit samples. Shifting down from the top of 32 bits keeps their sign.
                     wide = np.zeros((raw.size // 3, 4), np.uint8)
                     wide[:, 1:] = raw.reshape(-1, 3)
                     yield (wide.view("<i4") >> 8).reshape(len(raw), -1)
 
     def _digital(self, start: int, stop: int) -> np.ndarray:
-        start, stop, width = min(start, self.total - 1), min(stop, self.total), self.signals[0].samples
-        first, places = start // width, [signal.place for signal in self.signals]
-        records = max(-(-stop // width) - first, 1)
+        """The digital values of samples `start` to `stop`, as ``(signal, time)``."""
+        start = min(start, self.total - 1)
+        stop = min(stop, self.total)
+        width = self.signals[0].samples
+        first = start // width
+        records = max(math.ceil(stop / width) - first, 1)
+        places = [signal.place for signal in self.signals]
         out = np.empty((len(places), records, width), np.int16 if self.header.sample_bytes == 2 else np.int32)
         # Signals that lie side by side in a record are copied as one.
         edges = [0, *(np.flatnonzero(np.diff(places) != width) + 1).tolist(), len(places)]
@@ -204,14 +228,17 @@ def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
     notes: list[str] = []
     header = read_header(path, notes)
     records = _count_records(path, header, options, notes)
-    plan, left_out, of_channels = _select(path, header, options, sidecars, notes)
-    needed, labels = needed_channels(plan), unique_labels([signal.label for signal in header.signals])
+    plan, left_out, channel_notes = _select(path, header, options, sidecars, notes)
+    needed = needed_channels(plan)
+    labels = unique_labels([signal.label for signal in header.signals])
     signals = [header.signals[i] for i in needed]
     units = _units(signals, sidecars.units([labels[i] for i in needed]), options, notes)
     factors = np.array([MICROVOLTS[unit.lower()] for unit in units])
-    steps, offsets = np.array([(signal.step, signal.offset) for signal in signals]).T * factors
+    steps = factors * [signal.step for signal in signals]
+    offsets = factors * [signal.offset for signal in signals]
     _check_calibration(signals, steps, notes)
-    sfreq, (onsets, events) = signals[0].samples / header.record_seconds, read_timeline(path, header, records)
+    sfreq = signals[0].samples / header.record_seconds
+    onsets, events = read_timeline(path, header, records)
     sidecars.check_rate(sfreq, notes)
     segments = _segments(header, onsets, records, signals[0].samples)
     samples = _Samples(path, header, signals, steps, offsets, segments[-1].stop)
@@ -225,8 +252,8 @@ def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
             dict(zip(needed, abs(steps), strict=True)),
         ),
         start_time=header.start,
-        notes=notes + of_channels,
+        notes=notes + channel_notes,
         left_out=[each for each in left_out if not each.name.startswith(ANNOTATION_LABELS)],
         unit=some(units),
-        _embedded=Annotation("its own annotations", events, embedded=True) if events else None,
+        embedded_annotation=Annotation("its own annotations", events, embedded=True) if events else None,
     )

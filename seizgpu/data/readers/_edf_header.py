@@ -19,7 +19,17 @@ _FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "filter": 80, "number of samples": 8,
 }  # fmt: skip
+_NUMERIC_FIELDS = (
+    "physical minimum",
+    "physical maximum",
+    "digital minimum",
+    "digital maximum",
+    "number of samples",
+)
+
 _ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+_SEPARATOR = 0x14
+
 _MICRO_SIGNS = re.compile(rb"\xc2\xb5|\xce\xbc|\xb5|\xe6|\x83\xca")
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 
@@ -64,38 +74,39 @@ def _number(field: bytes, name: str) -> float:
     )
 
 
+def _signal(fields: dict[str, bytes], place: int) -> Signal:
+    physical_min, physical_max, digital_min, digital_max, samples = (
+        _number(fields[name], name) for name in _NUMERIC_FIELDS
+    )
+    physical_range = physical_max - physical_min
+    digital_range = digital_max - digital_min
+    step = (physical_range or 1.0) / (digital_range or 1.0)
+    return Signal(
+        label=fields["label"].decode("latin-1").strip("\0 "),
+        unit=_MICRO_SIGNS.sub(b"u", fields["unit"]).decode("latin-1").strip("\0 "),
+        step=step,
+        offset=physical_min - digital_min * step,
+        calibrated=physical_range != 0 and digital_range != 0,
+        samples=int(samples),
+        place=place,
+    )
+
+
 @lru_cache(64)
 def _signals(block: bytes, count: int) -> tuple[Signal, ...]:
-    """Cached, since a database's files mostly share these fields."""
-    fields, top = {}, 0
+    """Parse the signals' part of a header. This is cached, since a database's files mostly share it."""
+    # The block holds one field of every signal, then the next field of every signal, and so on.
+    fields: list[dict[str, bytes]] = [{} for _ in range(count)]
+    top = 0
     for name, width in _FIELDS.items():
-        fields[name], top = (
-            [block[top + i * width : top + (i + 1) * width] for i in range(count)],
-            top + count * width,
-        )
-    signals, place = [], 0
-    for i in range(count):
-        low, high, bottom, top_, samples = (
-            _number(fields[name][i], name) for name in _FIELDS if "mum" in name or "samples" in name
-        )
-        step = ((high - low) or 1.0) / ((top_ - bottom) or 1.0)
-        label, unit = (
-            fields["label"][i].decode("latin-1"),
-            _MICRO_SIGNS.sub(b"u", fields["unit"][i]).decode("latin-1"),
-        )
-        calibrated = high != low and top_ != bottom
-        signals.append(
-            Signal(
-                label.strip("\0 "),
-                unit.strip("\0 "),
-                step,
-                low - bottom * step,
-                calibrated,
-                int(samples),
-                place,
-            )
-        )
-        place += int(samples)
+        for own in fields:
+            own[name] = block[top : top + width]
+            top += width
+    signals = []
+    place = 0
+    for own in fields:
+        signals.append(_signal(own, place))
+        place += signals[-1].samples
     return tuple(signals)
 
 
@@ -109,7 +120,8 @@ def _start(fixed: bytes, notes: list[str]) -> datetime | None:
             f"The start time in its header, {text[176:184].strip()!r}, is malformed, and is taken as unknown."
         )
         return None
-    # The recording's field has the whole year, and an anonymised date may be anything.
+    # The date in the recording's field has the whole year, so it comes first. Either may have been
+    # anonymised into something that is no date.
     with suppress(ValueError):
         if match := re.match(r"Startdate (\d\d)-(\w{3})-(\d{4})", text[88:168]):
             return began.replace(int(match[3]), _MONTHS.index(match[2].upper()) + 1, int(match[1]))
@@ -140,11 +152,11 @@ def read_header(path: Path, notes: list[str]) -> Header:
         or header.record_bytes == 0
     ):
         raise ValueError("Its header gives no sampling rate.")
-    if (header.sample_bytes == 3) != (path.suffix.lower() == ".bdf"):
-        raise ValueError(
-            f"Its content is {'BDF' if header.sample_bytes == 3 else 'EDF'}. Give it that extension."
-        )
-    if (stated := fixed[184:192].strip(b"\0 ").decode("latin-1")).lstrip("0") != str(header.size):
+    is_bdf = header.sample_bytes == 3
+    if is_bdf != (path.suffix.lower() == ".bdf"):
+        raise ValueError(f"Its content is {'BDF' if is_bdf else 'EDF'}. Give it that extension.")
+    stated = fixed[184:192].strip(b"\0 ").decode("latin-1")
+    if stated.lstrip("0") != str(header.size):
         message = (
             f"Its header states a header length of {stated} bytes, where {count} signal(s) make "
             f"{header.size}."
@@ -158,31 +170,33 @@ def read_header(path: Path, notes: list[str]) -> Header:
 
 
 def read_timeline(path: Path, header: Header, records: int) -> tuple[list[float], list[Event]]:
-    """The records' onsets (of a continuous file the first alone), and the annotations, both from 0."""
-    onsets, events = [], []
-    marked = [signal for signal in header.signals if signal.label in ANNOTATION_LABELS]
-    table = (
-        np.memmap(path, np.uint8, "r", header.size, (records, header.record_bytes)) if marked else np.empty(0)
-    )
-    for signal in marked:
-        texts = np.array(
-            table[:, signal.place * header.sample_bytes :][:, : signal.samples * header.sample_bytes]
-        )
-        keeps_time = signal is marked[0]
-        # Most records hold their time stamp alone, which ends in two of this byte.
-        telling = ((texts == 0x14).sum(1) > 2 * keeps_time) | (keeps_time and header.discontinuous)
-        telling[0] = True
-        for record in np.flatnonzero(telling):
+    """Read the records' onsets and the annotations, both in seconds from the first record.
+
+    Of a continuous file, only the first record's onset is given.
+    """
+    annotation_signals = [signal for signal in header.signals if signal.label in ANNOTATION_LABELS]
+    if not annotation_signals:
+        return [], []
+    table = np.memmap(path, np.uint8, "r", header.size, (records, header.record_bytes))
+    onsets = []
+    events = []
+    for signal in annotation_signals:
+        first_byte = signal.place * header.sample_bytes
+        texts = np.array(table[:, first_byte : first_byte + signal.samples * header.sample_bytes])
+        # The first annotation signal begins each record with a time stamp, which ends in two separators.
+        # Most records hold nothing else, and need not be parsed.
+        keeps_time = signal is annotation_signals[0]
+        needs_parsing = (texts == _SEPARATOR).sum(1) > (2 if keeps_time else 0)
+        needs_parsing[0] = True
+        if keeps_time and header.discontinuous:
+            needs_parsing[:] = True
+        for record in np.flatnonzero(needs_parsing):
             entries = _ANNOTATION.findall(texts[record].tobytes())
             if keeps_time and entries and (header.discontinuous or record == 0):
                 onsets.append(float(entries[0][0]))
             for onset, duration, words in entries:
-                events += [
-                    Event(float(onset), float(duration or 0), decode(text + b" ").strip())
-                    for text in words.split(b"\x14")
-                    if text
-                ]
+                for text in filter(None, words.split(bytes([_SEPARATOR]))):
+                    events.append(Event(float(onset), float(duration or 0), decode(text + b" ").strip()))
     first = onsets[0] if onsets else 0.0
-    return [onset - first for onset in onsets], [
-        event._replace(onset=event.onset - first) for event in events
-    ]
+    events = [event._replace(onset=event.onset - first) for event in events]
+    return [onset - first for onset in onsets], events

@@ -27,12 +27,13 @@ def _gain(probe: np.ndarray, options: ReadOptions, notes: list[str]) -> float:
     """Microvolts in one of MNE's volts. An array wrapped without scaling holds other units."""
     spreads = np.nan_to_num(probe).std(1)
     spread = float(np.median(spreads[spreads > 0])) if spreads.any() else 1e-5
-    if _PLAUSIBLE[0] < spread * _MICROVOLTS_PER_VOLT < _PLAUSIBLE[1]:
+    least, most = _PLAUSIBLE
+    if least < spread * _MICROVOLTS_PER_VOLT < most:
         if options.unit is not None and options.microvolts != _MICROVOLTS_PER_VOLT:
             notes.append("data.unit does not apply: the file states its own unit.")
         return _MICROVOLTS_PER_VOLT
     odd = f"As the volts that it states, its signals spread over {spread * 1e6:.1g} uV, which is no EEG."
-    if options.unit is not None and _PLAUSIBLE[0] < spread * options.microvolts < _PLAUSIBLE[1]:
+    if options.unit is not None and least < spread * options.microvolts < most:
         notes.append(f"{odd} It is read as data.unit says.")
         return options.microvolts
     notes.append(f"{odd} Set data.unit to the unit of its numbers.")
@@ -48,12 +49,13 @@ def _recording(
     sidecars: Sidecars,
 ) -> Recording:
     """``read(picks, start, stop)`` gives volts; `edges` part the stretches that were joined."""
-    sfreq, notes = float(info["sfreq"]), list[str]()
+    sfreq = float(info["sfreq"])
+    notes: list[str] = []
     channels = [
         _channel(name, kind, name in info["bads"])
         for name, kind in zip(info.ch_names, info.get_channel_types(), strict=True)
     ]
-    plan, left_out, of_channels = select_channels(sidecars.applied(channels, notes), options)
+    plan, left_out, channel_notes = select_channels(sidecars.applied(channels, notes), options)
     sidecars.check_rate(sfreq, notes)
     picks = needed_channels(plan)
     gain = _gain(read(picks, 0, min(edges[-1], 4096)), options, notes)
@@ -62,15 +64,16 @@ def _recording(
         sfreq=sfreq,
         segments=[Segment(start, stop, start / sfreq) for start, stop in pairwise(edges)],
         read=apply_plan(plan, lambda start, stop: read(picks, start, stop) * gain),
-        notes=notes + of_channels,
+        notes=notes + channel_notes,
         left_out=left_out,
         unit="V" if gain == _MICROVOLTS_PER_VOLT else str(options.unit),
-        _embedded=Annotation("its own annotations", events, embedded=True) if events else None,
+        embedded_annotation=Annotation("its own annotations", events, embedded=True) if events else None,
     )
 
 
 def from_raw(raw: Any, options: ReadOptions, sidecars: Sidecars) -> Recording:
-    marks, sfreq = raw.annotations, raw.info["sfreq"]
+    marks = raw.annotations
+    sfreq = raw.info["sfreq"]
     events = [
         Event(float(onset - raw.first_time), float(duration), str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
@@ -83,16 +86,19 @@ def from_raw(raw: Any, options: ReadOptions, sidecars: Sidecars) -> Recording:
     recording = _recording(
         raw.info, lambda *part: raw.get_data(*part, verbose="error"), edges, events, options, sidecars
     )
-    recording.start_time = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+    if raw.info["meas_date"] is not None:
+        recording.start_time = raw.info["meas_date"] + timedelta(seconds=raw.first_time)
     return recording
 
 
 def from_epochs(epochs: Any, options: ReadOptions, sidecars: Sidecars) -> Recording:
     """Lay the epochs end to end, each a segment and by default one window."""
-    data, sfreq = epochs.get_data(picks="all", verbose="error"), epochs.info["sfreq"]
+    data = epochs.get_data(picks="all", verbose="error")
+    sfreq = epochs.info["sfreq"]
     if not len(data):
         raise ValueError("There are no epochs.")
-    time, joined = data.shape[-1], np.concatenate(data, axis=-1)
+    time = data.shape[-1]
+    joined = np.concatenate(data, axis=-1)
     names = {code: name for name, code in epochs.event_id.items()}
     events = [
         Event(i * time / sfreq, time / sfreq, names[code]) for i, code in enumerate(epochs.events[:, 2])
@@ -101,7 +107,7 @@ def from_epochs(epochs: Any, options: ReadOptions, sidecars: Sidecars) -> Record
     recording = _recording(
         epochs.info, lambda picks, start, stop: joined[picks, start:stop], edges, events, options, sidecars
     )
-    recording._one_window = True
+    recording.segment_is_window = True
     return recording
 
 

@@ -17,9 +17,13 @@ BRAIN_SIGNALS = ("eeg", "seeg", "ecog", "dbs")
 
 def as_stated(channel: Channel, kind: str, bad: bool) -> Channel:
     """The channel with the type and status that its own file states; a blank `kind` states none."""
-    if bad or (kind and kind.lower() not in BRAIN_SIGNALS):
-        return Channel(channel.label, fault="marked bad" if bad else f"of type {kind}")
-    return Channel(channel.label, brain=True) if kind else channel
+    if bad:
+        return Channel(channel.label, fault="marked bad")
+    if not kind:
+        return channel
+    if kind.lower() in BRAIN_SIGNALS:
+        return Channel(channel.label, brain=True)
+    return Channel(channel.label, fault=f"of type {kind}")
 
 
 class _Row(NamedTuple):
@@ -33,6 +37,23 @@ def _key(label: str) -> str:
     return re.sub(r"\s", "", label.casefold())
 
 
+def _read_channels_table(path: Path) -> tuple[_Row, ...]:
+    text = _text.read_text(path)
+    lines = _text.split_rows(text, _text.find_delimiter(text))
+    names = [cell.lower() for cell in lines[0].cells] if lines else []
+    if "name" not in names:
+        raise ValueError(f"{path.name} has no column called name.")
+    rows = []
+    for line in lines[1:]:
+        stated = dict.fromkeys(_Row._fields, "")
+        for name, cell in zip(names, line.cells, strict=False):
+            # A channel may really be called NA.
+            if name in stated and (name == "name" or cell.lower() not in _text.MISSING):
+                stated[name] = cell
+        rows.append(_Row(**stated))
+    return tuple(rows)
+
+
 @dataclass(frozen=True)
 class Sidecars:
     rows: tuple[_Row, ...] = ()
@@ -40,40 +61,29 @@ class Sidecars:
 
     @classmethod
     def of(cls, path: Path, inheritance: Inheritance) -> "Sidecars":
-        rows: list[_Row] = []
-        for table in inheritance.sidecars(path, "channels.tsv")[:1]:
-            text = _text.read_text(table)
-            header, *body = [row.cells for row in _text.split_rows(text, _text.find_delimiter(text))] or [[]]
-            if "name" not in (names := [cell.lower() for cell in header]):
-                raise ValueError(f"{table.name} has no column called name.")
-            stated = (
-                {
-                    name: cell
-                    for name, cell in zip(names, cells, strict=False)
-                    if name == "name" or cell.lower() not in _text.MISSING
-                }
-                for cells in body
-            )
-            rows = [_Row(*(cells.get(name, "") for name in _Row._fields)) for cells in stated]
+        tables = inheritance.sidecars(path, "channels.tsv")
+        rows = _read_channels_table(tables[0]) if tables else ()
         metadata = inheritance.metadata(path, "eeg.json") | inheritance.metadata(path, "ieeg.json")
         rate = metadata.get("SamplingFrequency")
-        return cls(tuple(rows), float(rate) if isinstance(rate, int | float) else None)
+        return cls(rows, float(rate) if isinstance(rate, int | float) else None)
 
     def _rows_of(self, labels: Sequence[str]) -> list[_Row | None]:
+        """Each label's row in channels.tsv, or None if it has none."""
+        if not self.rows:
+            return [None] * len(labels)
         by_key = {_key(row.name): row for row in self.rows}
 
         def find(label: str) -> _Row | None:
             # MNE numbers repeated labels from 0, and may have dropped a prefix that gives the type.
             base, _, repeat = label.partition("#")
-            spellings = (
-                label,
-                f"{base}-{int(repeat) - 1 if repeat.isdigit() else 0}",
-                base,
-                base.partition(" ")[2],
-            )
-            return next((by_key[_key(each)] for each in spellings if each and _key(each) in by_key), None)
+            number = int(repeat) - 1 if repeat.isdigit() else 0
+            without_prefix = base.partition(" ")[2]
+            for spelling in (label, f"{base}-{number}", base, without_prefix):
+                if spelling and _key(spelling) in by_key:
+                    return by_key[_key(spelling)]
+            return None
 
-        return [find(label) if by_key else None for label in labels]
+        return [find(label) for label in labels]
 
     def names(self) -> list[str]:
         return [row.name for row in self.rows]
@@ -92,7 +102,9 @@ class Sidecars:
         """The channels, with their stated type and status in place of any guess."""
         if not self.rows:
             return list(channels)
-        applied, rows = [], self._rows_of([channel.label for channel in channels])
+        rows = self._rows_of([channel.label for channel in channels])
+        applied = []
+        unlisted = []
         for channel, row in zip(channels, rows, strict=True):
             if row and row.status.lower() == "bad":
                 channel = Channel(channel.label, fault="marked bad in channels.tsv")
@@ -100,10 +112,10 @@ class Sidecars:
                 channel = channel._replace(brain=True)
             elif row and row.type:
                 channel = Channel(channel.label, fault=f"of type {row.type} in channels.tsv")
+            elif not row and not channel.fault:
+                unlisted.append(channel.label)
             applied.append(channel)
-        if unlisted := [
-            channel.label for channel, row in zip(channels, rows, strict=True) if not (row or channel.fault)
-        ]:
+        if unlisted:
             notes.append(
                 f"channels.tsv does not list {some(unlisted)}, so their names decide whether they are EEG."
             )

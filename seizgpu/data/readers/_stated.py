@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from seizgpu.data._units import SECONDS_IN
 from seizgpu.data.readers._columns import name_words
 
 _NUMBER = r"\W{0,3}(?:(k?hz|[muµμ]?s)\W{1,3})?[ :=,;\t]*(?:eeg_)?"
@@ -12,12 +13,6 @@ _RATE = re.compile(
     rf"(?i)\b(?:sampl\w*[ _]?(?:rate|freq\w*|interval|period)|sampling|sfreq|srate|fs){_NUMBER}"
 )
 _UNIT = re.compile(r"(?im)\bunits?[ \t\"':=,;]+([uµμmn]?V|(?:micro|milli)?volts?)\W*$")
-_SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-}
 # Headsets' clocks jitter by less than this many seconds.
 LEAST_GAP = 0.5
 
@@ -25,32 +20,51 @@ LEAST_GAP = 0.5
 def stated_rate(preamble: str) -> float | None:
     """Hz, from a rate or from the time between samples."""
     for match in _RATE.finditer(preamble):
-        number, unit = float(match[2].replace(",", ".")), (match[1] or match[3] or "").lower()
-        if unit in _SECONDS_IN and number:
-            return round(1 / (number * _SECONDS_IN[unit]), 6)
-        if not re.search("(?i)interval|period", match[0]):
-            # No EEG has 1.024 samples a second: that mark parts the thousands.
-            return (
-                round(number * 1000, 6) if unit == "khz" or re.fullmatch(r"\d[.,]\d{3}", match[2]) else number
-            )
+        unit_before, digits, unit_after = match.groups()
+        number = float(digits.replace(",", "."))
+        unit = (unit_before or unit_after or "").lower()
+        if unit in SECONDS_IN and number:
+            return round(1 / (number * SECONDS_IN[unit]), 6)
+        if re.search("(?i)interval|period", match[0]):
+            continue  # A time between samples means nothing without its unit.
+        # No EEG has 1.024 samples a second, so such a mark parts the thousands.
+        if unit == "khz" or re.fullmatch(r"\d[.,]\d{3}", digits):
+            return round(number * 1000, 6)
+        return number
     return None
 
 
 def stated_unit(preamble: str) -> str | None:
-    if not (match := _UNIT.search(preamble)):
+    """The unit of the samples, as a symbol such as uV."""
+    match = _UNIT.search(preamble)
+    if not match:
         return None
-    return (
-        re.sub("volts?", "v", match[1].lower()).replace("micro", "u").replace("milli", "m").replace("v", "V")
-    )
+    prefix = re.sub("v(olts?)?$", "", match[1].lower())
+    return {"micro": "u", "milli": "m"}.get(prefix, prefix) + "V"
+
+
+def _unit_of_times(name: str, first_time: float) -> float | None:
+    """The seconds in a time column's unit, as its name states or as a count since 1970 shows."""
+    for word in name_words(name):
+        if word in SECONDS_IN:
+            return SECONDS_IN[word]
+    if 1e8 < first_time < 1e10:
+        return 1.0
+    if 1e11 < first_time < 1e13:
+        return 1e-3
+    return None
 
 
 def rate_from_times(name: str, times: np.ndarray, in_seconds: bool) -> float | None:
     """The rate that a column of times shows, if its unit is beyond doubt."""
-    steps, units = np.diff(times), [_SECONDS_IN[word] for word in name_words(name) if word in _SECONDS_IN]
-    since_1970 = 1.0 if 1e8 < times[0] < 1e10 else 1e-3 if 1e11 < times[0] < 1e13 else None
-    unit = 1.0 if in_seconds else next(iter(units), since_1970)
-    regular = steps[steps * (unit or 1) < LEAST_GAP]
-    if len(regular) < max(15, 0.9 * len(steps)) or regular.mean() <= 0 or not (unit or regular.mean() < 0.1):
+    unit = 1.0 if in_seconds else _unit_of_times(name, times[0])
+    steps = np.diff(times) * (unit or 1.0)
+    regular = steps[steps < LEAST_GAP]
+    if len(regular) < max(15, 0.9 * len(steps)) or regular.mean() <= 0:
         return None
-    rate = 1 / (regular.mean() * (unit or 1))
-    return float(round(rate) if abs(round(rate) / rate - 1) < 2e-3 else round(rate, 2))
+    # Times of no stated unit are taken for seconds only if that gives a rate above 10 Hz.
+    if unit is None and regular.mean() >= 0.1:
+        return None
+    rate = 1 / regular.mean()
+    is_nearly_whole = abs(round(rate) / rate - 1) < 2e-3
+    return float(round(rate) if is_nearly_whole else round(rate, 2))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,114 +9,24 @@ from pathlib import Path
 import numpy as np
 
 from seizgpu._messages import some
-from seizgpu.data import _text
 from seizgpu.data._recording import LeftOut, ReadOptions, Recording, Segment
-from seizgpu.data.preprocessing import Channel, is_eeg, is_scalp
+from seizgpu.data.preprocessing import Channel, is_eeg
 from seizgpu.data.readers._arrays import from_array, time_last, unnamed_channels
 from seizgpu.data.readers._cells import Cells, read_cells
-from seizgpu.data.readers._columns import content_fault, name_words, names_labels, sample_labels
+from seizgpu.data.readers._columns import sample_labels
 from seizgpu.data.readers._sidecars import Sidecars
 from seizgpu.data.readers._stated import LEAST_GAP, rate_from_times, stated_rate, stated_unit
-
-_TIME_WORDS = {
-    "time",
-    "times",
-    "t",
-    "timestamp",
-    "timestamps",
-    "seconds",
-    "sec",
-    "ms",
-    "datetime",
-    "date",
-    "elapsed",
-}
-_INDEX_WORDS = {
-    "sample",
-    "samples",
-    "index",
-    "unnamed",
-    "id",
-    "epoch",
-    "trial",
-    "patient",
-    "subject",
-    "packet",
-    "frame",
-}
-_REMARK_WORDS = {
-    "remark",
-    "remarks",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "annotation",
-    "annotations",
-    "event",
-    "events",
-    "elements",
-}
-_UNIT = re.compile(r"(?i)(?:\s*[(\[]([uµμmn]?V)[)\]]|_([uµμm]V))$")
-
-
-def _role(name: str) -> str | None:
-    """What a column's name says that it is, if not a signal."""
-    words = set(name_words(re.sub(r"[(\[].*?[)\]]", "", name)))
-    if is_scalp(name):
-        return None
-    if words & _TIME_WORDS and not re.fullmatch(r"(?i)t\W?\d+.*", name):
-        return "time"
-    if words & _REMARK_WORDS and not words & {"label", "seizure"}:
-        return "remarks"
-    return (
-        "labels"
-        if names_labels(name) and is_eeg(name)
-        else "index"
-        if not name or words & _INDEX_WORDS
-        else None
-    )
-
-
-def _device_faults(names: Sequence[str]) -> dict[str, str]:
-    """Where a device marks its EEG columns as such, the others are its sensors and what it derives."""
-    for pattern in (r"EXG Channel \d+", r"RAW_\w+", r"EEG\.\w+"):
-        if own := {
-            name
-            for name in names
-            if re.fullmatch(pattern, name, re.IGNORECASE) and (pattern[1] == "X" or is_scalp(name))
-        }:
-            return dict.fromkeys(set(names) - own, "not among the device's EEG columns")
-    plain = {name.upper() for name in names if is_scalp(name)}
-    derived = (name for name in names if not is_scalp(name) and re.split(r"[._ ]", name.upper())[-1] in plain)
-    return dict.fromkeys(derived, "a measure of another column's electrode")
-
-
-def _openbci_header(cells: Cells) -> list[str] | None:
-    """The names that OpenBCI's older exports leave to their comments."""
-    if not re.search(r"(?i)openbci|first column = sample ?index", cells.preamble):
-        return None
-    numeric = [
-        i
-        for i in range(1, len(cells.columns))
-        if cells.is_numeric(i) and not np.nanmin(cells.numbers(i)) > 1e8
-    ]
-    stated = re.search(r"(?i)number of channels = (\d+)", cells.preamble)
-    count = int(stated[1]) if stated else len(numeric) - 3 * bool(re.search(r"(?i)accel", cells.preamble))
-    return [
-        "Sample Index",
-        *(f"EXG Channel {i}" if i < count else f"column {i + 2}" for i in range(len(cells.columns) - 1)),
-    ]
+from seizgpu.data.readers._table_columns import Heading, channels_of, openbci_header, parse_heading, times_in
 
 
 def _transposed(cells: Cells) -> Cells:
-    """A table whose rows begin with their names, as columns."""
+    """Turn a table whose rows begin with their names into one with a header."""
     body = np.array([column.astype(str) for column in cells.columns[1:]], dtype=object)
-    rows = [
-        replace(cells, columns=[row], lines=np.full(len(row), line))
-        for row, line in zip(body.T, cells.lines, strict=True)
-    ]
-    columns = [row.numbers(0) if row.is_numeric(0) else row.columns[0] for row in rows]
+    columns = []
+    for texts, line in zip(body.T, cells.lines, strict=True):
+        # Each row is parsed as a table of its own, so that an error names the row's line.
+        row = replace(cells, columns=[texts], lines=np.full(len(texts), line))
+        columns.append(row.numbers(0) if row.is_numeric(0) else texts)
     return replace(cells, header=cells.texts(0), columns=columns, lines=np.arange(len(body)))
 
 
@@ -125,35 +34,41 @@ def _is_wrapped(values: np.ndarray) -> bool:
     """Whether each line goes on where the one before ended, as one channel with several samples to a line."""
     if len(values) < 50 or values.shape[1] < 3:
         return False
-    along, down = (np.nanmean(np.abs(np.diff(values, axis=axis))) for axis in (1, 0))
-    return bool(max(along, np.nanmean(np.abs(values[1:, 0] - values[:-1, -1]))) < 0.75 * down)
+    step_along_lines = np.nanmean(np.abs(np.diff(values, axis=1)))
+    step_between_lines = np.nanmean(np.abs(values[1:, 0] - values[:-1, -1]))
+    step_down_columns = np.nanmean(np.abs(np.diff(values, axis=0)))
+    return bool(max(step_along_lines, step_between_lines) < 0.75 * step_down_columns)
 
 
 def _without_names(cells: Cells, options: ReadOptions, sidecars: Sidecars, sfreq: float | None) -> Recording:
-    numeric = [
-        i
-        for i in range(len(cells.columns))
-        if cells.is_numeric(i) and not (cells.header and not cells.header[i])
-    ]
-    values, notes = np.column_stack([cells.numbers(i) for i in numeric]), []
+    columns = range(len(cells.columns))
+    # Under a header of numbers, the column without one is pandas's index.
+    indexes = [i for i in columns if cells.header and not cells.header[i]]
+    numeric = [i for i in columns if cells.is_numeric(i) and i not in indexes]
+    values = np.column_stack([cells.numbers(i) for i in numeric])
+    last_column = cells.columns[-1]
+    notes = []
     if options.time_axis is None and not cells.header and _is_wrapped(values):
-        values = values.ravel()[: np.flatnonzero(~np.isnan(values.ravel()))[-1] + 1]
+        values = values.ravel()
+        last_sample = np.flatnonzero(~np.isnan(values))[-1]
+        values = values[: last_sample + 1]
         notes.append(
             f"It is read as one channel with {len(numeric)} samples to a line. "
             "Set data.time_axis=0 if the columns are channels."
         )
-    elif cells.columns[-1].dtype.kind == "O" and cells.columns[-1][-1] == "" and cells.columns[-1][0]:
+    elif last_column.dtype.kind == "O" and last_column[-1] == "" and last_column[0]:
         notes.append(f"Line {cells.lines[-1]} is short; its missing cells are read as gaps.")
+
     array = time_last(values, options.time_axis)
-    channels, units = unnamed_channels(array), [stated_unit(cells.preamble)] * array.shape[1]
+    channels = unnamed_channels(array)
+    units = [stated_unit(cells.preamble)] * len(channels)
     recording = from_array(
         lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=units, kind="column"
     )
-    for i in sorted(set(range(len(cells.columns))) - set(numeric)):
-        recording.left_out.append(
-            LeftOut("column", f"column {i + 1}", "an index" if cells.is_numeric(i) else "text")
-        )
-        if not cells.is_numeric(i) and _seconds(cells, i) is None:
+    for i in sorted(set(columns) - set(numeric)):
+        reason = "an index" if cells.is_numeric(i) else "text"
+        recording.left_out.append(LeftOut("column", f"column {i + 1}", reason))
+        if not cells.is_numeric(i) and times_in(cells, i) is None:
             notes.append(
                 f"Column {i + 1} holds text, which may be labels. Name it label in a header to use it."
             )
@@ -161,132 +76,127 @@ def _without_names(cells: Cells, options: ReadOptions, sidecars: Sidecars, sfreq
     return recording
 
 
-def _seconds(cells: Cells, column: int) -> np.ndarray | None:
-    """A column of times as numbers, in any unit if they were numbers."""
-    # A word among the times shows a row that holds no samples, such as one of totals.
-    if cells.is_numeric(column):
-        return cells.numbers(column)
-    with suppress(ValueError):
-        texts = cells.texts(column)
-        times = np.array(
-            [_text.parse_clock(cell) if len(cell) < 16 else _text.parse_date(cell, 0) for cell in texts],
-            float,
-        )
-        return None if np.isnan(times).any() else np.unwrap(times, period=86400)
-    return None
-
-
 def _follow_the_clock(recording: Recording, times: np.ndarray) -> None:
     """Part the recording where its times jump, and say so if they do not fit the rate."""
-    steps = np.diff(times) * recording.sfreq
-    for unit in (1, 1e3, 1e6, 1 / 60, recording.sfreq):
-        gaps = np.abs(steps / unit - 1) > LEAST_GAP * recording.sfreq + 1
-        if gaps.mean() < 0.05 and abs(steps[~gaps].mean() / unit - 1) < 0.01 and (steps[gaps] > 0).all():
-            edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(times)]
-            recording.segments = [
-                Segment(a, b, float(times[a] - times[0]) / unit) for a, b in pairwise(edges)
-            ]
-            recording.notes += ["Its time column has gaps, which no window spans."] * (len(edges) > 2)
-            return
+    # The times may count seconds, milliseconds, microseconds, minutes or samples.
+    for ticks_per_second in (1, 1e3, 1e6, 1 / 60, recording.sfreq):
+        steps_in_samples = np.diff(times) * recording.sfreq / ticks_per_second
+        is_gap = np.abs(steps_in_samples - 1) > LEAST_GAP * recording.sfreq + 1
+        if is_gap.mean() >= 0.05 or (steps_in_samples[is_gap] <= 0).any():
+            continue
+        if abs(steps_in_samples[~is_gap].mean() - 1) >= 0.01:
+            continue
+        edges = [0, *(np.flatnonzero(is_gap) + 1).tolist(), len(times)]
+        recording.segments = [
+            Segment(start, stop, float(times[start] - times[0]) / ticks_per_second)
+            for start, stop in pairwise(edges)
+        ]
+        if is_gap.any():
+            recording.notes.append("Its time column has gaps, which no window spans.")
+        return
     recording.notes.append(
         f"Its time column does not advance at {recording.sfreq:g} Hz. Check data.sfreq, and for gaps."
     )
 
 
-def _channel(cells: Cells, column: int, name: str, fault: str | None, among_electrodes: bool) -> Channel:
-    if fault is not None:
-        return Channel(name, fault=fault)
-    if is_scalp(name) or re.fullmatch(r"(?i)EXG Channel \d+", name):
-        return Channel(name, brain=True)
-    if not cells.is_numeric(column):
-        return Channel(
-            name, fault="they hold text, which may be labels", doubtful=_seconds(cells, column) is None
+def _find_clock(cells: Cells, headings: Sequence[Heading]) -> tuple[int, np.ndarray] | None:
+    """The first time column that is complete and advances, and its times."""
+    for column, heading in enumerate(headings):
+        times = times_in(cells, column) if heading.role == "time" else None
+        if times is not None and len(times) > 1 and np.isfinite(times).all() and np.ptp(times):
+            return column, times
+    return None
+
+
+def _take_labels(recording: Recording, cells: Cells, headings: Sequence[Heading]) -> None:
+    """Take the recording's own annotation from a column of labels, or else from one of remarks."""
+
+    def columns_of(role: str) -> list[int]:
+        """Those whose names speak of seizures come first."""
+        columns = [column for column, heading in enumerate(headings) if heading.role == role]
+        return sorted(columns, key=lambda column: not re.search("(?i)seiz|sz|ictal", headings[column].name))
+
+    label_columns = columns_of("labels")
+    candidates = label_columns + columns_of("remarks")
+    if not candidates:
+        return
+    name = headings[candidates[0]].name
+    texts = cells.texts(candidates[0])
+    holds_flags = "annot" in name.lower() and set(texts) <= {"0", "1", "0.0", "1.0"}
+    labels_every_sample = bool(label_columns) or holds_flags
+    recording.embedded_annotation = sample_labels(name, texts, recording, sparse=not labels_every_sample)
+    if len(label_columns) > 1:
+        rivals = some(headings[column].name for column in label_columns)
+        recording.notes.append(
+            f"Of the columns {rivals}, the first gives the labels. Set data.annotations to use others."
         )
-    if not is_eeg(name):
-        return Channel(name)
-    values = cells.numbers(column)
-    constant = (
-        "they are constant" if among_electrodes and len(values) > 15 and (values == values[0]).all() else None
-    )
-    return Channel(name, fault=content_fault(values) or constant, doubtful=True)
+
+
+def _samples(
+    cells: Cells, headings: Sequence[Heading], channels: Sequence[Channel], options: ReadOptions
+) -> np.ndarray:
+    """All columns as ``(1, column, time)``. Those that will not be read are not parsed, and hold zeros."""
+    array = np.zeros((1, len(channels), len(cells.lines)))
+    for column, (heading, channel) in enumerate(zip(headings, channels, strict=True)):
+        is_read_by_default = (channel.brain or is_eeg(channel.label)) and not channel.fault
+        may_be_asked_for = options.channels is not None and heading.role is None and cells.is_numeric(column)
+        if is_read_by_default or may_be_asked_for:
+            array[0, column] = cells.numbers(column)
+    return array
+
+
+def _without_muse_events(cells: Cells, headings: Sequence[Heading]) -> Cells:
+    """Drop the rows that hold no samples but an event, which Muse writes into the column Elements."""
+    names = [heading.name for heading in headings]
+    if "Elements" not in names:
+        return cells
+    kept = np.array([not text for text in cells.texts(names.index("Elements"))])
+    return replace(cells, columns=[column[kept] for column in cells.columns], lines=cells.lines[kept])
 
 
 def _with_names(
     cells: Cells, header: list[str], options: ReadOptions, sidecars: Sidecars, sfreq: float | None
 ) -> Recording:
-    units = [_UNIT.search(name) for name in header]
-    names = [name[: unit.start()] if unit else name for name, unit in zip(header, units, strict=True)]
-    roles, faults, notes = (
-        [None if unit else _role(name) for name, unit in zip(names, units, strict=True)],
-        _device_faults(names),
-        [],
-    )
-    if "Elements" in names:  # Muse puts its events on rows of their own.
-        kept = np.array([not text for text in cells.texts(names.index("Elements"))])
-        cells = replace(cells, columns=[column[kept] for column in cells.columns], lines=cells.lines[kept])
-    among = any(map(is_scalp, names))
-    channels = [
-        _channel(
-            cells, i, name or f"column {i + 1}", f"a column of {role}" if role else faults.get(name), among
-        )
-        for i, (name, role) in enumerate(zip(names, roles, strict=True))
-    ]
+    headings = [parse_heading(cell) for cell in header]
+    cells = _without_muse_events(cells, headings)
+    channels = channels_of(cells, headings)
     if all(channel.fault for channel in channels) and options.channels is None:
-        raise ValueError(
-            f"It has no column of samples ({some(f'{each.label}: {each.fault}' for each in channels)})."
-        )
-    clocks = (
-        (name, times, not cells.is_numeric(i))
-        for i, name in enumerate(names)
-        if roles[i] == "time" and (times := _seconds(cells, i)) is not None
-    )
-    clock = next(
-        (each for each in clocks if len(each[1]) > 1 and np.isfinite(each[1]).all() and np.ptp(each[1])), None
-    )
-    if clock and not (sfreq or options.sfreq or sidecars.sfreq) and (sfreq := rate_from_times(*clock)):
-        notes.append(
-            f"Its rate, {sfreq:g} Hz, is taken from its column {clock[0]}. Set data.sfreq if that is wrong."
-        )
-    readable = [
-        ((channel.brain or is_eeg(channel.label)) and not channel.fault)
-        or (options.channels is not None and not roles[i] and cells.is_numeric(i))
-        for i, channel in enumerate(channels)
-    ]
-    array = np.stack(
-        [cells.numbers(i) if wanted else np.zeros(len(cells.lines)) for i, wanted in enumerate(readable)]
-    )[None]
-    stated = [unit[1] or unit[2] if unit else stated_unit(cells.preamble) for unit in units]
+        faults = some(f"{channel.label}: {channel.fault}" for channel in channels)
+        raise ValueError(f"It has no column of samples ({faults}).")
+
+    notes = []
+    clock = _find_clock(cells, headings)
+    if clock is not None and not (sfreq or options.sfreq or sidecars.sfreq):
+        column, times = clock
+        name = headings[column].name
+        sfreq = rate_from_times(name, times, in_seconds=not cells.is_numeric(column))
+        if sfreq:
+            notes.append(
+                f"Its rate, {sfreq:g} Hz, is taken from its column {name}. Set data.sfreq if that is wrong."
+            )
+
+    array = _samples(cells, headings, channels, options)
+    units = [heading.unit or stated_unit(cells.preamble) for heading in headings]
     recording = from_array(
-        lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=stated, kind="column"
+        lambda: array, options, sidecars, sfreq=sfreq, channels=channels, units=units, kind="column"
     )
     recording.notes += notes
-    if clock:
-        _follow_the_clock(recording, clock[1])
-    # A name that speaks of seizures comes first, and remarks last.
-    marked = sorted(
-        (role != "labels", not re.search("(?i)seiz|sz|ictal", names[i]), i)
-        for i, role in enumerate(roles)
-        if role in ("labels", "remarks")
-    )
-    for remarks, _, i in marked[:1]:
-        flags = remarks and set(cells.texts(i)) <= {"0", "1", "0.0", "1.0"} and "annot" in names[i].lower()
-        recording._embedded = sample_labels(names[i], cells.texts(i), recording, sparse=remarks and not flags)
-    if len(rivals := [names[i] for remarks, _, i in marked if not remarks]) > 1:
-        recording.notes.append(
-            f"Of the columns {some(rivals)}, the first gives the labels. Set data.annotations to use others."
-        )
+    if clock is not None:
+        _follow_the_clock(recording, times=clock[1])
+    _take_labels(recording, cells, headings)
     return recording
 
 
 def read_table(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
     cells = read_cells(path, options.decimal)
     sfreq = stated_rate(cells.preamble)
-    across = options.time_axis == 1 or (
-        options.time_axis is None and len(cells.columns) > len(cells.lines) + 1
-    )
-    if across and not cells.is_numeric(0) and _seconds(cells, 0) is None:
+    if options.time_axis is None:
+        time_runs_across = len(cells.columns) > len(cells.lines) + 1
+    else:
+        time_runs_across = options.time_axis == 1
+    if time_runs_across and not cells.is_numeric(0) and times_in(cells, 0) is None:
         cells = _transposed(cells)
-    header = cells.header or _openbci_header(cells)
+    header = cells.header or openbci_header(cells)
     if header is None or all(not name or name.isdecimal() for name in header):
         return _without_names(cells, options, sidecars, sfreq)
     return _with_names(cells, header, options, sidecars, sfreq)

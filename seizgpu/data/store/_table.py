@@ -20,15 +20,22 @@ INDEX_COLUMNS = {
 
 
 def _numbers(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
-    mask = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, pa.py_buffer(values)])
+    """An array of `values`, with nulls where `valid` is false."""
+    validity = None
+    if valid is not None and not valid.all():
+        validity = pa.py_buffer(np.packbits(valid, bitorder="little"))
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(values.dtype), len(values), [validity, pa.py_buffer(values)]
+    )
 
 
 def _repeated(texts: Sequence[str], times: int) -> pa.Array:
+    """An array of all the texts in turn, so many times over."""
     encoded = [text.encode() for text in texts]
+    # Arrow keeps strings as one run of bytes, and the offset at which each begins.
     offsets = np.zeros(len(texts) * times + 1, np.int32)
-    offsets[1:].reshape(times, len(texts))[:] = list(map(len, encoded))
-    buffers = [None, pa.py_buffer(offsets.cumsum(dtype=np.int32)), pa.py_buffer(b"".join(encoded) * times)]
+    np.cumsum(np.tile([len(text) for text in encoded], times), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded) * times)]
     return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
 
@@ -42,7 +49,8 @@ def feature_table(
     names: list[str],
 ) -> pa.Table:
     """One row for each window and channel of ``(window, channel, feature)`` values."""
-    rows, labels = len(start) * len(channels), label.repeat(len(channels))
+    rows = len(start) * len(channels)
+    labels = label.repeat(len(channels))
     index = [
         pa.nulls(rows, pa.string()) if subject is None else _repeated([subject], rows),
         _repeated([recording], rows),

@@ -130,7 +130,7 @@ def _has_large_prime_factor(number: int) -> bool:
     return number > 1
 
 
-def periodogram_entropy(x: Tensor) -> Tensor:
+def periodogram_entropy(x: Tensor, span: Tensor | None) -> Tensor:
     out, time = x.new_empty(x.shape[0]), x.shape[1]
     if plan := fourier.plan(time):
         return over_rows(fourier.periodogram_entropy, [x], out, *plan, cost=2 * time)
@@ -202,9 +202,9 @@ def moments(x: Tensor, gain: Tensor) -> Tensor:
     return over_rows(summaries.moments, [x, gain], x.new_empty((x.shape[0], 6)), cost=x.shape[1])
 
 
-def deviation(x: Tensor, gain: Tensor) -> Tensor:
+def deviation(x: Tensor, gain: Tensor | None) -> Tensor:
     # It sets tolerances, and in float32 another order of summing would move a count now and then.
-    if x.dtype == torch.float32:
+    if x.dtype == torch.float32 or gain is None:
         return torch_backend.deviation(x, gain)
     return over_rows(summaries.deviation, [x, gain], x.new_empty(x.shape[0]), cost=x.shape[1] // 2)
 

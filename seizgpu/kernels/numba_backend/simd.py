@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, helper, intrinsic
+from seizgpu.kernels.numba_backend.intrinsics import Array, helper, inline, intrinsic
 
 
 class Vector(types.Type):
@@ -75,6 +75,16 @@ def splat(typing_context: Any, value: Any, lanes: Any) -> Any:
         )
 
     return vector(value, lanes), codegen
+
+
+def constant_maker(lanes: int) -> Any:
+    """A function for kernels that puts a number, as float64, into each of so many lanes."""
+
+    @inline
+    def constant(value: float) -> Any:
+        return splat(np.float64(value), lanes)
+
+    return constant
 
 
 @intrinsic

@@ -12,11 +12,11 @@ from seizgpu.kernels.numba_backend.intrinsics import (
     fill,
     fused_kernel,
     helper,
-    inline,
     kernel,
     unsigned,
 )
 from seizgpu.kernels.numba_backend.simd import (
+    constant_maker,
     greater,
     lesser,
     load,
@@ -33,6 +33,7 @@ _LEAST_EXPONENT = -700.0
 _LN2, _LOG2E = math.log(2), 1 / math.log(2)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
 _LANES = 32
+_constant = constant_maker(_LANES)
 _MOST_HALVINGS = 1010.0
 # The trapezoid rule's error at this step is below 1e-12, and the lanes span all of a bell that counts.
 _STEP = 0.35
@@ -72,11 +73,6 @@ def _distances_to_earlier(templates: Array, own: int, out: Array) -> None:
         samples, sample = templates[k], templates[k, own]
         for j in range(own):
             out[j] = greater(np.float64(abs(samples[j] - sample)), out[j])
-
-
-@inline
-def _constant(value: float) -> Any:
-    return splat(np.float64(value), _LANES)
 
 
 @helper

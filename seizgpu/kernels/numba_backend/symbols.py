@@ -1,13 +1,13 @@
 """Symbols and the words that they form; turning points; the sectors of the difference plot."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, Array, fill, inline, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, Array, fill, kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import (
     choose,
+    constant_maker,
     exceeds,
     greater,
     lesser,
@@ -15,7 +15,6 @@ from seizgpu.kernels.numba_backend.simd import (
     magnitude,
     multiply_add,
     reinterpret,
-    splat,
     store,
     truncate,
 )
@@ -23,6 +22,7 @@ from seizgpu.kernels.numba_backend.simd import (
 # Separate copies of a small histogram keep one increment from waiting for the one before.
 _COPIES, _MOST_COPIED = 4, 256
 _LANES = 16
+_constant = constant_maker(_LANES)
 # atan(t) / t as a series in t², for t up to 1, to 1e-10; highest power first.
 _ARC_TANGENT = tuple(
     np.polynomial.Chebyshev.interpolate(lambda u: np.arctan(np.sqrt(u)) / np.sqrt(u), 11, (0, 1))
@@ -85,11 +85,6 @@ def turning_intervals(x: Array, out: Array) -> None:
             out[index, 2 + trough, unsigned(places[turn] - places[turn - 1])] += 1
             if turn > 1:
                 out[index, trough, unsigned(places[turn] - places[turn - 2])] += 1
-
-
-@inline
-def _constant(value: float) -> Any:
-    return splat(np.float64(value), _LANES)
 
 
 @kernel

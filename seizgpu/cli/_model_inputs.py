@@ -1,0 +1,76 @@
+"""What `train` does for each kind of input that a model can take."""
+
+from pathlib import Path
+from typing import Any
+
+from seizgpu.cli import _settings
+from seizgpu.cli._features import Features
+from seizgpu.data import Examples, WindowSet
+from seizgpu.data.pipeline import check_room_for_windows, store_bytes
+from seizgpu.data.store import MANIFEST
+from seizgpu.models import FeaturePipeline, InputKind
+
+
+class PooledFeatures:
+    """A classifier gets a row of pooled features for each example, through selection and scaling."""
+
+    def __init__(self, settings: _settings.Settings) -> None:
+        self.settings = settings
+        self.pool = settings["pool"]
+
+    def complete(self, model: Any) -> Any:
+        """The model with the steps that come before it."""
+        selection = self.settings["selection"]
+        return FeaturePipeline(
+            model, scale=self.settings["scale"], selection=selection["method"], keep=selection["keep"]
+        )
+
+    def check_room(self, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]) -> None:
+        """Nothing is written besides the features, whose room is checked when they are computed."""
+
+    def windows(self, features: Features, examples: Examples) -> WindowSet | None:
+        return None
+
+
+class Windows:
+    """A network gets each window's samples and features, which are kept on disk."""
+
+    def __init__(self, settings: _settings.Settings) -> None:
+        name = settings["model"]["name"]
+        # A recipe's pooling is meant for the classifiers, and is no mistake of the user's.
+        if not _settings.was_given(settings, "pool"):
+            settings["pool"] = None
+        if settings["selection"]["method"] or settings["pool"] or not settings["scale"]:
+            raise ValueError(
+                f"The {name} scales and pools for itself, and selects nothing. Leave out selection, "
+                "pool and scale."
+            )
+        if Path(str(settings["data"]["path"]), MANIFEST).expanduser().is_file():
+            raise ValueError(
+                f"The {name} needs the signals, which a feature store lacks. Set data.path to the recordings."
+            )
+        self.settings = settings
+        # The pooled features serve only the report, and to find the windows without a live channel.
+        self.pool = ["mean"]
+
+    def complete(self, model: Any) -> Any:
+        return model
+
+    def check_room(self, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]) -> None:
+        """Refuse if the windows of the `used` recordings, and the features of all `entries`, will not fit."""
+        n_features = len(_settings.extractor(self.settings).feature_names)
+        n_values = 2 * n_features if self.settings["baseline"] else n_features
+        check_room_for_windows(store, used, n_values, besides=store_bytes(entries, n_features))
+
+    def windows(self, features: Features, examples: Examples) -> WindowSet | None:
+        assert features.database is not None, "A feature store was refused at the start."
+        return WindowSet.from_database(
+            features.database, features.stored.folder, examples, progress=self.settings["progress"]
+        )
+
+
+ModelInputs = PooledFeatures | Windows
+INPUTS: dict[InputKind, type[ModelInputs]] = {
+    InputKind.POOLED_FEATURES: PooledFeatures,
+    InputKind.WINDOWS: Windows,
+}

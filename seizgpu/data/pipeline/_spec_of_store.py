@@ -1,0 +1,124 @@
+"""Working out the `InputSpec` of a model that is trained on a store."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from seizgpu._checks import check_option
+from seizgpu.data.pipeline._classes import Classes
+from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
+from seizgpu.data.pipeline._stored import StoredFeatures
+from seizgpu.data.preprocessing import channel_key
+
+DEFAULT_POOL = ("mean", "min", "max")
+Entry = dict[str, Any]
+
+
+def _only_value(values: Iterable[Any], message: str) -> Any:
+    """The one value that all share. If they differ, they are listed in the place of {} in the error."""
+    distinct = sorted(set(values))
+    if len(distinct) > 1:
+        raise ValueError(message.format(", ".join(f"{value:g}" for value in distinct[:6])))
+    return distinct[0]
+
+
+def common_shape(entries: Sequence[Entry]) -> tuple[float, int]:
+    """The rate and the window's length that one model needs all recordings to share."""
+    sfreq = _only_value(
+        (entry["sfreq"] for entry in entries),
+        "The recordings differ in rate ({} Hz). Set data.resample to one rate.",
+    )
+    length = _only_value(
+        (entry["window_samples"] for entry in entries),
+        "The windows differ in length ({} samples). Set window, in seconds.",
+    )
+    return sfreq, length
+
+
+def _shared_channels(entries: Sequence[Entry]) -> list[str] | None:
+    shared = set.intersection(*({channel_key(name) for name in entry["channels"]} for entry in entries))
+    channels = [name for name in entries[0]["channels"] if channel_key(name) in shared]
+    # A repeated channel, such as T8-P8#2, has the key of the first, though not every recording repeats it.
+    if any(len(entry["channels"]) < len(channels) for entry in entries):
+        channels = [name for name in channels if "#" not in name]
+    return channels or None
+
+
+def _distinct_channel_sets(entries: Sequence[Entry]) -> list[list[str]]:
+    by_members = {tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}
+    return list(by_members.values())
+
+
+def _checked_pool(pool: str | Sequence[str] | None, entries: Sequence[Entry]) -> list[str]:
+    if pool is None:
+        has_one_channel = all(len(entry["channels"]) == 1 for entry in entries)
+        return ["mean"] if has_one_channel else list(DEFAULT_POOL)
+    statistics = [pool] if isinstance(pool, str) else list(pool)
+    if not statistics:
+        check_option("pool", statistics, STATISTICS)
+    valid = [*STATISTICS, "concat"] if len(statistics) == 1 else list(STATISTICS)
+    for statistic in statistics:
+        check_option("pool", statistic, valid)
+    if (
+        statistics == ["concat"]
+        and len({tuple(map(channel_key, entry["channels"])) for entry in entries}) > 1
+    ):
+        raise ValueError(
+            "pool=concat needs the same channels in every recording. Set channels=[...], or pool=[mean,max]."
+        )
+    return statistics
+
+
+def _piece_starts(stored: StoredFeatures, names: Iterable[str], sfreq: float, length: int) -> list[int]:
+    """The first sample of each window, where a whole recording is one example."""
+    n_windows = _only_value(
+        (len(stored.rows(name, []).start) for name in names),
+        "With example=recording all need equally many windows, but they have {}. Use example=window.",
+    )
+    hop = stored.settings["hop"] * sfreq if stored.settings["hop"] else length
+    return np.rint(np.arange(n_windows) * hop).astype(int).tolist()
+
+
+def spec_of_store(
+    stored: StoredFeatures,
+    entries_by_name: dict[str, Entry],
+    classes: Classes | None,
+    pool: str | Sequence[str] | None,
+    *,
+    whole_recordings: bool,
+) -> InputSpec:
+    """The input of a model that is trained on these of the store's recordings."""
+    settings = stored.settings
+    reading = settings["data"]
+    entries = list(entries_by_name.values())
+    sfreq, length = common_shape(entries)
+    piece_starts = _piece_starts(stored, entries_by_name, sfreq, length) if whole_recordings else [0]
+    statistics = _checked_pool(pool, entries)
+
+    channels = _shared_channels(entries)
+    channel_sets = None
+    if statistics != ["concat"]:
+        follows_montage = reading.get("montage") and reading["channels"] is None
+        # The montage finds a new recording's channels, and Bonn's one channel has no name.
+        if follows_montage or entries[0]["bonn_set"]:
+            channels = None
+        elif reading["channels"] is None:
+            channel_sets = _distinct_channel_sets(entries)
+
+    return InputSpec(
+        sfreq=sfreq,
+        window_samples=piece_starts[-1] + length,
+        piece_starts=piece_starts,
+        channels=channels,
+        filters={key: reading[key] for key in ("bandpass", "notch")},
+        features=settings["features"],
+        feature_names=stored.feature_names,
+        pool=statistics,
+        classes=classes.names if classes else ["background", "seizure"],
+        seizure_classes=classes.seizures if classes else [1],
+        channel_sets=channel_sets,
+        montage=reading.get("montage"),
+        hop=None if whole_recordings else settings["hop"],
+        flat_values=flat_values(settings["features"], length, sfreq),
+    )

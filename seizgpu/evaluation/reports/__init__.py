@@ -1,6 +1,0 @@
-"""Plots, HTML pages and tables."""
-
-import lazy_loader
-
-# Each name in __init__.pyi is imported at first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

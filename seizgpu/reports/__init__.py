@@ -1,0 +1,5 @@
+"""HTML pages, plots and tables. They take results, and compute none."""
+
+from seizgpu._doors import lazy_door
+
+__getattr__, __dir__, __all__ = lazy_door(__name__, __file__)

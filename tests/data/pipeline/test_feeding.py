@@ -1,0 +1,113 @@
+"""The host's side of a GPU run: readers, and several devices."""
+
+import threading
+import time
+
+import pandas as pd
+import pytest
+import torch
+
+from seizgpu.data import Database, featurize, read_store
+from seizgpu.data.pipeline import ProgressInHours, _featurize
+from seizgpu.data.pipeline._read_ahead import read_in_order
+from seizgpu.nn import Engine, FeatureExtractor
+from seizgpu.nn._transfers import Transfers
+from tests.helpers import small_edf
+
+
+class TestReaders:
+    def test_order_is_kept_while_all_threads_read(self):
+        together = threading.Barrier(4, timeout=20)
+
+        def job(number):
+            together.wait()
+            yield from ((number, place) for place in range(5))
+
+        items = read_in_order([(0, job(number)) for number in range(8)], lambda item: 0, 2**30, 4)
+        assert list(items) == [(number, place) for number in range(8) for place in range(5)]
+
+    @pytest.mark.parametrize("held", [0, 2**21, 2**30])
+    def test_memory_is_bounded_in_bytes(self, held):
+        made, ahead = [], []
+
+        def job():
+            for _ in range(10):
+                made.append(1)
+                yield 2**20
+
+        for used, _ in enumerate(read_in_order([(held, job()) for _ in range(9)], int, 2**22, 3), 1):
+            time.sleep(0.001)
+            ahead.append(len(made) - used)
+        assert (len(ahead), max(ahead) <= 4 + 3 + 1) == (90, True)
+
+    def test_an_error_arrives_in_its_turn_and_ends_the_threads(self):
+        def failing():
+            yield "b"
+            raise OSError("gone")
+
+        before, seen = set(threading.enumerate()), []
+        jobs = [(0, "a"), (0, failing()), (0, iter(lambda: "c", None))]
+        with pytest.raises(OSError, match="gone"):
+            seen.extend(read_in_order(jobs, len, 2**16, 3))
+        assert seen == ["a", "b"]
+        for thread in set(threading.enumerate()) - before:
+            thread.join(10)
+            assert not thread.is_alive()
+
+
+class TestAsOnGpus:
+    """The CPU plays several devices that finish the reading."""
+
+    @pytest.fixture
+    def launches(self, monkeypatch):
+        start, launch, log = Engine.__init__, Engine._launch, []
+
+        def as_for_gpus(engine, extractor, devices, dtype):
+            start(engine, extractor, ["cpu"] * 3, dtype)
+            engine.finishes_reading, engine.batch_samples = True, 12_000
+
+        def logged(engine, lane, parts, extractor):
+            log.append((engine._lanes.index(lane), len(parts)))
+            return launch(engine, lane, parts, extractor)
+
+        def begin():
+            monkeypatch.setattr(Engine, "__init__", as_for_gpus)
+            monkeypatch.setattr(Engine, "_launch", logged)
+            monkeypatch.setattr(Transfers, "fence", lambda lane: lambda: None)
+            monkeypatch.setattr(_featurize, "usable_cores", lambda: 32)
+            return log
+
+        return begin
+
+    @pytest.fixture
+    def expected(self, tmp_path):
+        for seed in range(12):
+            small_edf(tmp_path / f"eeg/{seed:02}.edf", seed=seed)
+        (tmp_path / "eeg/05b.edf").write_text("damaged")
+        featurize(tmp_path / "eeg", tmp_path / "host", progress=False)
+        return read_store(tmp_path / "host")
+
+    def test_batches_span_files_and_take_the_devices_in_turn(self, tmp_path, expected, launches):
+        log, outcome = launches(), featurize(tmp_path / "eeg", tmp_path / "store", progress=False)
+        assert (log, list(outcome.failed)) == ([(0, 3), (1, 3), (2, 3), (0, 3)], ["05b"])
+        pd.testing.assert_frame_equal(read_store(tmp_path / "store"), expected, rtol=1e-13)
+
+    def test_the_host_takes_over_when_memory_runs_out(self, tmp_path, expected, launches):
+        extractor = FeatureExtractor()
+
+        @extractor.register_forward_pre_hook
+        def limit(_, inputs):
+            if len(inputs[0]) > 5:
+                raise torch.OutOfMemoryError
+
+        launches()
+        featurize(Database(tmp_path / "eeg"), tmp_path / "store", extractor=extractor, progress=False)
+        pd.testing.assert_frame_equal(read_store(tmp_path / "store"), expected, rtol=1e-13)
+
+
+def test_progress_estimates_the_hours_from_the_bytes():
+    bar = ProgressInHours("featurize", 1000, True)
+    bar.advance(200)
+    bar.advance(100, 7200)
+    assert (bar._bar.n, bar._bar.total) == (2, 16)
+    bar.close()

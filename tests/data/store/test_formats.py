@@ -1,0 +1,49 @@
+"""Stores of every released format still open and resume. Never regenerate `tests/formats`."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+import torch
+
+from seizgpu.data import featurize, load_examples, read_store, simulate_database
+from seizgpu.models import load_checkpoint
+from seizgpu.nn import FeatureExtractor
+from tests.helpers import FORMATS
+
+
+def test_an_old_store_resumes_and_says_what_it_computes_again(tmp_path):
+    store = shutil.copytree(FORMATS / "store-1", tmp_path / "store")
+    manifest = json.loads((store / "_manifest.json").read_text())
+    (first, entry), _ = manifest["recordings"].items()
+    database = simulate_database(
+        tmp_path / "eeg",
+        patients=2,
+        recordings=1,
+        duration=int(entry["duration"]),
+        channels=len(entry["channels"]),
+    )
+    options = {"extractor": FeatureExtractor(**manifest["settings"]["features"])}
+    assert len(featurize(database, store, **options).kept) == 2
+    (database / f"{first[:-4]}_channels.tsv").write_text("name\tstatus\nFP1-F7\tbad\n")
+    assert featurize(database, store, **options).recomputed == {first: "its channels and length changed"}
+    assert "FP1-F7" not in set(read_store(store).query("recording == @first").channel)
+
+
+def test_store_1(cli):
+    expected = pd.read_csv(FORMATS / "store-1.csv", dtype={"label": "Int8"})
+    pd.testing.assert_frame_equal(read_store(FORMATS / "store-1"), expected, check_dtype=False)
+    assert len(load_examples(FORMATS / "store-1").y) == len(expected.groupby(["recording", "start"]))
+    assert cli("train", f"data.path={FORMATS / 'store-1'}", "model=knn")[0] == 0
+
+
+def test_newer_formats_are_refused(tmp_path):
+    manifest = shutil.copytree(FORMATS / "store-1", tmp_path / "store") / "_manifest.json"
+    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(ValueError, match="format 99"):
+        read_store(tmp_path / "store")
+    checkpoint = torch.load(FORMATS / "checkpoint-1/lda.ckpt", weights_only=True)
+    torch.save(checkpoint | {"format_version": 99}, tmp_path / "model.ckpt")
+    with pytest.raises(ValueError, match="format 99"):
+        load_checkpoint(tmp_path)

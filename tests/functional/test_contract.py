@@ -1,0 +1,186 @@
+"""The rules that every registered feature keeps, on every backend."""
+
+import inspect
+
+import numpy as np
+import pytest
+import torch
+
+from seizgpu import functional
+from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES
+from seizgpu.nn import FeatureExtractor
+from tests.helpers import INTERPRETING, eeg_like, every_backend, quantised
+
+AMPLITUDE = {name for name, entry in FEATURES.items() if entry.kind.depends_on_unit}
+
+
+WITH_OFFSET = {"zero_crossings", "svd_entropy", "rms", "teager_energy"}
+
+
+FLAT = {"log_variance": -torch.inf, "petrosian_fd": 1, "katz_fd": 1, "higuchi_fd": 1}
+
+
+TIME = 160
+
+
+def rate_for(name):
+    return {"sfreq": 100} if FEATURES[name].kind.needs_rate else {}
+
+
+# The others have no Triton kernel of their own.
+every_feature = pytest.mark.parametrize(
+    "name", [*DEFAULT_FEATURES, "fuzzy_entropy"] if INTERPRETING else FEATURES
+)
+
+
+@pytest.fixture
+def feature(name, backend, device):
+    def call(x):
+        value = FEATURES[name].function(
+            x
+            if device == "cpu"
+            else torch.as_tensor(x.copy() if isinstance(x, np.ndarray) else x).to(device),
+            backend=backend,
+            **rate_for(name),
+        )
+        if name == "band_power" or "multiscale" in name:
+            value = value[..., 0] + 2 * value[..., -1]
+        value = value[0] + value[1] if isinstance(value, tuple) else value
+        assert value.device.type == device
+        return value.cpu()
+
+    return call
+
+
+def test_every_public_feature_is_registered():
+    assert set(functional.__all__) - {
+        "wavelet_bands",
+        "coarse_grain",
+        "estimate_delay",
+    } == set(FEATURES)
+
+
+@every_feature
+def test_options_are_keyword_only(name):
+    _, *options = inspect.signature(FEATURES[name].function).parameters.values()
+    assert all(option.kind is option.KEYWORD_ONLY for option in options)
+
+
+@every_feature
+@every_backend
+class TestEveryFeature:
+    def test_shapes(self, feature):
+        for shape in [(), (2, 1, 2), (0,), (3, 0)]:
+            assert feature(torch.tensor(eeg_like(*shape, TIME))).shape == shape
+
+    def test_rows_are_independent(self, feature):
+        x = torch.tensor(quantised(5, TIME))
+        x[1] *= 1e12
+        x[3, 7] = torch.nan
+        alone = torch.stack([feature(row) for row in x])
+        torch.testing.assert_close(feature(x), alone, rtol=1e-13, atol=1e-13, equal_nan=True)
+
+    def test_non_finite_row_alone_is_nan(self, feature):
+        x = torch.tensor(eeg_like(6, TIME))
+        x[0, 0], x[2, -1], x[3, 80], x[5] = torch.nan, torch.inf, -torch.inf, torch.inf
+        assert feature(x).isnan().tolist() == [True, False, True, True, False, True]
+
+    def test_flat_rows(self, feature, name):
+        for dtype in (torch.float32, torch.float64):
+            x = torch.tensor([0, 0.1, -1e-7, 12345.678], dtype=dtype)[:, None].expand(4, TIME + 1)
+            assert feature(x).tolist() == (
+                x[:, 0].abs().tolist() if name == "rms" else [FLAT.get(name, 0)] * 4
+            )
+
+    def test_too_short(self, feature):
+        for time in (0, 1):
+            with pytest.raises(ValueError, match=r"at least \d+ samples"):
+                feature(torch.zeros(2, time))
+
+    def test_input_kinds(self, feature):
+        x = quantised(2, TIME)
+        expected = feature(torch.tensor(x))
+        frozen = x.copy()
+        frozen.flags.writeable = False
+        strided = torch.tensor(np.repeat(x, 2, axis=1).T.copy()).T[:, ::2]
+        for same in (frozen, x.astype(np.int16), torch.tensor(x).long(), strided, x[:, ::-1].copy()[:, ::-1]):
+            torch.testing.assert_close(feature(same), expected)
+        single = feature(torch.tensor(x).float())
+        assert single.dtype == torch.float32
+        for half in (torch.float16, torch.bfloat16):
+            torch.testing.assert_close(feature(torch.tensor(x).to(half)), single)
+
+    def test_autocast_changes_nothing_and_input_is_untouched(self, feature, device):
+        x = torch.tensor(eeg_like(2, TIME)).float()
+        before = x.clone()
+        with torch.autocast(device, dtype=torch.bfloat16):
+            under_autocast = feature(x)
+        torch.testing.assert_close(under_autocast, feature(x), rtol=1e-6, atol=0)
+        assert torch.equal(x, before)
+
+    def test_unit_precision_and_offset(self, feature, name):
+        steps = quantised(3, TIME)
+        expected = feature(steps * 0.3907)
+        changes = (
+            [(1, 500)] if name in AMPLITUDE else [(1e-6, 0), (1, 500), (1e-6, -2e-4), (1e-25, 0), (1e25, 0)]
+        )
+        for gain, offset in changes:
+            offset *= name not in WITH_OFFSET
+            for dtype in (np.float64, np.float32):
+                value = feature((steps * 0.3907 * gain + offset).astype(dtype))
+                torch.testing.assert_close(value.double(), expected, atol=1e-3, rtol=1e-5)
+
+
+@every_feature
+def test_what_a_feature_says_of_itself_is_true(name):
+    extractor, x = FeatureExtractor([name], sfreq=100), torch.tensor(eeg_like(2, TIME), requires_grad=True)
+    values = extractor(x)
+    assert values.requires_grad == FEATURES[name].kind.differentiable
+    torch.testing.assert_close(values, extractor(x.detach()))
+    assert torch.allclose(values, extractor(x / 7)) == (name not in AMPLITUDE)
+    assert torch.allclose(values, extractor(x + 40)) == extractor.ignores_offset == (name not in WITH_OFFSET)
+
+
+@every_feature
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+def test_the_shortest_row(name, backend):
+    extractor = FeatureExtractor([name], sfreq=100, backend=backend)
+    time = 25 if name == "band_power" else extractor._features[0].shortest()
+    assert extractor(eeg_like(3, time)).isfinite().all()
+
+
+@every_feature
+def test_bad_options_are_named(name):
+    x = eeg_like(TIME)
+    for option in list(inspect.signature(FEATURES[name].function).parameters)[1:]:
+        with pytest.raises(ValueError, match=option.rstrip("s")):
+            FEATURES[name].function(x, **{**rate_for(name), option: "wrong"})
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "limit"),
+    [
+        ("permutation_entropy", {"order": 9}, "2 to 8"),
+        ("permutation_entropy", {"order": 3.0}, "whole number"),
+        ("permutation_entropy", {"delay": 80}, "at least 161"),
+        ("sample_entropy", {"order": 10**6}, "1 to 32"),
+        ("sample_entropy", {"r": -0.1}, "at least 0"),
+        ("sample_entropy", {"tolerance": float("nan")}, "finite"),
+        ("distribution_entropy", {"bins": 10**10}, "1048576"),
+        ("shannon_entropy", {"bin_width": 0}, "above 0"),
+        ("spectral_entropy", {"method": "welch", "nperseg": 161}, "at least 161"),
+    ],
+)
+def test_limits_are_stated(name, options, limit):
+    with pytest.raises(ValueError, match=limit):
+        getattr(functional, name)(eeg_like(TIME), **options)
+
+
+def test_real_eeg_gives_the_same_in_any_unit_and_precision(real_windows):
+    names = [name for name in FEATURES if name not in AMPLITUDE | WITH_OFFSET and "multiscale" not in name]
+    extractor = FeatureExtractor(names, scales=[2, 3], sfreq=256)
+    expected = extractor(real_windows[:32])
+    for gain, offset in [(1e-6, 0), (1, 300)]:
+        for dtype in (np.float64, np.float32):
+            value = extractor((real_windows[:32] * gain + offset).astype(dtype))
+            torch.testing.assert_close(value.double(), expected, atol=1e-3, rtol=0)

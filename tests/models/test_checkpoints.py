@@ -1,0 +1,43 @@
+"""Checkpoints of every released format give the same probabilities. Never regenerate `tests/formats`."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+
+from seizgpu.models import MODELS, load_checkpoint
+from tests.helpers import FORMATS
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("name", ["lda", "pnn", "knn", "svm", "mlp", "hybrid"])
+def test_a_checkpoint_of_any_precision_loads(tmp_path, name, dtype):
+    checkpoint = torch.load(FORMATS / f"checkpoint-1/{name}.ckpt", weights_only=True)
+    for key, value in checkpoint["state_dict"].items():
+        checkpoint["state_dict"][key] = value.to(dtype) if value.is_floating_point() else value
+    torch.save(checkpoint, tmp_path / "model.ckpt")
+    np.testing.assert_allclose(
+        load_checkpoint(tmp_path).predict_proba(np.load(FORMATS / "checkpoint-1/windows.npy")),
+        json.loads((FORMATS / "checkpoint-1/probabilities.json").read_text())[name],
+        atol=1e-3,
+    )
+
+
+@pytest.mark.parametrize("name", [*MODELS, "svm-approximate"])
+def test_checkpoint_1(name):
+    expected = json.loads((FORMATS / "checkpoint-1/probabilities.json").read_text())[name]
+    predictor = load_checkpoint(FORMATS / f"checkpoint-1/{name}.ckpt")
+    assert (predictor.inputs.sfreq, predictor.inputs.window_samples) == (256, 512)
+    windows = np.load(FORMATS / "checkpoint-1/windows.npy")
+    np.testing.assert_allclose(predictor.predict_proba(windows), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["mlp", "lda", "hybrid"])
+def test_checkpoint_2(name):
+    expected = json.loads((FORMATS / "checkpoint-2/probabilities.json").read_text())[name]
+    predictor = load_checkpoint(FORMATS / f"checkpoint-2/{name}.ckpt")
+    assert predictor.rule == {"hop": 4, "smoothing": 17.5, "threshold": 0.5}
+    assert (predictor.inputs.montage, predictor.inputs.baseline["seconds"]) == ("bipolar", 300)
+    windows = np.load(FORMATS / "checkpoint-2/windows.npy")
+    np.testing.assert_allclose(predictor.predict_proba(windows), expected, atol=1e-4)
