@@ -19,5 +19,8 @@ hydra:
         level: INFO
       hydra_plugins:
         level: INFO
+  callbacks:
+    sweep:
+      _target_: seizgpu.cli._sweep.WatchSweep
   job:
     chdir: false

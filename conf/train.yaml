@@ -31,8 +31,3 @@ split:
 logger: null  # csv, tensorboard or wandb
 trainer: {}  # any argument of Lightning's Trainer, such as trainer.precision=bf16-mixed
 objective: auc  # the metric that ranks a sweep and that a job returns
-
-hydra:
-  callbacks:
-    sweep:
-      _target_: seizgpu.cli._sweep.WatchSweep

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,19 @@ def atomic(path: Path) -> Iterator[Path]:
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replaced_together(folder: Path) -> Iterator[Path]:
+    """Yield a hidden folder whose files move into `folder` if the block succeeds.
+
+    A failure while they are written, such as a full disk, then leaves all of an earlier run's files as they
+    were.
+    """
+    with tempfile.TemporaryDirectory(prefix=".", suffix=PARTIAL, dir=folder) as staging:
+        yield Path(staging)
+        for path in Path(staging).iterdir():
+            path.replace(folder / path.name)
 
 
 def write_text(path: Path, text: str) -> None:

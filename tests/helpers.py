@@ -4,6 +4,8 @@ import json
 import os
 import sys
 import warnings
+from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import edfio
@@ -12,6 +14,7 @@ import pytest
 import torch
 
 from seizgpu.data import ReadOptions, WindowSet, read_recording
+from seizgpu.functional import FEATURES
 from seizgpu.nn import FeatureExtractor
 
 ROOT = Path(__file__).parents[1]
@@ -116,3 +119,24 @@ def saved_metrics(out="runs/train"):
 
 def saved_scores():
     return json.loads(Path("runs/score/scores.json").read_text())
+
+
+@contextmanager
+def counted_features():
+    """Count the values that are computed of each feature, by the name of its class."""
+    counts = Counter()
+
+    def counting(kind, compute):
+        def counted(self, rows):
+            # A model's input is probed with two flat rows, which is no work on the recordings.
+            if type(self) is kind and (rows.span > 0).any():
+                counts[kind.__name__] += len(rows.x)
+            return compute(self, rows)
+
+        return counted
+
+    computes = {entry.kind: entry.kind.compute for entry in FEATURES.values()}
+    with pytest.MonkeyPatch.context() as patch:
+        for kind, compute in computes.items():
+            patch.setattr(kind, "compute", counting(kind, compute))
+        yield counts

@@ -10,7 +10,7 @@ def _missing_choice(group: str, choice: str, options: list[str]) -> str:
     if choice.startswith("submitit") and not any("submitit" in option for option in options):
         return "The submitit launchers are not installed. Run: pip install hydra-submitit-launcher"
     if choice == "optuna" and "optuna" not in options:
-        return "The Optuna sweeper is not installed. Run: pip install hydra-optuna-sweeper"
+        return "The Optuna sweeper is not installed. Run: pip install hydra-optuna-sweeper 'sqlalchemy<2'"
     valid = [option for option in options if not option.startswith("_")]
     return f"Unknown {group} {choice!r}. Valid values: {', '.join(valid)}."
 

@@ -27,11 +27,12 @@ class Features:
             _settings.raise_failures(self.outcome.failed, len(self.database))
 
 
-def with_bonn_by_default(settings: _settings.Settings) -> _settings.Settings:
+def with_bonn_by_default(settings: _settings.Settings, *, quietly: bool = False) -> _settings.Settings:
     if settings["data"]["path"] is not None:
         return settings
     folder = fetch_bonn(settings["cache"])
-    print(f"No data.path was given, so this uses the Bonn data in {folder}.", file=sys.stderr)
+    if not quietly:
+        print(f"No data.path was given, so this uses the Bonn data in {folder}.", file=sys.stderr)
     return {**settings, "data": {**settings["data"], "path": str(folder)}}
 
 
@@ -63,18 +64,14 @@ def find_features(
     if (path / MANIFEST).is_file():
         return Features(_from_store(settings, path), settings.get("label") or path.absolute().name)
     database = _settings.database(settings)
-    store, outcome = cached_features(
+    stored, outcome = cached_features(
         database,
         extractor,
         windowing,
         check=check,
         **{key: settings[key] for key in ("cache", "device", "dtype", "progress")},
     )
-    # The cache can still hold recordings that have left the database.
-    recordings = sorted(outcome.computed + outcome.kept)
-    if not recordings:
+    if not outcome.computed and not outcome.kept:
         _settings.raise_failures(outcome.failed, len(database))
     _settings.show_notes(outcome.notes)
-    return Features(
-        StoredFeatures(store, recordings), settings.get("label") or database.path.name, database, outcome
-    )
+    return Features(stored, settings.get("label") or database.path.name, database, outcome)

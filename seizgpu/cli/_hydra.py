@@ -2,11 +2,10 @@
 
 import importlib
 import os
-import re
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import hydra
@@ -22,56 +21,48 @@ from seizgpu.cli._errors import explain
 from seizgpu.cli._groups import CONFIGS
 from seizgpu.cli._keys import compose, find_mistake, unknown_key
 from seizgpu.cli._saved_config import saving_config
-from seizgpu.cli._sweep import rank_jobs
+from seizgpu.cli._sweep import Refusal, WatchSweep
+from seizgpu.cli.sweeps import ModelKeys, Sweep, store_of_job, with_optional_model_keys
 
-# The jobs of a sweep over these keys fill one store together.
-_SHARING_A_STORE = re.compile(r"(shard|hydra)[./].*|data\.path|out|device|backend|progress|seed")
-
-
-def _keys_that_need_own_store(command: Command) -> list[str]:
-    swept = [override.key_or_group for override in command.parsed_overrides() if override.is_sweep_override()]
-    return [key for key in swept if not _SHARING_A_STORE.fullmatch(key)]
+# The keys that hold other keys.
+_PARENT_KEYS = ("data", "features", "model", "report", "selection", "shard", "split", "trainer")
 
 
-def _own_store(out: str, overrides: list[str], keys: list[str]) -> str:
-    """A folder within `out` that is named after this job's values of the keys."""
-    pairs = (override.lstrip("+").partition("=") for override in overrides)
-    name = ",".join(f"{key}={value}" for key, _, value in pairs if key in keys)
-    without_brackets = re.sub(r"['\[\]]", "", name)
-    readable = re.sub(r"[^\w=,.+-]+", "_", without_brackets)
-    # Where characters were lost, a checksum keeps different values apart.
-    if len(readable) > 100 or readable != without_brackets:
-        readable = f"{readable[:100]}-{zlib.crc32(name.encode()):08x}"
-    return os.path.join(out, readable)
-
-
-def _out_in_sweep(command: Command, config: DictConfig, settings: dict[str, Any]) -> str:
-    if command.verb != "featurize":
-        return HydraConfig.get().runtime.output_dir
-    unresolved: Any = OmegaConf.to_container(config)
-    pattern = str(unresolved["out"])
-    # A key that `out` is made from has a store for each value already.
-    keys = [key for key in _keys_that_need_own_store(command) if "${" + key not in pattern]
-    if not keys or "${hydra" in pattern:
-        return settings["out"]
-    return _own_store(str(settings["out"]), settings["overrides"], keys)
-
-
-def _run_job(command: Command, config: DictConfig) -> Any:
-    verb = command.verb
+def _settings_of(verb: str, config: DictConfig) -> dict[str, Any]:
     if missing := sorted(OmegaConf.missing_keys(config)):
         raise ValueError(f"Set {' and '.join(missing)}. `seizgpu {verb} --help` explains the keys.")
     settings: Any = OmegaConf.to_container(config, resolve=True)
+    for key in _PARENT_KEYS:
+        if not isinstance(settings.get(key) or {}, dict):
+            raise ValueError(
+                f"{key} has keys of its own, as in {key}.KEY=VALUE. `seizgpu {verb} --help` lists them."
+            )
     settings["overrides"] = list(HydraConfig.get().overrides.task)
     if verb != "train":
         settings.pop("model", None)  # A recipe may have chosen one.
-    if HydraConfig.get().mode == RunMode.MULTIRUN:
-        settings["out"] = _out_in_sweep(command, config, settings)
+    return settings
+
+
+def _run_job(command: Command, config: DictConfig, sweep: Sweep, model_keys: ModelKeys) -> Any:
+    settings = _settings_of(command.verb, config)
     # A launcher may run the job in a process of its own, on another machine.
     if "torch" not in sys.modules:
         share_cores()
-    with console(), saving_config(verb, settings):
-        return importlib.import_module(f"seizgpu.cli.{verb}").run(settings)
+
+    def run() -> Any:
+        with saving_config(command.verb, settings):
+            return importlib.import_module(f"seizgpu.cli.{command.verb}").run(settings)
+
+    job = HydraConfig.get()
+    with console():
+        if job.mode != RunMode.MULTIRUN:
+            return run()
+        if command.verb == "featurize":
+            # A store resumes by itself, and shards share one.
+            settings["out"] = store_of_job(command, config, settings)
+            return run()
+        model_keys.remove_lacking(settings, job.runtime.choices.get("model"))
+        return sweep.run_job(Path(job.runtime.output_dir), settings, run)
 
 
 @contextmanager
@@ -106,11 +97,15 @@ def launch(verb: str, arguments: list[str]) -> None:
     # featurize and rank have the group of models only so that a recipe can choose from it.
     if verb != "train" and any(override.startswith("model=") for override in command.overrides):
         raise unknown_key("model", compose(command, []))
+    model_keys = ModelKeys()
+    if verb == "train" and command.is_sweep:
+        command, model_keys = with_optional_model_keys(command)
+    sweep = Sweep(command)
     errors: list[Exception] = []
 
     def task(config: DictConfig) -> Any:
         try:
-            return _run_job(command, config)
+            return _run_job(command, config, sweep, model_keys)
         except Exception as error:
             if not command.is_sweep:
                 # The error is kept from Hydra, which would print a line of its own.
@@ -120,11 +115,18 @@ def launch(verb: str, arguments: list[str]) -> None:
             print(f"job {HydraConfig.get().job.num} failed: {explain(error) or repr(error)}", file=sys.stderr)
             raise
 
+    is_complete = False
+    WatchSweep.on_start = None if verb == "featurize" else sweep.begin
     try:
         run_hydra(verb, command.words, task)
+        is_complete = True
     except ConfigCompositionException as error:
         raise find_mistake(command) or error from None
+    except Refusal as refusal:
+        raise refusal.error from None
     finally:
-        rank_jobs()
+        WatchSweep.on_start = None
+        # Hydra calls no closing hook after a job has failed.
+        sweep.end(is_complete=is_complete)
     if errors:
         raise errors[0]

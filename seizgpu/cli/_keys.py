@@ -44,10 +44,12 @@ def has_key(config: DictConfig, key: str) -> bool:
     return True
 
 
-def unknown_key(key: str, config: DictConfig) -> ValueError:
-    """The error for a key that is not in the config. It lists the keys beside that one."""
-    plain: Any = OmegaConf.to_container(config)
-    keys = [each for each in _flat_keys(plain) if not each.startswith("hydra.")]
+def unknown_key(key: str, *configs: DictConfig) -> ValueError:
+    """The error for a key that is in none of the configs. It lists the keys beside that one."""
+    plain: list[Any] = [OmegaConf.to_container(config) for config in configs]
+    keys = dict.fromkeys(
+        each for config in plain for each in _flat_keys(config) if not each.startswith("hydra.")
+    )
     parent, is_nested, _ = key.partition(".")
     siblings = [each for each in keys if is_nested and each.startswith(f"{parent}.")]
     return ValueError(f"Unknown key {key!r}. Valid keys: {', '.join(siblings or keys)}.")

@@ -3,10 +3,12 @@
 import copy
 import os
 import platform
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _with_absolute_inputs(settings: dict[str, Any]) -> dict[str, Any]:
+def with_absolute_inputs(settings: dict[str, Any]) -> dict[str, Any]:
     """A copy that names the same files from any folder."""
     settings = copy.deepcopy(settings)
     for key in INPUTS:
@@ -43,7 +45,7 @@ def _with_absolute_inputs(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _save(verb: str, settings: dict[str, Any]) -> None:
-    saved = _with_absolute_inputs(settings)
+    saved = with_absolute_inputs(settings)
     saved.pop("overrides", None)
     folder = Path(str(settings["out"])).expanduser()
     if verb == "featurize":
@@ -55,15 +57,60 @@ def _save(verb: str, settings: dict[str, Any]) -> None:
     write_text(folder / "config.yaml", f"# Repeat with: seizgpu {verb} --config THIS_FILE\n{text}")
 
 
+def _files_of_others(verb: str, out: Path) -> list[Path]:
+    """The files in `out` that this verb would overwrite, and that no run of it wrote."""
+    config = out / "config.yaml"
+    report = out / "report.html"
+    saved = read_saved(config)
+    if verb == "featurize" or (saved is not None and saved["verb"] == verb):
+        return []
+    files = [config] if config.is_file() else []
+    if report.is_file() and verb not in ("score", "demo"):
+        # Without a config, a report of ours is that of an interrupted run or of a call from Python.
+        is_ours = "<footer>seizgpu " in report.read_text("utf-8", "replace")
+        if saved is not None or not is_ours:
+            files.append(report)
+    return files
+
+
+def _copy_beside(path: Path, tag: str) -> Path:
+    names = (f"{path.stem}.{tag}{number or ''}{path.suffix}" for number in count())
+    target = next(path.with_name(name) for name in names if not path.with_name(name).exists())
+    shutil.copy2(path, target)
+    return target
+
+
+@contextmanager
+def _keeping_files_of_others(verb: str, out: Path) -> Iterator[None]:
+    """Keep a copy of another verb's, or the user's own, config and report if the block overwrites them."""
+    saved = read_saved(out / "config.yaml")
+    tag = "earlier" if saved is None else saved["verb"]
+    copies = {path: _copy_beside(path, tag) for path in _files_of_others(verb, out)}
+    try:
+        yield
+    finally:
+        for path, copied in copies.items():
+            if path.read_bytes() == copied.read_bytes():
+                copied.unlink()
+            else:
+                print(f"note: The {path.name} that was in {out} is kept as {copied.name}.", file=sys.stderr)
+
+
 @contextmanager
 def saving_config(verb: str, settings: dict[str, Any]) -> Iterator[None]:
     """Save the settings beside the results, once there are some."""
-    try:
-        yield
-    except PartlyDone:
+    out = Path(str(settings["out"])).expanduser()
+    if verb != "featurize" and (out / "_manifest.json").exists():
+        raise ValueError(
+            f"{out} is a feature store, which other files would make unreadable. Set out to another folder."
+        )
+    with _keeping_files_of_others(verb, out):
+        try:
+            yield
+        except PartlyDone:
+            _save(verb, settings)
+            raise
         _save(verb, settings)
-        raise
-    _save(verb, settings)
 
 
 def read_saved(path: Path) -> dict[str, Any] | None:

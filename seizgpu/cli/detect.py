@@ -28,5 +28,8 @@ def run(settings: _settings.Settings) -> None:
     _settings.show_notes(found.notes)
     if found.events:
         count = sum(map(len, found.events.values()))
-        print(f"{count} detection(s) in {len(found.events)} recording(s).\nReport: {out / 'report.html'}")
+        print(f"{count} detection(s) in {len(found.events)} recording(s).")
+        if found.kept:
+            print(f"{len(found.kept)} of the recordings were finished already, and were not scanned again.")
+        print(f"Report: {out / 'report.html'}")
     _settings.raise_failures(found.failed, len(database))

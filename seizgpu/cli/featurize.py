@@ -26,8 +26,8 @@ def run(settings: _settings.Settings) -> None:
         {name: [f"Written again: {why}."] for name, why in outcome.recomputed.items()}, kind="note"
     )
     if done:
-        print(
-            f"{outcome.rows:,} rows from {done} recording(s) in {out}: "
-            f"{len(outcome.computed)} computed, {len(outcome.kept)} up to date."
-        )
+        counts = f"{len(outcome.computed) - len(outcome.reused)} computed, {len(outcome.kept)} up to date"
+        if outcome.reused:
+            counts += f", {len(outcome.reused)} written from stored features"
+        print(f"{outcome.rows:,} rows from {done} recording(s) in {out}: {counts}.")
     _settings.raise_failures(outcome.failed, done + len(outcome.failed))

@@ -155,7 +155,7 @@ class ReadOptions:
     time_axis: int | None = None
     decimal: str | None = field(default=None, metadata=_BY_RECORDING)
     annotations: str | None = field(default=None, metadata=_BY_RECORDING)
-    seizure_labels: Sequence[str] | None = None
+    seizure_labels: Sequence[str] | None = field(default=None, metadata=_BY_RECORDING)
     subject: str | None = field(default=None, metadata=_BY_RECORDING)
     allow_truncated: bool = field(default=False, metadata=_BY_RECORDING)
     bandpass: Sequence[float | None] | None = None

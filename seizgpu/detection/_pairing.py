@@ -17,6 +17,7 @@ from seizgpu.data.annotations import (
     stem,
 )
 from seizgpu.data.readers import NoRecordingError, find_subject, patient_of
+from seizgpu.detection._scans_folder import holds_two_runs
 from seizgpu.detection._scoring import Comparison
 
 
@@ -203,6 +204,11 @@ def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Com
     for key, path in (("reference", reference), ("hypothesis", hypothesis)):
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist. Set {key} to a file or folder of events.")
+    if hypothesis.is_dir() and holds_two_runs(hypothesis):
+        raise ValueError(
+            f"{hypothesis} holds the detections of an interrupted run beside those of an earlier one. "
+            "Run detect again to finish it."
+        )
     detections = _detections(hypothesis, options)
     references = _references(reference, hypothesis, detections, options)
     for path, events in ((reference, references), (hypothesis, detections)):

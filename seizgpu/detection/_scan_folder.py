@@ -2,10 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,13 +12,14 @@ import pandas as pd
 from seizgpu._checks import check_int
 from seizgpu._files import PathLike
 from seizgpu._messages import announce
-from seizgpu.data import Database, Interval, RecordingError
+from seizgpu.data import Database, Interval, RecordingError, Source, blaming_the_recording
 from seizgpu.data.annotations import events_stem, is_detection_file, write_events
-from seizgpu.data.pipeline import ProgressInHours, reading_for
+from seizgpu.data.pipeline import ProgressInHours, reading_for, stamp_of
 from seizgpu.detection._event_rule import EventRule
+from seizgpu.detection._finished_scans import Findings, FinishedScans
 from seizgpu.detection._scan import check_detects_seizures, scan
 from seizgpu.models import Predictor
-from seizgpu.reports import DetectionReport, write_parquet
+from seizgpu.reports import detection_report, recording_section, write_parquet
 
 
 @dataclass
@@ -34,11 +34,14 @@ class Detections:
         The cause of each failure.
     notes : dict of str to list of str
         What was assumed, left out or found odd.
+    kept : list of str
+        The recordings that an earlier run with the same model and settings had finished.
     """
 
     events: dict[str, list[Interval]] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
+    kept: list[str] = field(default_factory=list)
 
 
 def _event_files(database: Database, out: Path) -> dict[str, Path]:
@@ -65,6 +68,122 @@ def _event_files(database: Database, out: Path) -> dict[str, Path]:
     return files
 
 
+class _Run:
+    """One run of `scan_folder`, whose arguments these are."""
+
+    def __init__(
+        self,
+        database: Database,
+        predictor: Predictor,
+        out: Path,
+        rule: EventRule,
+        channels: Sequence[str] | str | None,
+        plotted_recordings: int,
+        plotted_detections: int,
+    ) -> None:
+        self.found = Detections()
+        self._predictor = predictor
+        self._out = out
+        self._rule = rule
+        self._channels = channels
+        self._plotted_recordings = plotted_recordings
+        self._plotted_detections = plotted_detections
+        self._files = _event_files(database, out)
+        self._has_earlier_file = {name for name, file in self._files.items() if file.exists()}
+        self._scans = FinishedScans(out, predictor, rule, channels, database.options)
+        self._findings: dict[str, Findings] = {}
+
+    def add(self, source: Source) -> float:
+        """Scan a recording, unless that has been done. Returns the seconds of EEG that were scanned."""
+        is_plotted = len(self._findings) < self._plotted_recordings
+        findings = self._scans.load(source)
+        seconds = 0.0
+        if findings is not None and (not is_plotted or findings.most_traces == self._plotted_detections):
+            self.found.kept.append(source.name)
+        else:
+            try:
+                findings = self._scan(source, is_plotted)
+            except RecordingError as error:  # One file's fault must not cost the others.
+                self.found.failed[source.name] = self._with_remark_on_earlier_file(source.name, str(error))
+                return 0.0
+            seconds = findings.duration
+        if not is_plotted:
+            findings.section = None
+        self._findings[source.name] = findings
+        self.found.events[source.name] = findings.events
+        self.found.notes[source.name] = findings.notes
+        # An earlier run's file is replaced only by `publish`, so that a crash leaves that run whole.
+        if source.name not in self._has_earlier_file:
+            self._write_events(source.name)
+        return seconds
+
+    def _scan(self, source: Source, is_plotted: bool) -> Findings:
+        with blaming_the_recording():
+            stamp = stamp_of(source)
+        result = scan(self._predictor, source, self._rule, with_entropy=is_plotted, channels=self._channels)
+        section = (
+            recording_section(result, self._rule.threshold, self._plotted_detections) if is_plotted else None
+        )
+        return self._scans.keep(stamp, result, section, self._plotted_detections)
+
+    def _with_remark_on_earlier_file(self, name: str, cause: str) -> str:
+        if name in self._has_earlier_file:
+            return f"{cause} Its events file is that of an earlier run."
+        return cause
+
+    def _write_events(self, name: str) -> None:
+        findings = self._findings[name]
+        write_events(
+            self._files[name],
+            findings.events,
+            findings.duration,
+            findings.began,
+            findings.confidences,
+            findings.drivers,
+        )
+
+    def _write_probabilities(self, unfinished: list[str]) -> None:
+        path = self._out / "probabilities.parquet"
+        tables = [
+            pd.DataFrame({"recording": name, **self._scans.probabilities(name)}) for name in self._findings
+        ]
+        if unfinished and path.exists():
+            tables.append(pd.read_parquet(path, filters=[("recording", "in", unfinished)]))
+        write_parquet(path, pd.concat(tables))
+
+    def publish(self, title: str) -> None:
+        """Write the results of the finished recordings. The others keep those of an earlier run."""
+        if not self._findings:
+            return
+        not_reached = [
+            name for name in self._files if name not in self._findings and name not in self.found.failed
+        ]
+        if self._has_earlier_file:
+            self._scans.mark_as_mixed()
+        for name in self._has_earlier_file & self._findings.keys():
+            self._write_events(name)
+        self._write_probabilities([*self.found.failed, *not_reached])
+        interrupted = {
+            name: self._with_remark_on_earlier_file(name, "The run was interrupted.") for name in not_reached
+        }
+        inputs = self._predictor.inputs
+        detection_report(
+            self._out / "report.html",
+            title,
+            window=inputs.window_samples / inputs.sfreq,
+            smoothing=self._rule.smoothing,
+            threshold=self._rule.threshold,
+            rows=[
+                (name, each.duration / 60, len(each.events), each.n_reference)
+                for name, each in self._findings.items()
+            ],
+            sections=[each.section for each in self._findings.values() if each.section is not None],
+            failed=self.found.failed | interrupted,
+        )
+        if self._has_earlier_file.isdisjoint(not_reached):
+            self._scans.mark_as_whole(delete_other_runs=not (not_reached or self.found.failed))
+
+
 def scan_folder(
     database: Database | PathLike,
     predictor: Predictor,
@@ -79,7 +198,9 @@ def scan_folder(
 ) -> Detections:
     """Find seizures in every recording, and write what ``seizgpu detect`` writes.
 
-    A recording that fails does not stop the rest. A run that fails leaves earlier results as they were.
+    A recording that fails does not stop the rest. Each recording's results are kept as soon as it is
+    finished, and the same call scans only the others. A run that is interrupted writes the results that it
+    has, and one that crashes leaves an earlier run's as they were.
 
     Parameters
     ----------
@@ -106,60 +227,22 @@ def scan_folder(
     check_detects_seizures(predictor)
     if not isinstance(database, Database):
         database = Database(database)
-    rule = rule or EventRule.of(predictor)
     reading_for(predictor.inputs, channels, database.options)  # A wrong option is no recording's fault.
-    folder = Path(out).expanduser()
-    files = _event_files(database, folder)
-    found = Detections()
-    tables = []
-    report = DetectionReport(
-        title or database.path.name,
-        smoothing=rule.smoothing,
-        threshold=rule.threshold,
-        most_recordings=plotted_recordings,
-        most_traces=plotted_detections,
+    rule = rule or EventRule.of(predictor)
+    run = _Run(
+        database, predictor, Path(out).expanduser(), rule, channels, plotted_recordings, plotted_detections
     )
     for note in database.notes:
         warnings.warn(note, stacklevel=2)
     announce(str(predictor.engine))
-    # An earlier run's files are replaced only once this one has got through.
-    replacements: list[Callable[[], None]] = []
-    with closing(ProgressInHours("detect", sum(source.size for source in database), progress)) as bar:
-        for source in database:
-            file = files[source.name]
-            try:
-                result = scan(predictor, source, rule, with_entropy=report.has_room, channels=channels)
-            except RecordingError as error:  # One file's fault must not cost the others.
-                found.failed[source.name] = str(error)
-                if file.exists():
-                    found.failed[source.name] += " Its events file is that of an earlier run."
-                bar.advance(source.size)
-                continue
-            recording = result.recording
-            found.events[source.name] = result.events
-            found.notes[source.name] = recording.notes
-            write = partial(
-                write_events,
-                file,
-                result.events,
-                recording.duration,
-                recording.start_time,
-                result.confidences,
-                result.drivers,
-            )
-            if file.exists():
-                replacements.append(write)
-            else:
-                write()
-            columns = {name: getattr(result, name) for name in ("start", "probability", "smoothed")}
-            tables.append(pd.DataFrame({"recording": source.name, **columns}))
-            report.add(result)
-            bar.advance(source.size, recording.duration)
-    if tables:
-        for replacement in replacements:
-            replacement()
-        if found.failed and (earlier := folder / "probabilities.parquet").exists():
-            tables.append(pd.read_parquet(earlier, filters=[("recording", "in", list(found.failed))]))
-        write_parquet(folder / "probabilities.parquet", pd.concat(tables))
-        report.save(folder / "report.html", found.failed)
-    return found
+    title = title or database.path.name
+    try:
+        with closing(ProgressInHours("detect", sum(source.size for source in database), progress)) as bar:
+            for source in database:
+                seconds = run.add(source)
+                bar.advance(source.size, seconds)
+    except KeyboardInterrupt:
+        run.publish(title)
+        raise
+    run.publish(title)
+    return run.found

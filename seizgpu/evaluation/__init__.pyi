@@ -6,6 +6,9 @@ from ._training import train
 
 # isort: split
 # For seizgpu's other packages alone.
+from ._comparing import SIGNIFICANCE as SIGNIFICANCE
+from ._comparing import FoldScores as FoldScores
+from ._comparing import p_of_being_worse as p_of_being_worse
 from ._loggers import check_logger as check_logger
 from ._ranking import rank_store as rank_store
 from ._training import check_event_options as check_event_options

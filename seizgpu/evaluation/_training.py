@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from seizgpu._checks import check_number
-from seizgpu._files import PathLike, write_json
+from seizgpu._files import PathLike, replaced_together, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Examples, WindowSet
 from seizgpu.detection import EventRule
@@ -94,6 +95,7 @@ class _Fitter:
     progress: bool
     curves: dict[str, list[dict[str, float]]] = field(default_factory=dict)
     n_folds_fitted: int = 0
+    state_folders: list[Path] = field(default_factory=list)
 
     def fit(self, name: str, rows: np.ndarray | slice) -> Any:
         """Fit a new model on some of the examples. `name` is that of its log and its curve."""
@@ -111,7 +113,16 @@ class _Fitter:
         with logging_to(self.logger, self.folder, name) as logger:
             model.fit(x[rows], y[rows], **options, trainer={"logger": logger, **self.trainer})
         self.curves[name] = model.history
+        if model.state_folder is not None:
+            self.state_folders.append(model.state_folder)
         return model
+
+    def delete_states(self) -> None:
+        """Delete what this run kept in order to resume. Another, interrupted run keeps its own."""
+        for folder in self.state_folders:
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                folder.parent.rmdir()
 
     def _fit_fold(self, rows: np.ndarray) -> Any:
         name = f"fold{self.n_folds_fitted}"
@@ -232,13 +243,14 @@ def train(
             log.log_hyperparams({"model": summary["model"], **summary["settings"]})
             log.log_metrics({name: summary[name] for name in METRICS}, step=0)
 
-    # The report is written first. It is the likeliest to fail, and an earlier run's results then stay whole.
-    _write_report(folder / "report.html", fitter, held, summary, positive, title)
-    Predictor(model, inputs, rule=settled_rule).save(folder / "model.ckpt")
+    with replaced_together(folder) as staging:
+        _write_report(staging / "report.html", fitter, held, summary, positive, title)
+        Predictor(model, inputs, rule=settled_rule).save(staging / "model.ckpt")
+        if held is not None:
+            write_parquet(staging / "predictions.parquet", _predictions(held, examples, positive))
+        write_json(staging / "metrics.json", summary)
     if held is None:
+        # An earlier run's predictions are not this model's.
         (folder / "predictions.parquet").unlink(missing_ok=True)
-    else:
-        write_parquet(folder / "predictions.parquet", _predictions(held, examples, positive))
-    write_json(folder / "metrics.json", summary)
-    shutil.rmtree(folder / "_resume", ignore_errors=True)
+    fitter.delete_states()
     return summary

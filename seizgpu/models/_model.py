@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Iterator, Sequence
 from enum import Enum
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -68,6 +69,8 @@ class Model(LightningModule):
         self.label_names: np.ndarray | None = None
         # True while `fit` runs a Trainer on batches of its own making, and False under a user's Trainer.
         self.is_fitting_itself = False
+        # Where the last `fit` kept the state from which it could be resumed, if it did.
+        self.state_folder: Path | None = None
         self._headings: list[Any] = []
         # The scores and labels of each held-out loader's batches in this epoch.
         self._held_out: dict[int, list[tuple[Tensor, Tensor]]] = {}

@@ -218,4 +218,5 @@ def run_trainer(
             outcome = torch.load(finished, map_location="cpu", weights_only=True)
         model.float().load_state_dict(outcome["weights"] or model.state_dict())
     model.history = outcome["history"]
+    model.state_folder = folder if resume else None
     model.to(device)

@@ -64,23 +64,27 @@ class Engine:
         return f"{devices}, the {self.backend} backend and {self.dtype_name}"
 
     def _groups(
-        self, items: Iterable[tuple[Item, Samples | None]], rate_of: Callable[[Item], float | None]
+        self, items: Iterable[tuple[Item, Samples | None]], kind_of: Callable[[Item], Any]
     ) -> Iterator[list[tuple[Item, Samples | None]]]:
-        """Gather consecutive arrays of one length, and rate if that matters, until they fill a batch."""
+        """Gather consecutive arrays of one length and kind, until they fill a batch."""
         group: list[tuple[Item, Samples | None]] = []
-        samples, kind = 0, None
+        samples = 0
+        group_kind = None
         for tag, array in items:
-            full = samples >= self.batch_samples * 0.9
-            own = kind if array is None else (array.shape[-1], self.extractor.needs_rate and rate_of(tag))
-            if array is not None and samples and (full or own != kind):
-                yield group
-                group, samples = [], 0
-            group.append((tag, array))
             if array is not None:
-                samples, kind = samples + math.prod(array.shape), own
+                kind = (array.shape[-1], kind_of(tag))
+                is_full = samples >= self.batch_samples * 0.9
+                if samples and (is_full or kind != group_kind):
+                    yield group
+                    group = []
+                    samples = 0
+                samples += math.prod(array.shape)
+                group_kind = kind
+            group.append((tag, array))
             if not samples or len(group) >= _MOST_ITEMS:
                 yield group
-                group, samples = [], 0
+                group = []
+                samples = 0
         yield group
 
     def _staged(self, lane: Transfers, parts: list[Any]) -> Tensor:
@@ -114,7 +118,7 @@ class Engine:
     def _launch(self, lane: Transfers, parts: list[Any], extractor: FeatureExtractor) -> Tensor:
         """Start computing; the result is valid after the lane's next fence."""
         count, time = sum(math.prod(part.shape[:-1]) for part in parts), parts[0].shape[-1]
-        out = lane.buffer((count, len(self.extractor.feature_names)), self._dtype)
+        out = lane.buffer((count, len(extractor.feature_names)), self._dtype)
         if all(isinstance(part, Deferred) for part in parts):
             try:
                 sent = lane.upload_all([array for part in parts for array in part.arrays])
@@ -143,19 +147,31 @@ class Engine:
         self,
         items: Iterable[tuple[Item, Samples | None]],
         rate_of: Callable[[Item], float | None] | None = None,
+        extractor_of: Callable[[Item], FeatureExtractor] | None = None,
     ) -> Iterator[tuple[Item, np.ndarray | None]]:
         """Map tagged ``(..., time)`` arrays to tagged ``(..., feature)``, in order; None passes through.
 
         `rate_of` gives an array's rate in Hz from its tag, where the extractor has none of its own.
+        `extractor_of` gives each array an extractor of its own, made from the engine's by ``without``.
         """
+
+        def extractor_and_rate(tag: Item) -> tuple[FeatureExtractor, float | None]:
+            extractor = self.extractor if extractor_of is None else extractor_of(tag)
+            # Arrays of different rates share a batch unless a feature is in Hz.
+            if rate_of is None or not extractor.needs_rate:
+                return extractor, None
+            return extractor, rate_of(tag)
+
         running: deque[Iterator[tuple[Item, np.ndarray | None]]] = deque()
-        lanes, rate_of = cycle(self._lanes), rate_of or (lambda tag: None)
-        for group in self._groups(items, rate_of):
+        lanes = cycle(self._lanes)
+        for group in self._groups(items, extractor_and_rate):
             out, wait = torch.empty(0), None
             if parts := [part for _, part in group if part is not None]:
-                sfreq = next(rate_of(tag) for tag, part in group if part is not None)
-                with (lane := next(lanes)).current():
-                    out, wait = self._launch(lane, parts, self.extractor.at_rate(sfreq)), lane.fence()
+                extractor, sfreq = next(extractor_and_rate(tag) for tag, part in group if part is not None)
+                lane = next(lanes)
+                with lane.current():
+                    out = self._launch(lane, parts, extractor.at_rate(sfreq))
+                    wait = lane.fence()
             shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in group]
             running.append(_results(shapes, out, wait))
             # A device's batch is handed on only once it has the next, so that it always has work.

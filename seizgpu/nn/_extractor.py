@@ -92,6 +92,8 @@ class FeatureExtractor(nn.Module):
         Every argument but `backend`, defaults filled in, as plain values.
     sfreq : float or None
         Hz. None if it was not given, or if no feature needs it.
+    skipped_names : tuple of str
+        The outputs that `without` has taken out.
 
     Examples
     --------
@@ -143,12 +145,16 @@ class FeatureExtractor(nn.Module):
 
         self._prefixes = [""] * self._signal + [f"{band}_" for band in self._bands]
         self._prefixes += [f"scale{scale}_" for scale in self._scales]
-        self.feature_names = [
-            f"{prefix}{column}{suffix}"
+        # The names of the outputs, by source and then by feature.
+        self._names = [
+            [
+                [f"{prefix}{column}{suffix}" for suffix in feature.outputs]
+                for column, feature in zip(columns, self._features, strict=True)
+            ]
             for prefix in self._prefixes
-            for column, feature in zip(columns, self._features, strict=True)
-            for suffix in feature.outputs
         ]
+        self.feature_names = [name for of_source in self._names for names in of_source for name in names]
+        self.skipped_names: tuple[str, ...] = ()
         if not self.feature_names:
             raise ValueError("Nothing to compute: set signal to true, or choose bands or scales.")
         if len(set(self.feature_names)) < len(self.feature_names):
@@ -173,6 +179,34 @@ class FeatureExtractor(nn.Module):
         twin = copy.copy(self)
         twin.sfreq = sfreq
         return twin
+
+    def without(self, names: Iterable[str]) -> "FeatureExtractor":
+        """An extractor that does not compute the named outputs. Its `settings` still list them.
+
+        A feature with several outputs is taken out only if all of them are named.
+        """
+        unwanted = {*names, *self.skipped_names}
+        outputs = [own for of_source in self._names for own in of_source]
+        twin = copy.copy(self)
+        twin.skipped_names = tuple(name for own in outputs if unwanted.issuperset(own) for name in own)
+        twin.feature_names = [name for own in outputs if not unwanted.issuperset(own) for name in own]
+        if not twin.feature_names:
+            raise ValueError("Nothing is left to compute. Keep at least one output.")
+        return twin
+
+    def definitions(self) -> dict[str, dict[str, Any]]:
+        """All that decides each output's values, by the output's name. The name itself is no part of it."""
+        definitions = {}
+        for prefix, of_source in zip(self._prefixes, self._names, strict=True):
+            source: dict[str, Any] = {"source": prefix.removesuffix("_")}
+            if source["source"] in self._bands:
+                source |= self._dwt
+            for options, names in zip(self.settings["features"].values(), of_source, strict=True):
+                # A user's feature is the same whether a script or a package registers it.
+                feature = {key: value for key, value in options.items() if key != "_package"}
+                for output, name in enumerate(names):
+                    definitions[name] = {**source, "feature": feature, "output": output}
+        return definitions
 
     @property
     def needs_rate(self) -> bool:
@@ -229,12 +263,17 @@ class FeatureExtractor(nn.Module):
     def _compute(self, x: Tensor) -> Tensor:
         values = []
         sources = self._sources(x)
-        while sources:
+        for of_source in self._names:
             # Taken off the list, so that its intermediates are freed before the next source's are made.
             rows = sources.pop(0)
-            for feature in self._features:
+            features = [
+                feature
+                for feature, names in zip(self._features, of_source, strict=True)
+                if names[0] not in self.skipped_names
+            ]
+            for feature in features:
                 feature.announce(rows)
-            values += [feature.bounded(feature.compute(rows), rows.time) for feature in self._features]
+            values += [feature.bounded(feature.compute(rows), rows.time) for feature in features]
         return torch.column_stack(values)
 
     def extra_repr(self) -> str:

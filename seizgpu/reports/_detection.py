@@ -112,14 +112,15 @@ def _traces(report: Report, recording: Recording, onset: float, end: float) -> N
         _label_channels(axes, recording.channels[:_MOST_TRACES])
 
 
-def _add_recording(report: Report, scan: Scan, threshold: float, most_traces: int) -> None:
-    """One recording's plots and its table of detections."""
+def recording_section(scan: Scan, threshold: float, most_traces: int) -> str:
+    """The HTML of one recording's plots and its table of detections."""
+    report = Report("")
     report.heading(scan.recording.name)
     for note in scan.recording.notes:
         report.text(note)
     _overview(report, scan, threshold)
     if not scan.events:
-        return
+        return report.body
     table = pd.DataFrame(scan.events, columns=["onset (s)", "end (s)"]).assign(confidence=scan.confidences)
     report.table(table.assign(channels=[", ".join(names) for names in scan.drivers]))
     if len(table) > most_traces:
@@ -128,49 +129,32 @@ def _add_recording(report: Report, scan: Scan, threshold: float, most_traces: in
         )
     for index in sorted(table.nlargest(most_traces, "confidence").index):
         _traces(report, scan.recording, *scan.events[index])
+    return report.body
 
 
-class DetectionReport:
-    """Collects recordings one by one, and plots the first `most_recordings`."""
-
-    def __init__(
-        self, title: str, *, smoothing: float, threshold: float, most_recordings: int, most_traces: int
-    ) -> None:
-        self._title = title
-        self._smoothing = smoothing
-        self._threshold = threshold
-        self._most_recordings = most_recordings
-        self._most_traces = most_traces
-        self._rows: list[tuple[str, float, int, int | None]] = []
-        self._sections = Report("")
-        self._window = 0.0
-
-    @property
-    def has_room(self) -> bool:
-        return len(self._rows) < self._most_recordings
-
-    def add(self, scan: Scan) -> None:
-        if self.has_room:
-            _add_recording(self._sections, scan, self._threshold, self._most_traces)
-        recording = scan.recording
-        self._window = scan.window
-        known = None if recording.seizures is None else len(recording.seizures)
-        self._rows.append((recording.name, recording.duration / 60, len(scan.events), known))
-
-    def save(self, path: Path, failed: dict[str, str]) -> None:
-        report = Report("Seizure detections")
-        report.text(
-            f"{self._title}: windows of {self._window:.4g} s, smoothed over {self._smoothing:g} s, "
-            f"threshold {self._threshold:.3g}. "
-            "False alarm rates on real long recordings have not been measured."
-        )
-        summary = pd.DataFrame(
-            self._rows, columns=["recording", "minutes", "detections", "reference seizures"]
-        )
-        report.table(summary.astype({"reference seizures": "Int64"}))
-        if len(self._rows) > self._most_recordings:
-            report.text(f"The first {self._most_recordings} are plotted; raise report.recordings for more.")
-        for name, cause in failed.items():
-            report.text(f"Not processed: {name}: {cause}")
-        report.extend(self._sections)
-        report.save(path)
+def detection_report(
+    path: Path,
+    title: str,
+    *,
+    window: float,
+    smoothing: float,
+    threshold: float,
+    rows: list[tuple[str, float, int, int | None]],
+    sections: list[str],
+    failed: dict[str, str],
+) -> None:
+    """Write the page. A row is a recording's name, its minutes, and its detections and reference seizures."""
+    report = Report("Seizure detections")
+    report.text(
+        f"{title}: windows of {window:.4g} s, smoothed over {smoothing:g} s, threshold {threshold:.3g}. "
+        "False alarm rates on real long recordings have not been measured."
+    )
+    summary = pd.DataFrame(rows, columns=["recording", "minutes", "detections", "reference seizures"])
+    report.table(summary.astype({"reference seizures": "Int64"}))
+    if len(rows) > len(sections):
+        report.text(f"The first {len(sections)} are plotted; raise report.recordings for more.")
+    for name, cause in failed.items():
+        report.text(f"Not processed: {name}: {cause}")
+    for section in sections:
+        report.extend(section)
+    report.save(path)

@@ -56,8 +56,9 @@ class Report:
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
-    def extend(self, other: "Report") -> None:
-        self._parts.append(other.body)
+    def extend(self, body: str) -> None:
+        """Add the `body` of another report, which is escaped already."""
+        self._parts.append(body)
 
     def table(self, frame: pd.DataFrame) -> None:
         styles = [' class="n"' if pd.api.types.is_numeric_dtype(dtype) else "" for dtype in frame.dtypes]

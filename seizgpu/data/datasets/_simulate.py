@@ -16,6 +16,8 @@ _RANGE = 1600.0
 _START = datetime(2000, 1, 1)
 _SECONDS_PER_SEIZURE = 240
 
+_NAME = "Simulated EEG, not from patients"
+
 
 def _shaped_noise(rng: np.random.Generator, channels: int, samples: int, gain: np.ndarray) -> np.ndarray:
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal((channels, samples))) * gain, samples)
@@ -65,6 +67,18 @@ def _recording(
     return np.clip(amplitude * x, -_RANGE, _RANGE), spans
 
 
+def _check_not_real(root: Path) -> None:
+    """Refuse to overwrite the files that describe another BIDS data set."""
+    description = root / "dataset_description.json"
+    if description.exists() and _NAME in description.read_text("utf-8", "replace"):
+        return
+    for path in (description, root / "participants.tsv"):
+        if path.exists():
+            raise ValueError(
+                f"{path} belongs to another data set, and would be overwritten. Choose another folder."
+            )
+
+
 def simulate_database(
     path: PathLike,
     *,
@@ -110,10 +124,8 @@ def simulate_database(
     ):
         check_int(name, value, least, most)
     root = Path(path).expanduser()
-    write_json(
-        root / "dataset_description.json",
-        {"Name": "Simulated EEG, not from patients", "BIDSVersion": "1.8.0"},
-    )
+    _check_not_real(root)
+    write_json(root / "dataset_description.json", {"Name": _NAME, "BIDSVersion": "1.8.0"})
     subjects = {f"sub-sim{number:02d}": number for number in range(first_patient, first_patient + patients)}
     write_text(root / "participants.tsv", "\n".join(["participant_id", *subjects]) + "\n")
     seizures = int(np.clip(duration // _SECONDS_PER_SEIZURE, 1, 4))

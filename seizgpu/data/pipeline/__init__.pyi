@@ -1,11 +1,13 @@
 from ._baseline import Baseline
 from ._cached import cached_features
 from ._examples import Examples, load_examples
-from ._featurize import Outcome, compute_features, featurize
+from ._facts import content_stamp, labels_stamp, stamp_of
+from ._featurize import compute_features, featurize
 from ._groups import group_numbers
 from ._input_spec import InputSpec, pool_channels
 from ._inspection import Inspection, inspect_database
 from ._model_input import ModelInput, model_inputs, open_for, reading_for
+from ._outcome import Outcome
 from ._progress import ProgressInHours
 from ._read_ahead import read_in_order
 from ._spec_of_store import common_shape
@@ -28,15 +30,18 @@ __all__ = [
     "check_room_for_windows",
     "common_shape",
     "compute_features",
+    "content_stamp",
     "featurize",
     "group_numbers",
     "inspect_database",
+    "labels_stamp",
     "load_examples",
     "model_inputs",
     "open_for",
     "pool_channels",
     "read_in_order",
     "reading_for",
+    "stamp_of",
     "store_bytes",
     "window_set_of",
 ]

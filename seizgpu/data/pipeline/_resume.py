@@ -1,203 +1,155 @@
-"""Whether what a store holds of a recording still stands, also under another name."""
+"""Finding the finished features of a recording in a store, under its own name or another."""
 
-import hashlib
-import threading
+import os
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
-from itertools import product
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from seizgpu import __version__
-from seizgpu.data._recording import Recording, changeable_options
-from seizgpu.data.annotations import labels_of
-from seizgpu.data.preprocessing import Grid, Windowing, window_grid
-from seizgpu.data.readers import READERS_VERSION, Source, short_hash
-from seizgpu.data.store import StoreWriter, file_name, read_rows
-from seizgpu.nn import FeatureExtractor
-
-Facts = dict[str, Any]
-# What decides the values; then what decides the other columns.
-_OF_VALUES = {
-    "channels": "channels",
-    "sfreq": "rate",
-    "rows": "length",
-    "window_samples": "length",
-    "context": "reading",
-}
-_OF_LABELS = {"subject": "patient", "seizures": "labels", "unlabelled": "labels"}
+from seizgpu.data._recording import Recording
+from seizgpu.data.pipeline._columns import Columns
+from seizgpu.data.pipeline._facts import Facts, changes_of_samples, content_stamp, has_stored_content
+from seizgpu.data.preprocessing import Grid
+from seizgpu.data.readers import READERS_VERSION, Source
+from seizgpu.data.store import ColumnReader, StoredFile, StoreWriter
 
 
-def stamp_of(source: Source) -> str:
-    """Changes whenever the content, or the way to read it, may have. It is cheap to take."""
-    return short_hash(
-        READERS_VERSION,
-        source.content.timestamps(),
-        source.subject,
-        source.annotations,
-        source.sidecars,
-        source.unread_annotations,
-        changeable_options(source.options),
-    )
+def _is_still_there(location: str) -> bool:
+    """Whether the file, or the archive that it lies in, exists. A dangling link counts."""
+    if os.path.lexists(location):
+        return True
+    nearest = next((path for path in Path(location).parents if os.path.lexists(path)), None)
+    return nearest is not None and not nearest.is_dir()
 
 
-def _context_of(source: Source) -> str:
-    """What decides the samples besides the files and a store's settings."""
-    decimal = source.options.decimal if source.content.is_text else None
-    return short_hash(decimal, [row.units for row in source.sidecars.rows])
-
-
-def has_stored_content(source: Source, entry: Facts) -> bool:
-    """Whether a store's entry came from files with the content that `source` has now."""
-    if "content" in entry:
-        return entry["content"] == source.content.digest()
-    # Stores of seizgpu 0.1 digest the content together with the patient and the labels beside it.
-    stored_seizures = None if entry["seizures"] is None else [tuple(span) for span in entry["seizures"]]
-    present_seizures = None
-    with suppress(ValueError, IndexError):
-        present_seizures = labels_of(source.annotations[0], source.options).seizures
-    content = source.content.digest(hashlib.sha256)
-    for labels in product((source.subject, entry.get("subject")), (None, stored_seizures, present_seizures)):
-        if hashlib.sha256(f"{content}{labels!r}".encode()).hexdigest()[:32] == entry["digest"]:
-            return True
-    return False
-
-
-def facts_of(source: Source, recording: Recording, grid: Grid) -> Facts:
-    """What the store keeps about a recording."""
-    facts: Facts = {
-        "content": source.content.digest(),
-        "context": _context_of(source),
-        "subject": recording.subject,
-        "rows": len(grid.first) * len(recording.channels),
-        "sfreq": recording.sfreq,
-        "window_samples": grid.length,
-        "duration": recording.duration,
-        "channels": recording.channels,
-        "seizures": None if recording.seizures is None else [list(span) for span in recording.seizures],
-        "unlabelled": [list(span) for span in recording.unlabelled],
-        "labels_from": recording.labels_from,
-        "in_doubt": bool(source.unread_annotations or (source.annotations and recording.unlabelled)),
-        "left_out": [list(each) for each in recording.left_out],
-        "start_time": recording.start_time and recording.start_time.isoformat(),
-        "bonn_set": source.bonn_set,
-        "notes": recording.notes,
-    }
-    digest = short_hash([facts[key] for key in ("content", *_OF_VALUES, *_OF_LABELS)])
-    return {"digest": digest, **facts, "seizgpu_version": __version__, "readers_version": READERS_VERSION}
-
-
-def _still_there(location: str) -> bool:
-    """Whether the file, or the archive that it lies in, exists."""
-    return Path(location).exists() or any(path.is_file() for path in Path(location).parents)
-
-
-def identical_recordings(entries: dict[str, Facts]) -> list[list[str]]:
-    """The sets of names whose files have the same content."""
-    names = defaultdict(list)
-    for name, entry in entries.items():
-        names[entry.get("content", name)].append(name)
-    return [same for same in names.values() if len(same) > 1]
+def _content_key(facts: Facts) -> str | int:
+    """What a recording is looked up by. seizgpu 0.1 kept no digest of the content alone."""
+    return facts.get("content") or facts["rows"]
 
 
 class PreviousRuns:
-    """A store as a run found it."""
+    """A store as a run found it. `names` are those of all the recordings in the run's database."""
 
-    def __init__(
-        self, store: StoreWriter, names: Iterable[str], extractor: FeatureExtractor, windowing: Windowing
-    ) -> None:
-        self.store, self.extractor, self.windowing = store, extractor, windowing
-        self.entries = dict(store.entries)
-        self.name_at = {entry["source"]: name for name, entry in self.entries.items()}
-        # Entries whose file has gone, by their rows: those that a renamed file may turn out to be.
-        self._claiming = threading.Lock()
-        self._orphans: dict[int, list[str]] = defaultdict(list)
-        for name in sorted(self.entries.keys() - set(names)):
-            if self.entries[name]["status"] == "done" and not _still_there(self.entries[name]["source"]):
-                self._orphans[self.entries[name]["rows"]].append(name)
+    def __init__(self, store: StoreWriter, names: Iterable[str], columns: Columns) -> None:
+        self.store = store
+        self.entries = {name: entry for name, entry in store.entries.items() if entry["status"] == "done"}
+        self._columns = columns
+        self._names_by_content: dict[str | int, list[str]] = defaultdict(list)
+        self._set_aside_by_content: dict[str | int, list[Path]] = defaultdict(list)
+        # The names that the database does not have, and that a recording may have had before.
+        self._absent_by_content: dict[str | int, list[str]] = defaultdict(list)
+        self._absent_by_location: dict[str, list[str]] = defaultdict(list)
+        present = set(names)
+        for name, entry in self.entries.items():
+            self._names_by_content[_content_key(entry)].append(name)
+            if name not in present:
+                self._absent_by_content[_content_key(entry)].append(name)
+                self._absent_by_location[entry["source"]].append(name)
+        for file in filter(None, map(store.usable_file, store.paths_aside())):
+            self._set_aside_by_content[_content_key(file.facts)].append(file.path)
 
-    def check_names(self, sources: list[Source]) -> None:
+    def check_names(self, sources: Iterable[Source]) -> None:
         """Refuse to overwrite the features of another file that has the same name."""
         for source in sources:
-            entry = self.entries.get(source.name, {})
-            other = entry.get("source", source.location)
-            if (
-                other != source.location
-                and "digest" in entry
-                and _still_there(other)
-                and not has_stored_content(source, entry)
-            ):
+            entry = self.entries.get(source.name)
+            if entry is None or entry["source"] == source.location or not _is_still_there(entry["source"]):
+                continue
+            own = self.own_file(source.name)
+            if own is not None and self.content_has_changed(source, own):
                 raise ValueError(
-                    f"{self.store.folder} holds {source.name} from {other}, which differs from "
-                    f"{source.location}. "
-                    "Set out to a new folder, or data.path to a folder that holds both."
+                    f"{self.store.folder} holds {source.name} from {entry['source']}, which differs from "
+                    f"{source.location}. Set out to a new folder, or data.path to a folder that holds both."
                 )
 
-    def untouched(self, source: Source, stamp: str) -> Facts | None:
-        """The recording's entry, if its files have not been touched since and its features are whole."""
+    def _read(self, path: Path, entry: Facts) -> StoredFile | None:
+        """Describe a file. Its entry in the manifest may know more than was known when it was written."""
+        file = self.store.usable_file(path)
+        if file is None:
+            return None
+        facts = {"unlabelled": [], "min_overlap": file.settings["min_overlap"], **file.facts}
+        if entry.get("digest") == facts["digest"]:
+            facts |= entry
+        if "subject" not in facts:
+            # seizgpu 0.1 kept the patient in the rows alone.
+            with closing(ColumnReader(file, ["subject"])) as reader:
+                facts["subject"] = reader.take(1)["subject"][0].as_py() if facts["rows"] else None
+        return file._replace(facts=facts)
+
+    def own_file(self, name: str) -> StoredFile | None:
+        """The file that the store has under this name, if that is whole."""
+        return self._read(self.store.path_of(name), self.entries.get(name, {}))
+
+    def recall_content(self, source: Source) -> None:
+        """Spare hashing the files if they have not been touched since that was last done."""
         entry = self.entries.get(source.name, {})
-        if source.content.files and entry.get("stamp") == stamp:
-            return entry if self.store.finished(source.name).get("digest") == entry["digest"] else None
-        return None
+        if source.content.files and entry.get("content_stamp") == content_stamp(source):
+            source.content.assume_digest(entry["content"])
 
-    def _rows(self, name: str, facts: Facts, columns: list[str]) -> Any:
-        return read_rows(self.store.folder / file_name(name), len(facts["channels"]), columns)
+    def content_has_changed(self, source: Source, file: StoredFile) -> bool:
+        """True only if that is certain. Files that are out of reach may well be as they were."""
+        with suppress(OSError):
+            return bool(source.content.files) and not has_stored_content(source, file.facts)
+        return False
 
-    def stored(self, name: str) -> Facts:
-        """What the recording's file says of itself; empty if there is no whole one."""
-        facts = self.store.finished(name)
-        if facts and "subject" not in facts:
-            return {**facts, "subject": self._rows(name, facts, [])[0], "unlabelled": []}
-        return facts
-
-    def _first_window_differs(self, name: str, recording: Recording, old: Facts) -> bool:
-        if not old["rows"]:
+    def _first_window_differs(self, file: StoredFile, recording: Recording, grid: Grid) -> bool:
+        if not len(grid.first):
             return False
-        first = int(window_grid(recording, self.windowing).first[0])
-        now = self.extractor.at_rate(recording.sfreq)(
-            recording.read(first, first + old["window_samples"])
-        ).numpy()
-        # Wide enough for another device's rounding.
-        return not np.allclose(
-            self._rows(name, old, self.extractor.feature_names)[-1][0], now, 1e-3, 0.05, equal_nan=True
-        )
+        outputs = [output for output, name in self._columns.name_in_file.items() if name in file.features]
+        if not outputs:
+            return True
+        extractor = self._columns.extractor.at_rate(recording.sfreq)
+        extractor = extractor.without(set(extractor.feature_names) - set(outputs))
+        names = [self._columns.name_in_file[output] for output in extractor.feature_names]
+        with closing(ColumnReader(file, names)) as reader:
+            table = reader.take(len(recording.channels))
+        stored = np.array([table[name].to_pylist() for name in names]).T
+        first = int(grid.first[0])
+        now = extractor(recording.read(first, first + grid.length)).numpy()
+        # The tolerance is wide enough for another device's rounding.
+        return not np.allclose(stored, now, rtol=1e-3, atol=0.05, equal_nan=True)
 
-    def change(self, source: Source, recording: Recording, old: Facts, new: Facts) -> str | None:
-        """Why the stored features no longer stand, or None if they do."""
-        changed = sorted(
-            {word for key, word in (_OF_VALUES | _OF_LABELS).items() if old.get(key, new[key]) != new[key]}
-        )
-        if "labels" in changed and old["seizures"] is new["seizures"] is None:
-            changed.remove("labels")
-        if changed:
-            return f"its {' and '.join(changed)} changed"
-        if not has_stored_content(source, old):
+    def why_outdated(
+        self, file: StoredFile, source: Source, recording: Recording, grid: Grid, facts: Facts
+    ) -> str | None:
+        """Why a file's features are not those of this recording, or None if they are."""
+        if changes := changes_of_samples(file.facts, facts):
+            return f"its {' and '.join(changes)} changed"
+        if not has_stored_content(source, file.facts):
             return "its content changed"
-        if old.get("readers_version") != READERS_VERSION and self._first_window_differs(
-            source.name, recording, old
-        ):
+        has_other_reader = file.facts.get("readers_version") != READERS_VERSION
+        if has_other_reader and self._first_window_differs(file, recording, grid):
             return "its samples are now read otherwise"
         return None
 
-    def former_name(self, source: Source, new: Facts) -> str | None:
-        """The name under which the store has this recording from a file that has gone."""
-        with self._claiming:
-            candidates = self._orphans[new["rows"]]
-            for name in candidates:
+    def other_files(self, facts: Facts) -> Iterator[StoredFile]:
+        """The files under any name, or set aside, that may hold the features of a recording."""
+        for key in (facts["content"], facts["rows"]):
+            for path in self._set_aside_by_content.get(key, []):
+                if file := self._read(path, {}):
+                    yield file
+            for name in self._names_by_content.get(key, []):
                 entry = self.entries[name]
-                if (old := entry if "content" in entry else self.stored(name)) and has_stored_content(
-                    source, old
-                ):
-                    candidates.remove(name)
-                    return name
-        return None
+                # This run may have set the file aside, if another recording has taken its name.
+                for path in (self.store.path_of(name), self.store.path_aside(name, entry["digest"])):
+                    if file := self._read(path, entry):
+                        yield file
 
-    def values_of(self, name: str, new: Facts) -> np.ndarray | None:
-        """The features stored under another name, if they are those of this recording."""
-        old = self.stored(name)
-        if all(old.get(key) == new[key] for key in (*_OF_VALUES, "readers_version")):
-            return self._rows(name, old, self.extractor.feature_names)[-1]
-        return None
+    def former_names(self, source: Source, facts: Facts, *, is_new: bool) -> list[str]:
+        """The names under which the store has this same recording, which would then count twice.
+
+        A run on a folder above or below gives a file another name. A recording that `is_new` to the store
+        may also be one whose file has gone, and so have been renamed.
+        """
+        names = list(self._absent_by_location.get(source.location, []))
+        if not is_new:
+            return names
+        for key in (facts["content"], facts["rows"]):
+            for name in self._absent_by_content.get(key, []):
+                if name in names or _is_still_there(self.entries[name]["source"]):
+                    continue
+                file = self.own_file(name)
+                if file is not None and has_stored_content(source, file.facts):
+                    names.append(name)
+        return names

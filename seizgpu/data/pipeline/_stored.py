@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from seizgpu._files import PathLike, as_json
+from seizgpu._messages import some
 from seizgpu.data._recording import ReadOptions, fixed_options
 from seizgpu.data.preprocessing import UNLABELLED, Windowing, covered_windows, find_channel
 from seizgpu.data.readers import find_subject
-from seizgpu.data.store import read_manifest, read_rows, same_settings
+from seizgpu.data.store import read_manifest, read_rows, same_settings, stored_file
 from seizgpu.nn import FeatureExtractor
 
 
@@ -70,6 +71,7 @@ class StoredFeatures:
             self._take_channels(list(self._options.channels or []))
         if extractor is not None:
             self._take_features(extractor)
+        self._leave_out_incomplete(n_stored=len(manifest["feature_names"]))
 
     def _refuse(self, what: str) -> NoReturn:
         raise ValueError(
@@ -92,6 +94,23 @@ class StoredFeatures:
         self.settings = {**self.settings, "features": asked}
         self.feature_names = extractor.feature_names
 
+    def _leave_out_incomplete(self, n_stored: int) -> None:
+        """Leave out the recordings that lack a chosen feature, which the store got after them."""
+        lacking = []
+        for name, entry in self.entries.items():
+            if entry["n_features"] < n_stored:
+                file = stored_file(self.folder / entry["file"])
+                if file is None or not set(file.features).issuperset(self.feature_names):
+                    lacking.append(name)
+        for name in lacking:
+            del self.entries[name]
+        if lacking:
+            warnings.warn(
+                f"{len(lacking)} recording(s) lack features that were added to the store, and are left out: "
+                f"{some(lacking, 3)}. Run featurize with those features, or choose others.",
+                stacklevel=4,
+            )
+
     def _take_windows(self, asked: Windowing) -> None:
         strides = set()
         for entry in self.entries.values():
@@ -111,6 +130,7 @@ class StoredFeatures:
     def _check_reading(self) -> None:
         asked = json.loads(as_json(fixed_options(self._options)))
         asked["annotations"] = self._options.annotations
+        asked["seizure_labels"] = self._options.seizure_labels
         del asked["channels"]
         rates = {entry["sfreq"] for entry in self.entries.values()}
         for key, value in asked.items():
@@ -162,9 +182,7 @@ class StoredFeatures:
         entry = self.all_entries[name]
         if columns is None:
             columns = self.feature_names
-        subject, start, label, values = read_rows(
-            self.folder / entry["file"], len(entry["channels"]), columns
-        )
+        subject, start, label, values = read_rows(self.folder / entry["file"], entry, columns)
         if self._options.subject is not None:
             subject = find_subject(name, Path(entry["source"]), self._options.subject)
         label = self._relabelled(name, start, label)

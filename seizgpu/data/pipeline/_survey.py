@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seizgpu.data._errors import RecordingError, blaming_the_recording
-from seizgpu.data.pipeline._resume import stamp_of
+from seizgpu.data.pipeline._facts import stamp_of
 from seizgpu.data.preprocessing import Windowing, window_grid
 from seizgpu.data.readers import Source
 from seizgpu.data.store import check_room
@@ -15,32 +15,39 @@ from seizgpu.data.store import check_room
 _INDEX_BYTES = 4
 
 
+def _surveyed(source: Source, windowing: Windowing, entry: dict[str, Any]) -> dict[str, Any]:
+    if entry.get("stamp") == stamp_of(source, windowing.min_overlap):
+        return entry
+    recording = source.open()
+    grid = window_grid(recording, windowing)
+    header = {
+        "sfreq": recording.sfreq,
+        "window_samples": grid.length,
+        "rows": len(grid.first) * len(recording.channels),
+        "seizures": recording.seizures,
+    }
+    # A finished recording's new file takes the place of its old one, and so needs no more room.
+    return {**entry, **header} if entry.get("status") == "done" else {"status": "pending", **header}
+
+
 def survey(sources: Iterable[Source], windowing: Windowing, entries: dict[str, Any]) -> list[dict[str, Any]]:
     """A manifest's entry, or as much of one as a header gives, for each recording that can be opened."""
     found = []
     for source in sources:
         with suppress(RecordingError), blaming_the_recording():
-            if entries.get(source.name, {}).get("stamp") == stamp_of(source):
-                found.append(entries[source.name])
-                continue
-            recording = source.open()
-            grid = window_grid(recording, windowing)
-            found.append(
-                {
-                    "status": "pending",
-                    "sfreq": recording.sfreq,
-                    "window_samples": grid.length,
-                    "rows": len(grid.first) * len(recording.channels),
-                    "seizures": recording.seizures,
-                }
-            )
+            found.append(_surveyed(source, windowing, entries.get(source.name, {})))
     return found
 
 
 def store_bytes(entries: Iterable[dict[str, Any]], features: int) -> int:
-    """What the unfinished recordings will add to the store."""
-    rows = sum(entry["rows"] for entry in entries if entry["status"] != "done")
-    return rows * (8 * features + _INDEX_BYTES)
+    """What the store will grow by when all the recordings have so many features."""
+    size = 0
+    for entry in entries:
+        if entry["status"] == "done":
+            size += entry["rows"] * 8 * max(features - entry["n_features"], 0)
+        else:
+            size += entry["rows"] * (8 * features + _INDEX_BYTES)
+    return size
 
 
 def check_room_for_features(folder: Path, entries: Iterable[dict[str, Any]], features: int) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 from filelock import FileLock
 
 from seizgpu._files import PARTIAL, atomic
+from seizgpu.data.pipeline._facts import has_stored_content, samples_digest
 from seizgpu.data.pipeline._input_spec import InputSpec
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
 from seizgpu.data.pipeline._progress import ProgressInHours
-from seizgpu.data.pipeline._resume import has_stored_content
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.preprocessing import Windowing
 from seizgpu.data.readers import Database, short_hash
@@ -35,7 +35,7 @@ def samples_and_values(batch: ModelInput) -> np.ndarray:
 
 def _file_stem(entry: dict[str, Any]) -> str:
     """How the files of a manifest entry's windows begin. An unfinished entry has no file or digest yet."""
-    return f"{Path(entry.get('file', '')).stem}-{entry.get('digest')}"
+    return f"{Path(entry.get('file', '')).stem}-{samples_digest(entry)}"
 
 
 def check_room_for_windows(
@@ -86,19 +86,20 @@ def _delete_outdated(folder: Path, stored: StoredFeatures) -> None:
 
 
 def write_window_files(
-    database: Database, stored: StoredFeatures, inputs: InputSpec, progress: bool
+    database: Database, stored: StoredFeatures, names: Iterable[str], inputs: InputSpec, progress: bool
 ) -> dict[str, Path]:
-    """Write the windows of those of the store's recordings that lack them. Returns each recording's file."""
+    """Write the windows of those of the named recordings that lack them. Returns each recording's file."""
+    entries = {name: stored.entries[name] for name in names}
     folder = stored.folder / _FOLDER
-    variant = short_hash(inputs.baseline, inputs.flat_values)
-    paths = {name: folder / f"{_file_stem(entry)}.{variant}.f32" for name, entry in stored.entries.items()}
+    variant = short_hash(inputs.baseline, inputs.flat_values, inputs.features)
+    paths = {name: folder / f"{_file_stem(entry)}.{variant}.f32" for name, entry in entries.items()}
     sources = {source.name: source for source in database}
     windowing = Windowing(window=stored.settings["window"], hop=stored.settings["hop"])
     folder.mkdir(exist_ok=True)
     with FileLock(folder / ".lock"):
         _delete_outdated(folder, stored)
-        check_room_for_windows(stored.folder, stored.entries.values(), len(inputs.value_names))
-        missing = {name: entry for name, entry in stored.entries.items() if not paths[name].exists()}
+        check_room_for_windows(stored.folder, entries.values(), len(inputs.value_names))
+        missing = {name: entry for name, entry in entries.items() if not paths[name].exists()}
         total_rows = sum(entry["rows"] for entry in missing.values())
         with closing(ProgressInHours("windows", total_rows, progress)) as bar:
             for name, entry in missing.items():
@@ -106,7 +107,9 @@ def write_window_files(
                     raise ValueError(f"{name} is not as it was when the store was made. Run featurize again.")
                 batches = windowing.cut(sources[name].open())
                 with atomic(paths[name]) as temporary, temporary.open("wb") as file:
-                    for batch in model_inputs(inputs, batches, stored.rows(name).values):
+                    for batch in model_inputs(
+                        inputs, batches, stored.rows(name, inputs.feature_names).values
+                    ):
                         file.write(samples_and_values(batch).astype(_FLOAT).data)
                 bar.advance(entry["rows"], entry["duration"])
     return paths

@@ -118,7 +118,12 @@ class WindowSet:
 
     @classmethod
     def from_database(
-        cls, database: Database, store: str | os.PathLike[str], examples: Examples, *, progress: bool = True
+        cls,
+        database: Database,
+        store: str | os.PathLike[str] | StoredFeatures,
+        examples: Examples,
+        *,
+        progress: bool = True,
     ) -> "WindowSet":
         """Keep the examples' windows on disk, in ``_windows`` within their store, at 4 bytes a sample.
 
@@ -137,8 +142,11 @@ class WindowSet:
                 "The hybrid model takes windows. Use example=window, with window=record for whole records."
             )
         file_of_example, names = examples.index["recording"].factorize()
-        stored = StoredFeatures(store, names)
-        paths = write_window_files(database, stored, inputs, progress)
+        if isinstance(store, StoredFeatures):
+            stored = store
+        else:
+            stored = StoredFeatures(store, names, extractor=FeatureExtractor(**inputs.features))
+        paths = write_window_files(database, stored, names, inputs, progress)
         reader = WindowFiles(
             [paths[name] for name in names],
             file_of_example,

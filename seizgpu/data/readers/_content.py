@@ -16,7 +16,7 @@ class Content:
     Attributes
     ----------
     files : list of Path
-        Empty for a recording that is known to be unreadable.
+        Empty if the files cannot be reached, as behind a dangling link.
     archive : Path, optional
         The archive that the files were unpacked from.
     samples : bytes, optional
@@ -55,6 +55,10 @@ class Content:
                         digest.update(hashlib.file_digest(file, kind).digest())
             self._digests[kind] = digest.hexdigest()
         return self._digests[kind]
+
+    def assume_digest(self, digest: str) -> None:
+        """Take a digest that was made when the files had their present timestamps, in place of hashing."""
+        self._digests[xxhash.xxh3_128] = digest
 
     @property
     def is_streamed(self) -> bool:

@@ -115,7 +115,8 @@ def files_of(path: Path) -> list[Path]:
     files = [path]
     for companion in _COMPANIONS.get(suffix_of(path), ()):
         spellings = (path.with_suffix(companion), path.with_suffix(companion.upper()))
-        files += [file for file in spellings if file.exists()]
+        # A dangling link counts, so that the recording is out of reach and does not seem to have changed.
+        files += [file for file in spellings if file.exists() or file.is_symlink()]
     return files
 
 

@@ -39,8 +39,8 @@ def _printable(text: str) -> str:
     return os.fsencode(text).decode(errors="backslashreplace")
 
 
-def _fail(message: str, options: ReadOptions) -> NoReturn:
-    raise ValueError(message)
+def _never_opened(options: ReadOptions) -> NoReturn:
+    raise AssertionError("A source with a fault raises that before it calls its reader.")
 
 
 @dataclass
@@ -180,7 +180,8 @@ class Search:
                 else:
                     self._add_file(file, named_by_user=False)
             except (OSError, ValueError) as error:
-                self._add_source(file, partial(_fail, describe(error)), Content())
+                source = self._add_source(file, _never_opened, Content())
+                source.fault = describe(error)
 
     def _add_archive(self, file: FoundFile, named_by_user: bool) -> None:
         path, place = file
@@ -269,5 +270,4 @@ class Search:
                 source.subject = find_subject(source.name, path, self.options.subject)
                 source.annotations = place.labels.find(path, signals, source.notes)
             except (OSError, ValueError) as error:
-                source.reader = partial(_fail, describe(error))
-                source.content.files = []
+                source.fault = describe(error)

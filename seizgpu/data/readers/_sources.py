@@ -48,12 +48,16 @@ class Source:
     # Files that are named after the recording and may be its annotations, but were not understood.
     unread_annotations: list[str] = field(default_factory=list, repr=False, metadata=INTERNAL)
     notes: list[str] = field(default_factory=list, repr=False, metadata=INTERNAL)
+    # Why it cannot be opened, if the search has shown that already.
+    fault: str | None = field(default=None, repr=False, metadata=INTERNAL)
     bonn_set: str | None = field(default=None, repr=False, metadata=INTERNAL)
 
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Open the recording with its database's options, or with others. Any fault is a ValueError."""
         options = options or self.options
         with blaming_the_recording():
+            if self.fault is not None:
+                raise ValueError(self.fault)
             recording = self.reader(options)
             recording.name = self.name
             recording.subject = self.subject

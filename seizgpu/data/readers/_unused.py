@@ -26,7 +26,11 @@ class Unused:
         self._search = search
         self._may_be_eeg: list[str] = []
         self._may_be_labels: list[str] = []
-        unannotated = [(source, file.path) for source, file in search.signal_files if not source.annotations]
+        unannotated = [
+            (source, file.path)
+            for source, file in search.signal_files
+            if not source.annotations and source.fault is None
+        ]
         self._unannotated_by_stem = {
             (path.parent, stem(path).lower()): source for source, path in unannotated
         }

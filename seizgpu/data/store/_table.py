@@ -3,7 +3,8 @@
 Columns are built from buffers: ``pyarrow.array`` would import pandas, which takes longer than a small run.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -45,18 +46,26 @@ def feature_table(
     channels: Sequence[str],
     start: np.ndarray,
     label: np.ndarray,
-    values: np.ndarray,
-    names: list[str],
+    features: Mapping[str, Any],
 ) -> pa.Table:
-    """One row for each window and channel of ``(window, channel, feature)`` values."""
+    """One row for each window and channel.
+
+    Each of the `features` is a ``(window, channel)`` array, an Arrow column, or None for a column of nulls.
+    """
     rows = len(start) * len(channels)
     labels = label.repeat(len(channels))
-    index = [
+    columns = [
         pa.nulls(rows, pa.string()) if subject is None else _repeated([subject], rows),
         _repeated([recording], rows),
         _repeated(channels, len(start)),
         _numbers(start.repeat(len(channels))),
         _numbers(labels, labels != UNLABELLED),
     ]
-    features = np.ascontiguousarray(values.reshape(-1, len(names)).T, dtype=np.float64)
-    return pa.Table.from_arrays([*index, *map(_numbers, features)], [*INDEX_COLUMNS, *names])
+    for values in features.values():
+        if values is None:
+            columns.append(pa.nulls(rows, pa.float64()))
+        elif isinstance(values, np.ndarray):
+            columns.append(_numbers(np.ascontiguousarray(values, dtype=np.float64).ravel()))
+        else:
+            columns.append(values)
+    return pa.Table.from_arrays(columns, [*INDEX_COLUMNS, *features])

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from seizgpu.data import Database, featurize, read_store
-from seizgpu.data.pipeline import ProgressInHours, _featurize
+from seizgpu.data.pipeline import ProgressInHours, _run
 from seizgpu.data.pipeline._read_ahead import read_in_order
 from seizgpu.nn import Engine, FeatureExtractor
 from seizgpu.nn._transfers import Transfers
@@ -74,7 +74,7 @@ class TestAsOnGpus:
             monkeypatch.setattr(Engine, "__init__", as_for_gpus)
             monkeypatch.setattr(Engine, "_launch", logged)
             monkeypatch.setattr(Transfers, "fence", lambda lane: lambda: None)
-            monkeypatch.setattr(_featurize, "usable_cores", lambda: 32)
+            monkeypatch.setattr(_run, "usable_cores", lambda: 32)
             return log
 
         return begin

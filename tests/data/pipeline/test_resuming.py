@@ -19,7 +19,7 @@ from seizgpu.data import (
     read_store,
     simulate_database,
 )
-from seizgpu.data.pipeline._featurize import assign_shard
+from seizgpu.data.pipeline._run import assign_shard
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import (
     COMMAND,

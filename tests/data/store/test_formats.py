@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import torch
 
-from seizgpu.data import featurize, load_examples, read_store, simulate_database
+from seizgpu.data import Database, ReadOptions, featurize, load_examples, read_store, simulate_database
 from seizgpu.models import load_checkpoint
 from seizgpu.nn import FeatureExtractor
-from tests.helpers import FORMATS
+from tests.helpers import FORMATS, counted_features
 
 
 def test_an_old_store_resumes_and_says_what_it_computes_again(tmp_path):
@@ -47,3 +47,36 @@ def test_newer_formats_are_refused(tmp_path):
     torch.save(checkpoint | {"format_version": 99}, tmp_path / "model.ckpt")
     with pytest.raises(ValueError, match="format 99"):
         load_checkpoint(tmp_path)
+
+
+@pytest.mark.parametrize("release", ["store-1", "store-1-0.2"])
+def test_an_old_store_takes_new_labels_and_features(release, tmp_path):
+    store = shutil.copytree(FORMATS / release, tmp_path / "store")
+    before = pd.read_parquet(store)
+    folder = simulate_database(tmp_path / "eeg", patients=2, recordings=1, duration=60, channels=2)
+    with counted_features() as counts:
+        assert len(featurize(folder, store).kept) == 2
+    # The readers have been corrected since 0.1, so each recording's first window is compared.
+    assert set(counts.values()) == ({2 * 2} if release == "store-1" else set())
+    pd.testing.assert_frame_equal(pd.read_parquet(store), before)
+
+    with counted_features() as counts:
+        featurize(
+            Database(folder, ReadOptions(subject=r"sim\d+")), store, extractor=FeatureExtractor(["rms"])
+        )
+    after = pd.read_parquet(store)
+    assert (list(counts.values()), set(after.subject), list(after)) == (
+        [48],
+        {"sim01", "sim02"},
+        [*before, "rms"],
+    )
+    pd.testing.assert_frame_equal(after[list(before)[1:]], before.iloc[:, 1:])
+
+
+@pytest.mark.parametrize("release", ["store-1", "store-1-0.2"])
+def test_a_typo_leaves_an_old_store_whole(release, tmp_path):
+    store = shutil.copytree(FORMATS / release, tmp_path / "store")
+    folder = simulate_database(tmp_path / "eeg", patients=2, recordings=1, duration=60, channels=2)
+    assert len(featurize(Database(folder, ReadOptions(subject="nomatch")), store).failed) == 2
+    pd.testing.assert_frame_equal(read_store(store), read_store(FORMATS / release))
+    assert len(featurize(folder, store).kept) == 2
