@@ -32,7 +32,7 @@ body{font:15px/1.5 system-ui,sans-serif;color:#1c2128;background:#fff;
 max-width:66rem;margin:2rem auto;padding:0 1rem}
 h2{margin-top:2rem;border-bottom:1px solid #d0d7de}img{max-width:100%;display:block}div{overflow-x:auto}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;margin:.5rem 0}
-th,td{padding:.2rem .7rem;border-bottom:1px solid #e3e7eb;text-align:left;overflow-wrap:anywhere}
+th,td{padding:.2rem .7rem;border-bottom:1px solid #e3e7eb;text-align:left;overflow-wrap:break-word}
 .n{text-align:right;white-space:nowrap}th.n{white-space:normal;overflow-wrap:normal}
 footer{margin-top:3rem;color:#59636e;font-size:13px}
 """

@@ -26,7 +26,7 @@ def _positions(axes: Axes, values: pd.Series) -> np.ndarray:
     texts = values.astype(str)
     in_order = pd.DataFrame({"number": numbers, "text": texts}).sort_values(["number", "text"])
     categories = list(dict.fromkeys(in_order["text"]))
-    labels = [shortened(category, 24) for category in categories]
+    labels = [shortened(category, 48) for category in categories]
     is_crowded = sum(map(len, labels)) > 110
     axes.set_xticks(range(len(categories)), labels, rotation=90 if is_crowded else 0)
     axes.set_xlim(-0.6, len(categories) - 0.4)
