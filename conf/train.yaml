@@ -8,7 +8,7 @@ defaults:
 out: runs/train  # in a sweep, each job gets a numbered folder in here
 cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
 data:
-  classes: null  # folders such as [interictal,ictal], or Bonn's sets such as [ZO,NF,S]; seizure or not if left out
+  classes: null  # folders or words in the names, such as [interictal,ictal], or Bonn's sets such as [ZO,NF,S]; seizure or not if left out
 pool: null  # over channels, some of [mean,sd,min,max,median], or concat; [mean,min,max] if left out
 baseline: null  # seconds; adds each feature less its channel's running median over that much past
 baseline_gap: 20  # the latest seconds, which the median leaves out

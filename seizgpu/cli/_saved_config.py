@@ -17,7 +17,7 @@ import yaml
 from seizgpu import __version__
 from seizgpu._files import write_text
 
-INPUTS = ("data.path", "data.annotations", "checkpoint", "reference", "hypothesis")
+INPUTS = ("data.path", "data.annotations", "data.event_names", "checkpoint", "reference", "hypothesis")
 _PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "mne", "lightning", "scikit-learn", "hydra-core")
 
 

@@ -5,7 +5,13 @@ import shutil
 from seizgpu._messages import announce
 from seizgpu.cli import _settings
 from seizgpu.data.pipeline import inspect_database
-from seizgpu.reports import inspection_report, inspection_summary, recordings_table, write_csv
+from seizgpu.reports import (
+    inspection_report,
+    inspection_summary,
+    recordings_table,
+    write_csv,
+    write_event_names,
+)
 
 
 def run(settings: _settings.Settings) -> None:
@@ -15,6 +21,9 @@ def run(settings: _settings.Settings) -> None:
     announce("the CPU, and no backend: no feature is computed")
     inspection_report(out / "report.html", database, found)
     write_csv(out / "recordings.csv", recordings_table(found))
+    names = write_event_names(out, found.event_names)
     width = max(shutil.get_terminal_size((120, 0)).columns, 80)
     print(inspection_summary(database, found, width))
-    print(f"Table: {out / 'recordings.csv'}\nReport: {out / 'report.html'}")
+    if names.name != "event_names.csv":
+        print(f"{out / 'event_names.csv'} has been edited, and is left as it is.")
+    print(f"Table: {out / 'recordings.csv'}\nEvent names: {names}\nReport: {out / 'report.html'}")

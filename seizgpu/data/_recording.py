@@ -36,6 +36,19 @@ class Segment(NamedTuple):
     onset: float
 
 
+class Pause(NamedTuple):
+    """The recording stood still for `seconds`, after `at` seconds of samples."""
+
+    at: float
+    seconds: float
+
+
+def with_pauses(time: float, pauses: Sequence[Pause], *, is_end: bool = False) -> float:
+    """Turn seconds of samples into seconds since the start. An end that falls on a pause lies before it."""
+    passed = [pause for pause in pauses if pause.at < time or (pause.at == time and not is_end)]
+    return time + sum(pause.seconds for pause in passed)
+
+
 @dataclass(kw_only=True)
 class Recording:
     """EEG whose samples stay on disk until they are read.
@@ -70,6 +83,12 @@ class Recording:
         The annotation that gave `seizures`.
     seizure_names : list of str
         The events that were taken for seizures.
+    event_names : dict of str to (count, meaning)
+        Each name among its events, and how it was read: "seizure", "onset", "end", "other" or "unknown".
+    bad : list of (onset, end)
+        The seconds under events whose names begin with BAD, as MNE marks artifacts.
+    skips_bad : bool
+        No window is cut that overlaps those.
     segment_is_window : bool
         Each segment is one window unless a window's length is given, as with Bonn's records and epochs.
     """
@@ -88,7 +107,14 @@ class Recording:
     unit: str = "uV"
     labels_from: str | None = None
     seizure_names: list[str] = field(default_factory=list)
+    event_names: dict[str, tuple[int, str]] = field(default_factory=dict)
+    bad: list[Interval] = field(default_factory=list)
+    skips_bad: bool = False
     segment_is_window: bool = field(default=False, repr=False)
+    # The pauses that MNE and viewers close up, so that times from those programs do not count them.
+    pauses: list[Pause] = field(default_factory=list, repr=False, metadata=INTERNAL)
+    # The seconds that were cropped from its beginning, which MNE's annotation files do count.
+    first_time: float = field(default=0.0, repr=False, metadata=INTERNAL)
     # Not public: a reader leaves the file's own annotation here, and `annotate` takes it away.
     embedded_annotation: Any = field(default=None, repr=False, metadata=INTERNAL)
 
@@ -123,7 +149,8 @@ class ReadOptions:
     unit : {"uV", "mV", "V", "nV"}, optional
         For arrays, text and EDF channels that state none. The default is microvolts.
     key : str, optional
-        The variable that holds the signal in an ``.npz`` or ``.mat`` file.
+        The variable that holds the signal in an ``.npz`` or ``.mat`` file, its stream in XDF, or its series
+        in NWB.
     time_axis : {0, 1, 2}, optional
         Which axis of an array or table is time. The default is the longer of the last two.
     decimal : {".", ","}, optional
@@ -144,8 +171,14 @@ class ReadOptions:
         The new rate in Hz.
     unannotated : {"background"}, optional
         Count recordings without an annotation as free of seizures. By default they have no labels.
-    annotation_times : {"elapsed", "clock"}, optional
-        What ``hh:mm:ss`` means in a table of events where both fit the recording.
+    annotation_times : {"elapsed", "clock", "recorded"}, optional
+        What the times in a table of events count, where several readings fit. "elapsed" is the time since the
+        start, "clock" is the time of day, and "recorded" is the time since the start without the pauses.
+    event_names : str, optional
+        A table with the columns ``name`` and ``meaning``, as ``seizgpu inspect`` writes it. It overrides
+        our reading of those names, and `seizure_labels`.
+    skip_bad : bool
+        Leave out the windows that overlap an event whose name begins with BAD.
     """
 
     channels: Sequence[str] | None = None
@@ -164,6 +197,8 @@ class ReadOptions:
     montage: str | None = None
     unannotated: str | None = field(default=None, metadata=_BY_RECORDING)
     annotation_times: str | None = field(default=None, metadata=_BY_RECORDING)
+    event_names: str | None = field(default=None, metadata=_BY_RECORDING)
+    skip_bad: bool = False
 
     def __post_init__(self) -> None:
         # The dataclass is frozen, so values are brought to one form through `object.__setattr__`.
@@ -173,8 +208,9 @@ class ReadOptions:
                 object.__setattr__(self, name, [str(item) for item in items])
         if self.notch is not None:
             object.__setattr__(self, "notch", _distinct_items("notch", self.notch))
-        if self.annotations is not None:
-            object.__setattr__(self, "annotations", str(self.annotations))
+        for name in ("annotations", "event_names"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, str(getattr(self, name)))
 
         for name in ("sfreq", "resample"):
             if getattr(self, name) is not None:
@@ -185,7 +221,8 @@ class ReadOptions:
         check_option("data.decimal", self.decimal, [None, ".", ","])
         check_option("montage", self.montage, [None, "bipolar"])
         check_option("data.unannotated", self.unannotated, [None, "background"])
-        check_option("data.annotation_times", self.annotation_times, [None, "elapsed", "clock"])
+        check_option("data.annotation_times", self.annotation_times, [None, "elapsed", "clock", "recorded"])
+        check_flag("data.skip_bad", self.skip_bad)
         check_flag("data.allow_truncated", self.allow_truncated)
         _check_filters(self.bandpass, self.notch)
 
@@ -224,4 +261,6 @@ def changeable_options(options: ReadOptions) -> dict[str, Any]:
 
 def fixed_options(options: ReadOptions) -> dict[str, Any]:
     """The options that are part of a store's settings."""
-    return {each.name: getattr(options, each.name) for each in fields(options) if not each.metadata}
+    fixed = {each.name: getattr(options, each.name) for each in fields(options) if not each.metadata}
+    # Stores that are older than this option lack it, and in their settings a missing key is None.
+    return fixed | {"skip_bad": options.skip_bad or None}

@@ -22,6 +22,12 @@ _REPLACEMENTS = (
     ("\xa0", " "), ("\u202f", " "), ("\u200b", ""),
 )  # fmt: skip
 
+# Those that spreadsheets save CSV in, on Windows, macOS and DOS.
+_CODE_PAGES = (
+    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac_roman",
+    "cp850", "cp852", "cp866", "iso8859_2", "iso8859_15", "koi8_r", "cp932", "gbk", "cp950", "cp949",
+)  # fmt: skip
+
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 # A spreadsheet's errors begin with "#" too, and their rows must not vanish.
@@ -57,6 +63,21 @@ def decode(raw: bytes) -> str:
     for odd, usual in _REPLACEMENTS:
         text = text.replace(odd, usual)
     return text
+
+
+def possible_readings(raw: bytes) -> list[str]:
+    """The text in its stated encoding.
+
+    If it states none and is not UTF-8, the text in each usual code page.
+    """
+    with suppress(UnicodeDecodeError):
+        raw.decode(_stated_encoding(raw))
+        return [decode(raw)]
+    readings = []
+    for code_page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings.append(decode(raw.decode(code_page).encode()))
+    return readings
 
 
 def read_text(path: Path, limit: int = -1) -> str:

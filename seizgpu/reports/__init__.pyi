@@ -1,4 +1,5 @@
 from ._detection import detection_report, recording_section
+from ._event_names import write_event_names
 from ._events import summary_line
 from ._inspection import inspection_report, inspection_summary, recordings_table
 from ._page import COLOURS, Report
@@ -25,5 +26,6 @@ __all__ = [
     "sweep_report",
     "training_report",
     "write_csv",
+    "write_event_names",
     "write_parquet",
 ]

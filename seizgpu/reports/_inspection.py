@@ -62,6 +62,7 @@ def inspection_report(path: Path, database: Database, found: Inspection) -> None
     _section(
         report, "Events", _distinct(table, ["seizures", "events_taken", "events_passed_over", "unlabelled"])
     )
+    _section(report, "Event names", pd.DataFrame(found.event_names, columns=["name", "count", "meaning"]))
     _section(report, "Not used", pd.DataFrame(database.left_out, columns=["kind", "name", "reason"]))
     report.save(path)
 
@@ -89,5 +90,10 @@ def inspection_summary(database: Database, found: Inspection, width: int) -> str
     lines = [first_rows.to_string(index=False)]
     lines += [textwrap.shorten(line, 2 * width, placeholder=" …") for line in details]
     lines += found.totals
+    if unknown := [repr(name) for name, _, meaning in found.event_names if meaning == "unknown"]:
+        lines.append(
+            f"Event names that are not understood: {some(unknown, 4)}. "
+            "Give their meanings with data.event_names."
+        )
     lines += [f"- {problem}" for problem in found.problems or ["Nothing would stop training."]]
     return "\n".join(lines)

@@ -14,7 +14,7 @@ def test_inspect(tmp_path):
     shutil.copy(tmp_path / "eeg/=a.edf", tmp_path / "eeg/copy.edf")
     small_edf(tmp_path / "eeg/fast.edf", labels=["O1"], sfreq=256, annotations=[(1, 2, "sz")])
     (tmp_path / "eeg/broken.edf").write_text("junk")
-    (tmp_path / "eeg/more.xdf").write_text("junk")
+    (tmp_path / "eeg/more.trc").write_text("junk")
     command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], "inspect", "data.path=eeg"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "torch" not in result.stderr
@@ -24,7 +24,7 @@ def test_inspect(tmp_path):
         "unknown patient",
         "=a = copy",
         "1 recording(s) cannot",
-        "more.xdf",
+        "more.trc",
     ):
         assert text in result.stdout
     assert len(result.stdout.splitlines()) <= 24

@@ -1,6 +1,7 @@
 """From annotation files to the seizures of a recording, and which words mean a seizure."""
 
 from seizgpu.data.annotations._bids import Inheritance, other_modality
+from seizgpu.data.annotations._event_names import as_cell, read_event_names
 from seizgpu.data.annotations._events import Annotation, Event, merge_intervals
 from seizgpu.data.annotations._finder import LabelFinder
 from seizgpu.data.annotations._format import SNIFFED_BYTES
@@ -17,6 +18,7 @@ __all__ = [
     "Inheritance",
     "LabelFinder",
     "annotate",
+    "as_cell",
     "events_stem",
     "is_detection_file",
     "is_seizure",
@@ -25,6 +27,7 @@ __all__ = [
     "other_modality",
     "parse_annotation_file",
     "read_annotations",
+    "read_event_names",
     "sidecar_stem",
     "stem",
     "write_events",

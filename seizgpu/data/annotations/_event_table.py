@@ -4,16 +4,19 @@ Several formats hold such tables.
 """
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 from seizgpu.data._recording import ReadOptions
 from seizgpu.data._text import Row
-from seizgpu.data.annotations._events import INSTANT, Annotation, Event
+from seizgpu.data.annotations._events import INSTANT, Annotation, Event, is_bad
 from seizgpu.data.annotations._format import AnnotationFile, Scope
 from seizgpu.data.annotations._headers import Column, header_at, names_files
 from seizgpu.data.annotations._table_kinds import assumptions, row_kinds
 from seizgpu.data.annotations._table_layout import EventTable
-from seizgpu.data.annotations._words import Meaning, meanings
+from seizgpu.data.annotations._vocabulary import Vocabulary
+from seizgpu.data.annotations._words import Meaning
 
 _ENDS_DISAGREE = "Its durations and its ends disagree, and the durations are used. Remove the wrong column."
 
@@ -44,10 +47,18 @@ def _add_row(annotation: Annotation, table: EventTable, row: Row, text: str, mea
         # Such a row lists a file that has no seizure, unless another column counts some.
         if table.counts_seizures(row):
             annotation.events.append(Event(0, math.inf, "seizure? (no times are given)"))
+        elif table.kinds and meaning in (Meaning.UNKNOWN, Meaning.DOUBTFUL) and re.search(r"[^\W\d_]", text):
+            annotation.events.append(Event(0, math.inf, text))
         return
     if table.kinds and meaning in (Meaning.BACKGROUND, Meaning.OTHER):
-        # Its times are not needed, so a fault in them does no harm.
-        annotation.events.append(Event(math.nan, math.nan, text))
+        # Its times are needed only if it marks a bad span, so a fault in them must not stop the reading.
+        event = Event(math.nan, math.nan, text)
+        if is_bad(text):
+            with suppress(ValueError):
+                onset, length, times = table.span(row)
+                _note_way_of_timing(annotation, times, row.line)
+                event = Event(onset, length, text)
+        annotation.events.append(event)
         return
 
     onset, length, times = table.span(row)
@@ -82,18 +93,22 @@ def read_event_table(
 ) -> AnnotationFile:
     """Read a table from the file named `source`. `levels` say what coded events mean."""
     table = EventTable(rows, delimiter, options.decimal)
-    labels = options.seizure_labels
+    vocabulary = Vocabulary.of(options)
     if table.file is None and table.has_several_patients():
         raise ValueError(
             "It has several patients' events, and does not say which recording each is in. "
             "Add a column named file."
         )
-    notes = assumptions(table) if labels is None or not table.kinds else []
-    texts = row_kinds(table, labels, levels)
-    meaning_of = meanings(texts, labels, flags=True)
+    notes = assumptions(table) if vocabulary.labels is None or not table.kinds else []
+    texts = row_kinds(table, vocabulary, levels)
+    meaning_of = vocabulary.meanings(texts, flags=True)
+    # MNE writes these three columns, and MNE-BIDS gives each event's sample too.
+    is_from_mne = table.names[:3] == ["onset", "duration", "description"] or "sample" in table.names
 
     def new_annotation() -> Annotation:
-        return Annotation(source, [], notes=list(notes), only_seizures=not table.kinds)
+        return Annotation(
+            source, [], notes=list(notes), only_seizures=not table.kinds, skips_pauses=is_from_mne
+        )
 
     annotations: dict[str | None, Annotation] = {}
     if table.file is None:
@@ -104,6 +119,7 @@ def read_event_table(
             raise ValueError(f"Line {row.line} names no file.")
         if name not in annotations:
             annotations[name] = new_annotation()
+        annotations[name].lines.append(row.line)
         _add_row(annotations[name], table, row, text, meaning_of[text])
     if table.end:
         for annotation in annotations.values():

@@ -73,6 +73,7 @@ class LabelFinder:
 
         self._listings: dict[Path, dict[str, list[Path]]] = {}
         self._lists: dict[Path, list[Path]] = {}
+        self._file_names: dict[Path, set[str]] = {}
         self._scopes: dict[Path, Scope | None] = {}
         self._parsed: dict[Path, AnnotationFile | ValueError] = {}
         self._entries_by_file_name: dict[Path, dict[str, list[str]]] = {}
@@ -259,12 +260,31 @@ class LabelFinder:
             if len(folders) > 1
         ]
 
-    def unmatched(self) -> Iterator[tuple[Path, str]]:
-        """The lists' entries that have events, and name none of the files that were looked up."""
+    def unread_parts(self) -> Iterator[str]:
+        for path, parsed in self._parsed.items():
+            if isinstance(parsed, AnnotationFile):
+                yield from (f"{part} of {path.name}" for part in parsed.unread_parts)
+
+    def is_beside(self, source: Path, entry: str) -> bool:
+        """Whether a list's entry names a file that exists, though the search did not take it in."""
+        *folders, name = _entry_parts(entry)
+        for top in {source.parent, self._root}:
+            for folder in (top, top.joinpath(*PurePosixPath(entry.replace("\\", "/")).parts[:-1])):
+                if folder not in self._file_names:
+                    files = [file for file in folder.iterdir() if file.is_file()] if folder.is_dir() else []
+                    self._file_names[folder] = {
+                        each.casefold() for file in files for each in (file.name, stem(file))
+                    }
+                if name in self._file_names[folder] and (folder != top or not folders):
+                    return True
+        return False
+
+    def unmatched(self) -> Iterator[tuple[Path, str, list[int]]]:
+        """The lists' entries that have events and name no recording, each with its lines in a table."""
         for path, parsed in self._parsed.items():
             if isinstance(parsed, ValueError):
                 continue
             for name, entry in parsed.entries.items():
                 may_have_events = isinstance(entry, ValueError) or bool(entry.events)
                 if name is not None and name not in self._used_entries[path] and may_have_events:
-                    yield path, name
+                    yield path, name, [] if isinstance(entry, ValueError) else entry.lines

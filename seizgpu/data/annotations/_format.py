@@ -1,7 +1,7 @@
 """What an annotation format provides, and what reading a file of any format gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
@@ -63,12 +63,15 @@ class AnnotationFile:
         Given if the file is one of several observers'. It makes one annotation of all of theirs.
     typed_by_hand : bool
         The file names in it may have slips.
+    unread_parts : list of str
+        The parts of the file that hold something, but no events.
     """
 
     entries: dict[str | None, Annotation | ValueError]
     duration: float | None = None
     combine_observers: Callable[[Sequence[Annotation]], Annotation] | None = None
     typed_by_hand: bool = False
+    unread_parts: list[str] = field(default_factory=list)
 
 
 class Format:
@@ -80,6 +83,10 @@ class Format:
 
     def scope_by_name(self, name: str) -> Scope | None:
         """The scope of a file of this lower-case name, if the name alone settles it."""
+        return None
+
+    def named_after(self, path: Path) -> str | None:
+        """The stem of the recording that a file is about, if the format has its own way to name files."""
         return None
 
     def recognises(self, file: Candidate) -> bool:

@@ -2,12 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from seizgpu.data._recording import Interval, LeftOut, ReadOptions, Recording
-from seizgpu.data.annotations._events import Annotation, Event, Labels, label_events
+from seizgpu.data._recording import Interval, LeftOut, Pause, ReadOptions, Recording, with_pauses
+from seizgpu.data.annotations._events import (
+    Annotation,
+    Event,
+    Labels,
+    is_bad,
+    label_events,
+    listed_names,
+    merge_intervals,
+)
+from seizgpu.data.annotations._marks import tidied
+from seizgpu.data.annotations._vocabulary import HOW_TO_TELL, Vocabulary
 
 DAY = 86400
 
@@ -18,6 +29,8 @@ class Clock(NamedTuple):
     start: datetime | None = None
     duration: float = math.inf
     sfreq: float | None = None
+    pauses: Sequence[Pause] = ()
+    first_time: float = 0.0
 
     @property
     def time_of_day(self) -> float | None:
@@ -73,7 +86,7 @@ def _elapsed_or_clock(
 ) -> list[Event]:
     """Read hh:mm:ss as the user has chosen, or else in the way that fits the recording."""
     elapsed = annotation.events
-    if chosen == "elapsed":
+    if chosen in ("elapsed", "recorded"):
         return elapsed
     origin = clock.time_of_day
     fits_as_clock = origin is not None and clock.holds(_since(origin, elapsed))
@@ -93,22 +106,60 @@ def _elapsed_or_clock(
 
 
 def _from_dates(events: list[Event], clock: Clock) -> list[Event]:
-    # MNE writes dates of January 1970 for a recording that has no date. Those are seconds already.
-    if all(event.onset < 30 * DAY for event in events):
-        return events
+
     if clock.start is None:
         raise ValueError("It gives dates, but the recording's start is unknown. Give seconds from the start.")
     began = clock.start.replace(tzinfo=UTC).timestamp()
     return [event._replace(onset=round(event.onset - began, 6)) for event in events]
 
 
-def _in_seconds(annotation: Annotation, clock: Clock, options: ReadOptions, notes: list[str]) -> list[Event]:
-    """The annotation's events, in seconds from the start of the recording."""
+def _is_undated(annotation: Annotation) -> bool:
+    """MNE writes dates of January 1970 for a recording that has no date. Those are seconds already."""
+    timed = [event for event in annotation.events if math.isfinite(event.onset)]
+    return annotation.times == "date" and all(event.onset < 30 * DAY for event in timed)
+
+
+def _since_the_crop(events: list[Event], clock: Clock, notes: list[str]) -> list[Event]:
+    """Count from the first sample, where MNE has counted from before an undated recording was cropped."""
+    if not clock.first_time or clock.start is not None:
+        return events
+    shifted = [event._replace(onset=event.onset - clock.first_time) for event in events]
+    # Annotations that were made for the cropped file, and never set on it, count from its first sample.
+    if any(event.onset < -1e-3 for event in shifted):
+        return events
+    if events and clock.holds(events):
+        notes.append(
+            f"The recording was cropped at {clock.first_time:g} s. "
+            "Its times are taken to count from before that, "
+            "as MNE saves them. Set data.annotation_times=elapsed if they count from its first sample."
+        )
+    return shifted
+
+
+def _past_the_pauses(events: list[Event], clock: Clock) -> list[Event]:
+    moved = []
+    for event in events:
+        onset = with_pauses(event.onset, clock.pauses)
+        duration = event.duration
+        if duration > 0:
+            duration = with_pauses(event.onset + duration, clock.pauses, is_end=True) - onset
+        moved.append(Event(onset, duration, event.text))
+    return moved
+
+
+def _as_stated(annotation: Annotation, clock: Clock, options: ReadOptions, notes: list[str]) -> list[Event]:
+    """The events in seconds, before any pause is taken into account."""
     events = annotation.events
     if annotation.times == "samples":
         if clock.sfreq is None:
             raise ValueError("It counts in samples, so it can be read only beside its recording.")
         return [Event(onset / clock.sfreq, length / clock.sfreq, text) for onset, length, text in events]
+    if _is_undated(annotation) or (annotation.times == "seconds" and annotation.counts_cropped_time):
+        return (
+            events
+            if options.annotation_times in ("elapsed", "recorded")
+            else _since_the_crop(events, clock, notes)
+        )
     if annotation.times == "date":
         return _from_dates(events, clock)
     if annotation.times == "clock":
@@ -118,12 +169,33 @@ def _in_seconds(annotation: Annotation, clock: Clock, options: ReadOptions, note
     return events
 
 
+def _in_seconds(annotation: Annotation, clock: Clock, options: ReadOptions, notes: list[str]) -> list[Event]:
+    """The annotation's events, in seconds from the start of the recording with its pauses counted."""
+    events = tidied(_as_stated(annotation, clock, options, notes))
+    if not clock.pauses:
+        return events
+    is_plain = annotation.times in ("seconds", "hms") and not annotation.embedded
+    skips_pauses = annotation.skips_pauses or annotation.times == "samples" or _is_undated(annotation)
+    if skips_pauses or (is_plain and options.annotation_times == "recorded"):
+        return _past_the_pauses(events, clock)
+    follows_a_pause = any(event.onset >= clock.pauses[0].at for event in events)
+    if is_plain and follows_a_pause and options.annotation_times is None:
+        notes.append(
+            "The recording has pauses, and these times are taken to count them. "
+            "Set data.annotation_times=recorded "
+            "if they count only what was recorded, as in MNE and most viewers, or else elapsed."
+        )
+    return events
+
+
 def labels_of(annotation: Annotation, options: ReadOptions, clock: Clock | None = None) -> Labels:
     """One annotation's labels. Its notes and errors name its source."""
     notes = list(annotation.notes)
+    clock = clock or Clock()
+    vocabulary = Vocabulary.of(options)
     try:
-        events = _in_seconds(annotation, clock or Clock(), options, notes)
-        found = label_events(annotation, events, options.seizure_labels)
+        events = _in_seconds(annotation, clock, options, notes)
+        found = label_events(annotation, events, vocabulary, clock.sfreq)
     except ValueError as error:
         if not annotation.embedded:
             raise ValueError(f"{annotation.source}: {error}") from None
@@ -182,6 +254,32 @@ def _warn_if_contradicted(
         )
 
 
+def _take_bad_spans(
+    recording: Recording, annotations: Sequence[Annotation], options: ReadOptions, clock: Clock
+) -> None:
+    """Collect the spans that any of the annotations marks as bad, whichever gave the labels."""
+    spans = []
+    for annotation in annotations:
+        if any(is_bad(event.text) for event in annotation.events):
+            with suppress(ValueError):
+                events = _in_seconds(annotation, clock, options, notes=[])
+                spans += [
+                    (onset, onset + length) for onset, length, text in events if is_bad(text) and length > 0
+                ]
+    recording.bad = _clipped(merge_intervals(spans), clock.duration)
+    recording.skips_bad = options.skip_bad
+    if not recording.bad:
+        return
+    seconds = sum(end - onset for onset, end in recording.bad)
+    counted = f"{len(recording.bad)} span(s) marked BAD_, of {seconds:.3g} s in all"
+    if options.skip_bad:
+        recording.left_out.append(
+            LeftOut("event", counted, "their windows are left out, as data.skip_bad asks")
+        )
+    else:
+        recording.notes.append(f"It has {counted}. Set data.skip_bad=true to leave their windows out.")
+
+
 def annotate(
     recording: Recording, beside: Sequence[Annotation], options: ReadOptions, *, may_have_more: bool = False
 ) -> Recording:
@@ -189,7 +287,9 @@ def annotate(
 
     With `may_have_more`, a file that was not understood may hold its seizures.
     """
-    clock = Clock(recording.start_time, recording.duration, recording.sfreq)
+    clock = Clock(
+        recording.start_time, recording.duration, recording.sfreq, recording.pauses, recording.first_time
+    )
     annotations = list(beside)
     if recording.embedded_annotation is not None:
         annotations.append(recording.embedded_annotation)
@@ -204,6 +304,7 @@ def annotate(
         recording.notes += found.notes
         recording.left_out += found.left_out
         recording.unlabelled += found.unlabelled
+        recording.event_names |= found.event_names
         if found.unlabelled and place < len(beside):
             may_have_more = True
         if found.seizures is not None:
@@ -216,6 +317,14 @@ def annotate(
         recording.seizures = []
         recording.labels_from = "data.unannotated"
         recording.notes = [note for note in recording.notes if "data.unannotated" not in note]
-        if recording.unlabelled:
+        unknown = [name for name, (_, meaning) in recording.event_names.items() if meaning == "unknown"]
+        if unknown and not any(HOW_TO_TELL in note for note in recording.notes):
+            recording.notes.append(
+                "Its own events that may be seizures leave their windows without a label: "
+                f"{listed_names(unknown)}. "
+                f"{HOW_TO_TELL}"
+            )
+        elif recording.unlabelled:
             recording.notes.append("Its own events that may be seizures leave their windows without a label.")
+    _take_bad_spans(recording, annotations, options, clock)
     return replace(recording, embedded_annotation=None)

@@ -35,6 +35,9 @@ def _ending(path: Path) -> str:
 
 def sidecar_stem(path: Path) -> str:
     """The stem of the recording that an annotation file is named after."""
+    for each in FORMATS:
+        if (own_way := each.named_after(path)) is not None:
+            return own_way
     return path.name[: len(path.name) - len(_ending(path))]
 
 

@@ -41,7 +41,11 @@ def parse_annotation_file(
 
 
 def read_annotations(
-    path: PathLike, *, seizure_labels: Sequence[str] | None = None, decimal: str | None = None
+    path: PathLike,
+    *,
+    seizure_labels: Sequence[str] | None = None,
+    decimal: str | None = None,
+    event_names: PathLike | None = None,
 ) -> dict[str | None, list[Interval] | None]:
     """Read the seizures in an annotation file.
 
@@ -49,7 +53,7 @@ def read_annotations(
     ----------
     path : path-like
         Any format of annotation that `Database` finds beside recordings.
-    seizure_labels, decimal
+    seizure_labels, decimal, event_names
         As in `ReadOptions`.
 
     Returns
@@ -59,7 +63,8 @@ def read_annotations(
         when the file names none. The value is None when no event is understood. What is in doubt is
         raised as a warning.
     """
-    options = ReadOptions(seizure_labels=seizure_labels, decimal=decimal)
+    names = None if event_names is None else str(event_names)
+    options = ReadOptions(seizure_labels=seizure_labels, decimal=decimal, event_names=names)
     result = {}
     for name, entry in parse_annotation_file(Path(path), options).entries.items():
         if isinstance(entry, ValueError):

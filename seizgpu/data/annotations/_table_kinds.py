@@ -13,7 +13,8 @@ from seizgpu.data.annotations._headers import (
     VERDICTS,
 )
 from seizgpu.data.annotations._table_layout import EventTable
-from seizgpu.data.annotations._words import Meaning, is_flag, meanings, withdraws
+from seizgpu.data.annotations._vocabulary import Vocabulary, meanings
+from seizgpu.data.annotations._words import Meaning, is_flag, withdraws
 
 _SECOND_OPINIONS = (*FALLBACK_KINDS, *REMARKS)
 
@@ -27,14 +28,18 @@ def _yes_or_no(columns: Sequence[Sequence[str]], row: int) -> bool | None:
     return None
 
 
-def _stated_kinds(table: EventTable, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
+def _stated_kinds(table: EventTable, vocabulary: Vocabulary, levels: Mapping[str, str]) -> list[str]:
     """Each row's text in the first column of kinds, unless that says nothing and another column does."""
     main_column, *other_columns = table.columns([*table.kinds, *_SECOND_OPINIONS])
-    main_meanings = meanings(main_column, labels, flags=True)
-    other_meanings = [meanings(column, labels) for column in other_columns]
+    labels = vocabulary.labels
+    main_readings = vocabulary.readings(main_column, flags=True)
+    other_meanings = [vocabulary.meanings(column) for column in other_columns]
     texts = []
     for row, text in enumerate(main_column):
-        meaning = main_meanings[text]
+        if main_readings[text].is_users:
+            texts.append(text)
+            continue
+        meaning = main_readings[text].meaning
         seizure_texts = [
             column[row]
             for column, meaning_of in zip(other_columns, other_meanings, strict=True)
@@ -53,15 +58,15 @@ def _stated_kinds(table: EventTable, labels: Sequence[str] | None, levels: Mappi
     return texts
 
 
-def row_kinds(table: EventTable, labels: Sequence[str] | None, levels: Mapping[str, str]) -> list[str]:
+def row_kinds(table: EventTable, vocabulary: Vocabulary, levels: Mapping[str, str]) -> list[str]:
     """Each row's kind as text, weighed against what its other cells say.
 
     A seizure that another cell withdraws gets a text with a question mark, which leaves it in doubt.
     """
-    texts = _stated_kinds(table, labels, levels) if table.kinds else ["seizure"] * len(table.body)
-    meaning_of = meanings(texts, labels, flags=True)
+    texts = _stated_kinds(table, vocabulary, levels) if table.kinds else ["seizure"] * len(table.body)
+    meaning_of = vocabulary.meanings(texts, flags=True)
     verdicts = []
-    if labels is None and len(table.kinds) > 1:
+    if vocabulary.labels is None and len(table.kinds) > 1:
         verdicts = [column for column in table.columns(VERDICTS) if all(map(is_flag, filter(None, column)))]
     approvals = table.columns(APPROVALS)
     others = [name for name in table.other_names if name not in table.kinds]

@@ -2,8 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from difflib import get_close_matches
 from enum import Enum
 from functools import lru_cache
 
@@ -49,20 +47,15 @@ _NOT_EPILEPTIC = re.compile(
 )
 # A seizure that is in doubt, was withdrawn, is not real, or lies at another time.
 _HEDGED = re.compile(
-    r"\?|疑|可能|\b(?:possibl[ey]|poss|probabl[ey]|prob|suspect\w*|suspici\w*|query|questionable|(?:un)?likely|"
+    r"^@|\?|疑|可能|"
+    r"\b(?:possibl[ey]|poss|probabl[ey]|prob|suspect\w*|suspici\w*|query|questionable|(?:un)?likely|"
     r"maybe|unclear|uncertain|unconfirmed|equivocal|like|r/o|rule out|vs|versus|button|alarm|"
-    r"detect(?:or|ion)|verdacht|fraglich\w*|mogliche\w*|posible|possibile|sospett\w|douteu\w+|"
+    r"detect\w*|automatic|automated|algorithm\w*|predict\w*|probability|"
+    r"verdacht|fraglich\w*|mogliche\w*|posible|possibile|sospett\w|douteu\w+|"
     r"возможн\w*|подозрени\w*|false|reject\w*|delet\w*|retract\w*|cancel\w*|mimic\w*|simulat\w*|continuum|"
     r"history|risk|awaiting|ago|yesterday|peri\W*ictal|not (?:confirmed|excluded|verified))\b|"
     rf"\b(?:no|not|never|cannot)\b[^,;:.()]*\b(?:{_NOUNS})\b|"
     rf"\b(?:{_NOUNS})\W*(?:test|(?:related )?arti?e?fact)\b"
-)
-_SUSPICIOUS = re.compile(
-    r"\b(?:attacks?|episodes?|events?|spells?|fits?|auras?|jerk\w*|twitch\w*|shak\w*|stiff\w*|star(?:e|ing)|"
-    r"tonic|clonic|"
-    r"atonic|myoclon\w*|spasms?|automatisms?|unresponsive|deviat\w*|rhythmic|evol\w*|epileptic|abnormal|"
-    r"button|typical|\w*motor|\w*conscious\w*|awareness|smack\w*|version|postur\w*|roll\w*|rescue|"
-    r"\w*paroxysm\w*|hz (?:poly)?spike\W*(?:and )?wave|convuls\w*|epilep(?!tiform)\w*)\b"
 )
 _BACKGROUND = re.compile(r"\b(?:bckg|background|baseline|normal|healthy)\b")
 _OTHER = re.compile(
@@ -77,6 +70,25 @@ _OTHER = re.compile(
     r"sync\w*|"
     r"spikes?|spsw|sharps?|ieds?|gped|pled|slowing|alpha|video|camera|nurse|medication|battery)\b"
 )
+
+# Words that say nothing by themselves, and so leave a name understood if it has a familiar word too.
+_NEUTRAL = re.compile(
+    r"\b(?:[a-z]|(?:fp|af|fc|ft|cp|tp|po|[fcpo])z?|"
+    r"an|the|of|to|in|at|by|from|with|without|and|or|is|was|no|not|non|pre|post|after|before|during|due|all|alle|new|"
+    r"on|off|onset|offset|starts?|started|begins?|beginning|ends?|ended|stops?|stopped|paused?|resumed?|"
+    r"open\w*|clos(?:e|ed|ing|ure)|shut|auf|zu|offen|geschlossen|ouverts|fermes|up|down|left|right|both|bilateral|"
+    r"frontal|central|temporal|parietal|occipital|horizontal|vertical|lateral|"
+    r"patients?|pt|subject|participant|tech\w*|room|bed|head|body|legs?|limb|arms?|hands?|feet|foot|jaw|tongue|position|"
+    r"eeg|channels?|leads?|signal|data|file|activity|period|state|phase|time|interval|block|run|session|"
+    r"s|sec|seconds?|min|minutes?|ms|ohms?|kohms?|uv|db|"
+    r"comment|note|marker|mark|status|check\w*|test\w*|chang\w*|adjust\w*|fix\w*|loose|pop|loss|lost|low|high|"
+    r"deep|quiet|active|relax\w*|alert|unscored|scored|unknown|undefined|transition|tone|audio|visual|auditory|"
+    r"obstructive|mixed|respiratory|spontaneous|intermittent|driving|target|standard|deviant|"
+    r"skip|flat|peak|amplitude|line|jump|drift|sweat|pulse|nan|user|manual|break|disconnect\w*|"
+    r"bipolar|ref|reference|referential|average|avg|longitudinal|transverse|banana|notch|"
+    r"given|seen|observed|noted|recorded|detected|present|clinical|electrographic|crise|anfall|aanval|"
+    r"(?<=sharp )waves?|slow(?: waves?)?|vertex(?: waves?)?)\b"
+)
 _WITHDRAWN = re.compile(
     r"^\W*(?:\w+ )?arti?e?facts?\W*$|^\W*(?:\?|maybe|possible|probable|unsure|uncertain|doubtful|bckg|"
     r"background|interictal)\W*$|"
@@ -87,21 +99,30 @@ _END = re.compile(
     r"ende)\b"
 )
 _START = re.compile(r"\b(?:onset|starts?|started|begins?|began|on|debut|inizio|beginn|anfang)\b")
+_PROGRESS = re.compile(
+    r"\b(?:continu\w*|ongoing|still|persist\w*|spread\w*|propagat\w*|evolv\w*|generali[sz](?:es|ing|ation))\b"
+)
+
 # Numbers that change the meaning; "seizure: 0" may count or deny.
 _NUMBERS = {r"(?<![a-z])no[._ ]*\d+\W*$": " ", r"^0(?= [a-z]+s$)": "zero", r"(?<=[a-z][:=]) *0$": "?"}
-_YES = ("1", "true", "yes")
-_NO = ("0", "false", "no")
+YES = ("1", "true", "yes")
+NO = ("0", "false", "no")
 
 
-def _folded(text: str) -> str:
-    """The text without letter case or full-width forms, and with a number such as 2.0 written as 2."""
-    folded = unicodedata.normalize("NFKC", text).strip().casefold()
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", folded)
+def without_channel(text: str) -> str:
+    """A name without the ``@@C3`` by which EDF+ ties an event to a channel."""
+    return text.partition("@@")[0] or text
+
+
+def folded(text: str) -> str:
+    """The name without letter case or full-width forms, and with a number such as 2.0 written as 2."""
+    plain = " ".join(unicodedata.normalize("NFKC", without_channel(text)).casefold().split())
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", plain.replace("\u2212", "-"))
 
 
 def _words(text: str) -> str:
     """The text as lower-case words with spaces between them, and without numbers or Latin accents."""
-    words = unicodedata.normalize("NFKC", text).strip()
+    words = unicodedata.normalize("NFKC", without_channel(text)).strip()
     for number, reading in _NUMBERS.items():
         words = re.sub(number, reading, words, flags=re.IGNORECASE)
     # Split at underscores, digits and capitals, and then names such as "seizureonset".
@@ -113,11 +134,31 @@ def _words(text: str) -> str:
     return unicodedata.normalize("NFC", without_accents).strip()
 
 
+def _is_understood(rest: str) -> bool:
+    """Whether every word is one that we know. An unknown word may be the one that names a seizure."""
+    for known in (_NEUTRAL, _OTHER, _BACKGROUND):
+        rest = known.sub(" ", rest)
+    return not re.search(r"[^\W\d_]", rest)
+
+
+def _meaning_without_seizure(rest: str, denies: bool) -> Meaning:
+    """The meaning of what is left of a name in which no word claims a seizure."""
+    is_familiar = bool(_BACKGROUND.search(rest) or _OTHER.search(rest))
+    if not (denies or is_familiar) or not _is_understood(rest):
+        return Meaning.UNKNOWN
+    return Meaning.BACKGROUND if denies or _BACKGROUND.search(rest) else Meaning.OTHER
+
+
 @lru_cache(4096)
-def _usual_meaning(text: str) -> Meaning:
+def usual_meaning(text: str) -> Meaning:
+    """Our own reading of a name."""
     words = _words(text)
     if _NOT_EPILEPTIC.search(words):
-        return Meaning.DOUBTFUL if _HEDGED.search(_NOT_EPILEPTIC.sub("", words)) else Meaning.OTHER
+        rest = _NOT_EPILEPTIC.sub("", words)
+        if _HEDGED.search(rest):
+            return Meaning.DOUBTFUL
+        rest = re.sub(r"\b(?:events?|episodes?|attacks?|spells?)\b", "", _SEIZURE.sub("", rest))
+        return Meaning.OTHER if _is_understood(rest) else Meaning.UNKNOWN
     # What is left once the phrases that deny a seizure, or only refer to one, are taken out.
     rest, denials = _DENIED.subn(",", words)
     rest, relations = _RELATIVE.subn(",", rest)
@@ -125,53 +166,22 @@ def _usual_meaning(text: str) -> Meaning:
         return Meaning.DOUBTFUL if _HEDGED.search(rest) else Meaning.SEIZURE
     if relations:
         return Meaning.UNKNOWN
-    if denials:
-        return Meaning.BACKGROUND
-    misspellings = get_close_matches("seizure", re.findall(r"\bs\w+", rest), cutoff=0.76)
-    if _SUSPICIOUS.search(rest) or misspellings:
-        return Meaning.UNKNOWN
-    if _BACKGROUND.search(rest):
-        return Meaning.BACKGROUND
-    return Meaning.OTHER if _OTHER.search(rest) else Meaning.UNKNOWN
+    return _meaning_without_seizure(rest, denies=denials > 0)
 
 
-def meanings(
-    texts: Sequence[str], labels: Sequence[str] | None = None, *, flags: bool = False
-) -> dict[str, Meaning]:
-    """The meaning of each of an annotation's distinct events.
-
-    `labels` are the user's own words for a seizure. With `flags`, 1 and 0 mean yes and no, unless other
-    numbers show them to be codes.
-    """
-    folded = {text: _folded(text) for text in texts}
-    has_codes = any(re.fullmatch(r"-?[\d.]+", word) and word not in "01" for word in folded.values())
-    reads_flags = flags and not has_codes
-    found = {}
-    for text, word in folded.items():
-        if reads_flags and word in _YES:
-            meaning = Meaning.SEIZURE
-        elif reads_flags and word in _NO:
-            meaning = Meaning.BACKGROUND
-        else:
-            meaning = _usual_meaning(text)
-        found[text] = meaning if labels is None else _meaning_given_labels(word, meaning, labels)
-    return found
+def is_seizure(text: str) -> bool:
+    return usual_meaning(text) is Meaning.SEIZURE
 
 
-def _meaning_given_labels(word: str, usual: Meaning, labels: Sequence[str]) -> Meaning:
-    """The meaning of a word when the user has listed all those that mean a seizure."""
-    if word in map(_folded, labels):
-        return Meaning.SEIZURE
-    if usual is Meaning.UNKNOWN or word in _YES:
-        return Meaning.OTHER if word else Meaning.UNKNOWN
-    if usual is Meaning.SEIZURE:
-        # The user may have forgotten this word.
-        return Meaning.DOUBTFUL
-    return usual
+def holds_words_of(text: str, label: str) -> bool:
+    """Whether a name has a label's words among its own, as "SWD onset" has those of "SWD"."""
+    words = _words(label)
+    return len(words) > 1 and bool(re.search(rf"(?<!\w){re.escape(words)}(?!\w)", _words(text)))
 
 
-def is_seizure(text: str, labels: Sequence[str] | None = None) -> bool:
-    return meanings([text], labels)[text] is Meaning.SEIZURE
+def marks_progress(text: str) -> bool:
+    """Whether a mark says that a seizure goes on, as against that one begins."""
+    return bool(_PROGRESS.search(_words(text))) and not marks_a_start(text)
 
 
 def speaks_of_seizures(text: str) -> bool:
@@ -180,18 +190,20 @@ def speaks_of_seizures(text: str) -> bool:
 
 
 def is_hedged(text: str) -> bool:
-    return _usual_meaning(text) is Meaning.DOUBTFUL
+    return usual_meaning(text) is Meaning.DOUBTFUL
 
 
 def is_familiar(text: str) -> bool:
-    return _usual_meaning(text) in (Meaning.BACKGROUND, Meaning.OTHER) or _folded(text) in _NO
+    return usual_meaning(text) in (Meaning.BACKGROUND, Meaning.OTHER) or folded(text) in NO
+
+
+def _names_absence(words: str) -> bool:
+    return bool(re.search(r"bckg|(?<!pre)(?<!pre\W)(?<!post)(?<!post\W)(seiz|sz)", words))
 
 
 def denies_seizures(text: str) -> bool:
     """Whether the words speak of seizures' absence, where "normal" or "baseline" may be about anything."""
-    if _usual_meaning(text) is not Meaning.BACKGROUND:
-        return False
-    return bool(re.search(r"bckg|(?<!pre)(?<!pre\W)(?<!post)(?<!post\W)(seiz|sz)", _words(text)))
+    return usual_meaning(text) is Meaning.BACKGROUND and _names_absence(_words(text))
 
 
 def marks_an_end(text: str) -> bool:
@@ -214,8 +226,9 @@ def withdraws(remark: str) -> bool:
     if _WITHDRAWN.search(words) or _NOT_EPILEPTIC.search(words):
         return True
     # "No clinical seizure" leaves an electrographic one standing.
-    return denies_seizures(remark) and "clinical" not in words
+    denies = bool(_DENIED.search(words)) and not _SEIZURE.search(_DENIED.sub(",", words))
+    return denies and _names_absence(words) and "clinical" not in words
 
 
 def is_flag(text: str) -> bool:
-    return _folded(text) in _YES + _NO
+    return folded(text) in YES + NO

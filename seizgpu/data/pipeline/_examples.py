@@ -12,7 +12,7 @@ import xxhash
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
 from seizgpu.data.pipeline._baseline import Baseline
-from seizgpu.data.pipeline._classes import Classes, find_classes, folders_of
+from seizgpu.data.pipeline._classes import Classes, find_classes, suggested_classes
 from seizgpu.data.pipeline._groups import group_numbers
 from seizgpu.data.pipeline._input_spec import InputSpec, pool_channels
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
@@ -90,9 +90,11 @@ def _labelled_entries(found: dict[str, Any], classes: Classes | None) -> dict[st
         message = (
             "None of the recordings is annotated. Put the annotations beside them, or set data.annotations."
         )
-        folders = folders_of(found)
-        if 2 <= len(folders) <= 6:
-            message += f" To take classes from the folders, set data.classes=[{','.join(folders)}]."
+        if suggested := suggested_classes(found):
+            message += (
+                " To take classes from the folders or the files' names, "
+                f"set data.classes=[{','.join(suggested)}]."
+            )
         raise ValueError(message)
     if len(entries) < len(found):
         warnings.warn(
@@ -212,8 +214,8 @@ def load_examples(
     store : path-like
         A folder written by `featurize`.
     classes : sequence of str, optional
-        Folders such as ``["interictal+preictal", "ictal"]``, or for Bonn groups of sets such as
-        ``["ZO", "NF", "S"]``. The default is seizure or not.
+        Folders, or words in the files' names, such as ``["interictal+preictal", "ictal"]``; or for Bonn
+        groups of sets such as ``["ZO", "NF", "S"]``. The default is seizure or not.
     pool : str or sequence of str, optional
         Statistics over channels, from "mean", "sd", "min", "max" and "median", which make a model
         independent of the montage; or "concat" for a column per channel. The default is mean, min and max.

@@ -6,9 +6,11 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
+import xxhash
+
 from seizgpu import __version__
 from seizgpu.data._recording import Recording, changeable_options
-from seizgpu.data.annotations import labels_of
+from seizgpu.data.annotations import labels_of, read_event_names
 from seizgpu.data.preprocessing import Grid
 from seizgpu.data.readers import READERS_VERSION, Source, short_hash
 from seizgpu.data.store import file_name
@@ -21,6 +23,7 @@ _OF_SAMPLES = {
     "rows": "length",
     "window_samples": "length",
     "context": "reading",
+    "windows": "windows",
 }
 
 
@@ -32,6 +35,8 @@ def content_stamp(source: Source) -> str:
 def labels_stamp(source: Source) -> str:
     """Changes whenever anything beside the files that decides the reading or the labels does."""
     options = changeable_options(source.options)
+    if source.options.event_names is not None:
+        options["event_names"] = read_event_names(source.options.event_names).meanings
     return short_hash(
         source.subject, source.annotations, source.sidecars, source.unread_annotations, source.fault, options
     )
@@ -69,6 +74,10 @@ def facts_of(source: Source, recording: Recording, grid: Grid, min_overlap: floa
         "rows": len(grid.first) * len(recording.channels),
         "sfreq": recording.sfreq,
         "window_samples": grid.length,
+        # Gaps and bad spans move the windows, and need not change their number.
+        "windows": xxhash.xxh3_64_hexdigest(
+            grid.first.astype("<i8").tobytes() + grid.start.astype("<f8").tobytes()
+        ),
         "duration": recording.duration,
         "channels": recording.channels,
         "seizures": None if recording.seizures is None else [list(span) for span in recording.seizures],
@@ -109,8 +118,8 @@ def done_entry(name: str, facts: Facts, location: str) -> dict[str, Any]:
 def changes_of_samples(old: Facts, new: Facts) -> list[str]:
     """The words for those facts of the samples that have changed. An old store lacks some of the facts."""
     words = {word for key, word in _OF_SAMPLES.items() if old.get(key, new[key]) != new[key]}
-    # "reading" is the least telling word, so it is used only where no other applies.
-    return sorted(words - {"reading"} or words)
+    # Two of the words tell little, so they are used only where no other applies.
+    return sorted(words - {"reading", "windows"} or words)
 
 
 def changes_of_labels(old: Facts, new: Facts) -> list[str]:

@@ -1,5 +1,6 @@
 """From a database to a feature store, and from one recording to a table."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,12 @@ from seizgpu._checks import check_int
 from seizgpu._devices import devices_for
 from seizgpu._files import PathLike
 from seizgpu._messages import announce
-from seizgpu.data._recording import Recording
+from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data.pipeline._columns import Columns
 from seizgpu.data.pipeline._outcome import Outcome
 from seizgpu.data.pipeline._run import feature_settings, store_settings, update_store
 from seizgpu.data.preprocessing import Windowing, defer_windows, read_windows, window_grid
-from seizgpu.data.readers import Database
+from seizgpu.data.readers import Database, is_epochs, read_recording
 from seizgpu.data.store import StoreWriter, conflict, feature_table, merged_features, stored_settings
 from seizgpu.nn import Engine, FeatureExtractor
 
@@ -101,36 +102,60 @@ def featurize(
     return update_store(store, database, columns, windowing, engine, shard=shard, progress=progress)
 
 
+def _epoch_columns(epochs: Any, taken: Collection[str]) -> "pd.DataFrame":
+    """A row for each epoch, with its number, its condition and its metadata."""
+    import pandas as pd
+
+    name_of_code = {code: name for name, code in epochs.event_id.items()}
+    columns = pd.DataFrame(
+        {"epoch": epochs.selection, "condition": [name_of_code[code] for code in epochs.events[:, 2]]}
+    )
+    if epochs.metadata is None:
+        return columns
+    clashing = {name: f"{name}_metadata" for name in epochs.metadata if name in taken or name in columns}
+    return columns.join(epochs.metadata.reset_index(drop=True).rename(columns=clashing))
+
+
 def compute_features(
-    recording: Recording,
+    recording: Any,
     *,
     extractor: FeatureExtractor | None = None,
     windowing: Windowing | None = None,
     device: str = "auto",
     dtype: str = "auto",
+    options: ReadOptions | None = None,
 ) -> "pd.DataFrame":
     """The features of one recording, in memory.
 
     Parameters
     ----------
-    recording : Recording
-        From `read_recording`, which takes files and MNE's Raw and Epochs.
+    recording : mne.io.Raw, mne.Epochs, path-like or Recording
+        Each epoch is one window, unless `windowing` gives a length.
     extractor, windowing, device, dtype
         As in `featurize`.
+    options : ReadOptions, optional
+        Channels, filters and the rest, for anything but a `Recording`, which is open already.
 
     Returns
     -------
     DataFrame
-        With the columns of `read_store`.
+        With the columns of `read_store`. For Epochs, ``epoch`` (the number in their ``selection``),
+        ``condition`` and the columns of their metadata follow. One whose name is taken ends in ``_metadata``.
     """
     import pandas as pd
 
+    given = recording
+    if not isinstance(given, Recording):
+        recording = read_recording(given, options)
+    elif options is not None:
+        raise ValueError("A Recording is open already. Give the options to read_recording.")
     extractor = extractor or FeatureExtractor()
     engine = Engine(extractor, devices_for(device), dtype)
     announce(str(engine))
     grid = window_grid(recording, windowing or Windowing())
     if not len(grid.first):
         raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")
+
     read = defer_windows if engine.finishes_reading else read_windows
     batches = ((part, read(recording, grid, part)) for part in grid.chunks(len(recording.channels)))
     tables = []
@@ -146,4 +171,9 @@ def compute_features(
                 features,
             )
         )
-    return pa.concat_tables(tables).to_pandas(types_mapper={pa.int8(): pd.Int8Dtype()}.get)
+    table = pa.concat_tables(tables).to_pandas(types_mapper={pa.int8(): pd.Int8Dtype()}.get)
+    if not is_epochs(given):
+        return table
+    epoch_of_window = np.searchsorted([segment.stop for segment in recording.segments], grid.first, "right")
+    by_row = _epoch_columns(given, table.columns).iloc[epoch_of_window.repeat(len(recording.channels))]
+    return table.join(by_row.reset_index(drop=True))

@@ -25,6 +25,8 @@ class Inspection:
     failed: dict[str, str] = field(default_factory=dict)
     totals: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    # Each event name with its count and meaning, the unknown ones first.
+    event_names: list[tuple[str, int, str]] = field(default_factory=list)
 
 
 def _by_reason(recording: Recording, kinds: tuple[str, ...]) -> str:
@@ -73,7 +75,8 @@ def _label_problems(recordings: list[Recording]) -> list[str]:
     labelled = [each for each in recordings if each.seizures is not None]
     if not labelled:
         return [
-            "No recording has labels. Set data.annotations, or data.classes to take classes from folders."
+            "No recording has labels. Set data.annotations, "
+            "or data.classes to take classes from folders or names."
         ]
     problems = []
     with_seizures = {patient_of(each.subject) or each.name for each in labelled if each.seizures}
@@ -149,6 +152,21 @@ def _totals(recordings: list[Recording]) -> list[str]:
     ]
 
 
+def _event_names(recordings: list[Recording]) -> list[tuple[str, int, str]]:
+    counts: Counter[str] = Counter()
+    meanings = defaultdict(set)
+    for recording in recordings:
+        for name, (count, meaning) in recording.event_names.items():
+            counts[name] += count
+            meanings[name].add(meaning)
+    rows = []
+    for name, count in counts.items():
+        # A name such as 1 can be a yes in one table and a code in another.
+        meaning = meanings[name].pop() if len(meanings[name]) == 1 else "unknown"
+        rows.append((name, count, meaning))
+    return sorted(rows, key=lambda row: (row[2] != "unknown", -row[1], row[0]))
+
+
 def inspect_database(database: Database, windowing: Windowing) -> Inspection:
     found = Inspection()
     recordings = []
@@ -169,6 +187,7 @@ def inspect_database(database: Database, windowing: Windowing) -> Inspection:
         # The reader may hold all the samples in memory, so it is replaced by a stand-in that is never called.
         recordings.append(replace(recording, read=np.arange))
     copies = [names for names in names_by_content.values() if len(names) > 1]
+    found.event_names = _event_names(recordings)
     found.totals = _totals(recordings)
     found.problems = _problems(recordings, windowing, len(found.failed), copies)
     return found

@@ -12,7 +12,7 @@ from seizgpu.data._recording import Recording
 from seizgpu.data.pipeline._columns import Columns
 from seizgpu.data.pipeline._facts import Facts, changes_of_samples, content_stamp, has_stored_content
 from seizgpu.data.preprocessing import Grid
-from seizgpu.data.readers import READERS_VERSION, Source
+from seizgpu.data.readers import Source
 from seizgpu.data.store import ColumnReader, StoredFile, StoreWriter
 
 
@@ -93,6 +93,13 @@ class PreviousRuns:
             return bool(source.content.files) and not has_stored_content(source, file.facts)
         return False
 
+    def _starts_differ(self, file: StoredFile, recording: Recording, grid: Grid) -> bool:
+        if not len(grid.start):
+            return False
+        with closing(ColumnReader(file, ["start"])) as reader:
+            stored = reader.take(file.facts["rows"])["start"].to_numpy()
+        return not np.allclose(stored[:: len(recording.channels)], grid.start, rtol=0, atol=1e-6)
+
     def _first_window_differs(self, file: StoredFile, recording: Recording, grid: Grid) -> bool:
         if not len(grid.first):
             return False
@@ -118,7 +125,9 @@ class PreviousRuns:
             return f"its {' and '.join(changes)} changed"
         if not has_stored_content(source, file.facts):
             return "its content changed"
-        has_other_reader = file.facts.get("readers_version") != READERS_VERSION
+        if "windows" not in file.facts and self._starts_differ(file, recording, grid):
+            return "its gaps are now read otherwise"
+        has_other_reader = file.facts.get("readers_version", 1) < source.last_correction
         if has_other_reader and self._first_window_differs(file, recording, grid):
             return "its samples are now read otherwise"
         return None

@@ -130,6 +130,7 @@ class StoredFeatures:
     def _check_reading(self) -> None:
         asked = json.loads(as_json(fixed_options(self._options)))
         asked["annotations"] = self._options.annotations
+        asked["event_names"] = self._options.event_names
         asked["seizure_labels"] = self._options.seizure_labels
         del asked["channels"]
         rates = {entry["sfreq"] for entry in self.entries.values()}

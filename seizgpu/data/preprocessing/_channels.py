@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -37,6 +37,9 @@ _AUXILIARY = re.compile(r"EEG (\d\d\d?|SP[12]|PG[12]|X\d)-(REF|LE)")
 _NUMBERED = re.compile(r"(?i)(ch(an(nel)?)?|eeg)[\W_]*\d")
 _FEWEST_CONTACTS = 4
 
+_CONTACT = re.compile(r"([A-Z]+'?) ?(\d+)")
+_LANDMARK = re.compile(r"[A-Z]{1,2}Z|FP[12]")
+
 
 class Channel(NamedTuple):
     """A file's channel, with what the file or a sidecar states of it.
@@ -49,12 +52,15 @@ class Channel(NamedTuple):
         Why the channel is not read unless the user asks for it.
     doubtful : bool
         The fault is a guess, so the user is warned when the channel is left out.
+    intracranial : bool
+        It is a contact within the skull, so a name such as F3 is not that of the scalp electrode.
     """
 
     label: str
     brain: bool = False
     fault: str | None = None
     doubtful: bool = False
+    intracranial: bool = False
 
 
 class Selection(NamedTuple):
@@ -130,10 +136,55 @@ def _oddly_named(channels: Sequence[Channel]) -> list[str]:
     ]
 
 
-def _sound_labels(channels: Sequence[Channel]) -> list[str]:
-    """The labels, with one that matches no electrode in the place of each faulty channel's."""
+def _sound_labels(channels: Sequence[Channel], without: Collection[int] = ()) -> list[str]:
+    """The labels, with one that matches no electrode for each channel that is faulty or in `without`."""
     return [
-        f"?{place}-?{place}?" if channel.fault else channel.label for place, channel in enumerate(channels)
+        f"?{place}-?{place}?" if channel.fault or place in without else channel.label
+        for place, channel in enumerate(channels)
+    ]
+
+
+def _off_the_scalp(channels: Sequence[Channel]) -> set[int]:
+    """The places of the channels that are no electrodes of the 10-10 system, whatever their names suggest.
+
+    Where no type is stated, a file shows them by having no midline or frontopolar electrode, and a row of
+    numbered contacts that the system lacks, such as H1 to H4 or F1 to F12.
+    """
+    names = [electrodes(channel.label, aliases={})[0] for channel in channels]
+    places_by_shaft = defaultdict(list)
+    for place, name in enumerate(names):
+        if (match := _CONTACT.fullmatch(name)) and not channels[place].fault:
+            places_by_shaft[match[1]].append(place)
+    shafts = [
+        places for places in places_by_shaft.values() if len({names[i] for i in places}) >= _FEWEST_CONTACTS
+    ]
+    foreign = [places for places in shafts if not all(is_scalp(names[place]) for place in places)]
+    has_letter_shaft = any(len(names[places[0]].rstrip("0123456789' ")) == 1 for places in foreign)
+    if any(map(_LANDMARK.fullmatch, names)):
+        foreign = []
+    elif has_letter_shaft:
+        foreign = list(places_by_shaft.values())
+    stated = {place for place, channel in enumerate(channels) if channel.intracranial}
+    return stated.union(*foreign)
+
+
+def _notes_on_contacts(plan: dict[str, Recipe], channels: Sequence[Channel]) -> list[str]:
+    """Warn where a name that was asked for is met by contacts that only share it with scalp electrodes."""
+    contacts = _off_the_scalp(channels)
+    mistaken = []
+    for name, recipe in plan.items():
+        if not (is_scalp(name) and contacts.issuperset(recipe)):
+            continue
+        asked = {part for part in electrodes(name, aliases={}) if _CONTACT.fullmatch(part)}
+        found = {part for place in recipe for part in electrodes(channels[place].label, aliases={})}
+        is_across_shafts = len(recipe) > 1 and len({part.rstrip("0123456789") for part in asked}) > 1
+        if is_across_shafts or not asked <= found:
+            mistaken.append(name)
+    if not mistaken:
+        return []
+    return [
+        "These are made from depth contacts, and not from the scalp electrodes of those names: "
+        f"{some(mistaken)}."
     ]
 
 
@@ -159,9 +210,9 @@ def _default_plan(
     channels: Sequence[Channel], montage: str | None, preferred: Sequence[str], notes: list[str]
 ) -> dict[str, Recipe]:
     """Plan those of the montage's or the preferred channels that can be derived, or else all the EEG."""
-    sound_labels = _sound_labels(channels)
     wanted = DOUBLE_BANANA if montage else preferred
-    plan = {name: recipe for name in wanted if (recipe := find_channel(name, sound_labels))}
+    scalp_labels = _sound_labels(channels, without=_off_the_scalp(channels)) if wanted else []
+    plan = {name: recipe for name in wanted if (recipe := find_channel(name, scalp_labels))}
     if plan:
         return plan
     if montage:
@@ -210,6 +261,7 @@ def select_channels(
         plan = _default_plan(judged, options.montage, preferred, notes)
     else:
         plan = _plan_as_asked(options.channels, judged)
+        notes += _notes_on_contacts(plan, judged)
     used = needed_channels(plan)
     unused = [channel for place, channel in enumerate(judged) if place not in used]
 

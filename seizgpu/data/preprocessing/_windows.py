@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,11 @@ class Grid(NamedTuple):
         """Yield the runs of windows that are read together."""
         samples_per_window = max(self.length, self.hop) * n_channels
         n_windows = max(1, int(_CHUNK_SAMPLES / samples_per_window))
-        for top in range(0, len(self.first), n_windows):
-            yield slice(top, top + n_windows)
+        # A read takes all that lies between its windows, so none reaches across a stretch that is skipped.
+        jumps = np.flatnonzero(np.diff(self.first) > self.length + self.hop + 1) + 1
+        for begin, stop in pairwise([0, *jumps.tolist(), len(self.first)]):
+            for top in range(begin, stop, n_windows):
+                yield slice(top, min(top + n_windows, stop))
 
 
 class Windows(NamedTuple):
@@ -162,11 +166,16 @@ def window_grid(recording: Recording, windowing: Windowing) -> Grid:
         offsets = offsets[offsets + length <= n_samples].astype(np.int64)
         firsts.append(segment.start + offsets)
         starts.append(segment.onset + offsets / recording.sfreq)
+    first = np.concatenate(firsts)
     start = np.concatenate(starts)
+    if recording.skips_bad:
+        is_good = ~covered_windows(start, length, recording.sfreq, recording.bad)
+        first = first[is_good]
+        start = start[is_good]
     label = window_labels(
         start, length, recording.sfreq, recording.seizures, recording.unlabelled, windowing.min_overlap
     )
-    return Grid(np.concatenate(firsts), start, label, length, hop)
+    return Grid(first, start, label, length, hop)
 
 
 def read_windows(recording: Recording, grid: Grid, part: slice) -> np.ndarray:

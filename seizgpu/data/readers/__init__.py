@@ -2,7 +2,7 @@
 
 from seizgpu.data.readers._bonn import set_letters
 from seizgpu.data.readers._database import Database
-from seizgpu.data.readers._opening import open_recording, read_recording
+from seizgpu.data.readers._opening import is_epochs, open_recording, read_recording
 from seizgpu.data.readers._patients import find_subject, patient_of
 from seizgpu.data.readers._search import NoRecordingError
 from seizgpu.data.readers._sources import READERS_VERSION, Source, short_hash
@@ -13,6 +13,7 @@ __all__ = [
     "NoRecordingError",
     "Source",
     "find_subject",
+    "is_epochs",
     "open_recording",
     "patient_of",
     "read_recording",

@@ -1,6 +1,7 @@
 """Recordings from bare arrays of numbers."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from seizgpu._messages import some
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
 from seizgpu.data.preprocessing import Channel, apply_plan, needed_channels, select_channels, unique_labels
 from seizgpu.data.readers._columns import content_fault
+from seizgpu.data.readers._scale import typical_spread, user_knows_better
 from seizgpu.data.readers._sidecars import Sidecars
 
 MAX_CHANNELS = 4096
@@ -102,6 +104,58 @@ def _note_small_values(recording: Recording) -> None:
         )
 
 
+def from_reader(
+    read: Callable[[list[int], int, int], np.ndarray],
+    channels: Sequence[Channel],
+    segments: list[Segment],
+    options: ReadOptions,
+    sidecars: Sidecars,
+    *,
+    sfreq: float,
+    units: Sequence[str | None] | None = None,
+    kind: str = "channel",
+) -> Recording:
+    """Make a recording from ``read(places, start, stop)``, which gives those channels in their `units`."""
+    notes: list[str] = []
+    sidecars.check_rate(sfreq, notes)
+    labels = unique_labels([channel.label for channel in channels])
+    channels = sidecars.applied(
+        [channel._replace(label=label) for channel, label in zip(channels, labels, strict=True)], notes
+    )
+    plan, left_out, channel_notes = select_channels(channels, options, kind=kind)
+    picks = needed_channels(plan)
+    own_units = units or [None] * len(channels)
+    sidecar_units = sidecars.units(labels)
+    stated = [own_units[i] or sidecar_units[i] or options.unit for i in picks]
+    if options.unit is not None and len(set(stated)) == 1 and stated[0] not in (None, options.unit):
+        spread = typical_spread(lambda start, stop: read(picks, start, stop).astype(float), segments[-1].stop)
+        if user_knows_better(spread, MICROVOLTS[str(stated[0]).lower()], options):
+            notes.append(
+                f"In the {stated[0]} that it states, it would be no EEG. It is read as data.unit says."
+            )
+            stated = [options.unit] * len(picks)
+    gains = np.array([[MICROVOLTS[(unit or "uV").lower()]] for unit in stated])
+
+    recording = Recording(
+        channels=list(plan),
+        sfreq=sfreq,
+        segments=segments,
+        read=apply_plan(plan, lambda start, stop: read(picks, start, stop) * gains),
+        notes=notes + channel_notes,
+        left_out=left_out,
+        unit=some(unit or "uV, assumed" for unit in stated),
+    )
+    if not all(stated):
+        _note_small_values(recording)
+    return recording
+
+
+def end_to_end(lengths: Sequence[int], sfreq: float) -> list[Segment]:
+    """The segments of epochs with these numbers of samples, laid one after the other."""
+    edges = np.cumsum([0, *lengths]).tolist()
+    return [Segment(start, stop, start / sfreq) for start, stop in pairwise(edges)]
+
+
 def from_array(
     load: Callable[[], np.ndarray],
     options: ReadOptions,
@@ -118,43 +172,21 @@ def from_array(
     """
     epochs, count, time = load().shape
     sidecars = sidecars or Sidecars()
-    notes: list[str] = []
     rate = settle_rate(sfreq or sidecars.sfreq, options)
-    sidecars.check_rate(rate, notes)
     channels = channels or [Channel(f"ch{i + 1}") for i in range(count)]
     if channels[0].label == "ch1" and len(sidecars.rows) == count:
         channels = list(map(Channel, sidecars.names()))
-    labels = unique_labels([channel.label for channel in channels])
-    channels = sidecars.applied(
-        [channel._replace(label=label) for channel, label in zip(channels, labels, strict=True)], notes
-    )
-    plan, left_out, channel_notes = select_channels(channels, options, kind=kind)
-    picks = needed_channels(plan)
-    own_units = units or [None] * count
-    sidecar_units = sidecars.units(labels)
-    stated = [own_units[i] or sidecar_units[i] or options.unit for i in picks]
-    gains = np.array([[MICROVOLTS[(unit or "uV").lower()]] for unit in stated])
 
-    def read(start: int, stop: int) -> np.ndarray:
+    def read(picks: list[int], start: int, stop: int) -> np.ndarray:
         array = load()
         epoch_range = range(start // time, max(start, stop - 1) // time + 1)
         parts = [
             array[epoch, picks, max(start - epoch * time, 0) : stop - epoch * time] for epoch in epoch_range
         ]
-        return np.concatenate(parts, axis=1, dtype=np.float64) * gains
+        return np.concatenate(parts, axis=1, dtype=np.float64)
 
-    recording = Recording(
-        channels=list(plan),
-        sfreq=rate,
-        segments=[Segment(i * time, (i + 1) * time, i * time / rate) for i in range(epochs)],
-        read=apply_plan(plan, read),
-        notes=notes + channel_notes,
-        left_out=left_out,
-        unit=some(unit or "uV, assumed" for unit in stated),
-    )
-    if not all(stated):
-        _note_small_values(recording)
-    return recording
+    segments = end_to_end([time] * epochs, rate)
+    return from_reader(read, channels, segments, options, sidecars, sfreq=rate, units=units, kind=kind)
 
 
 def read_npy(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:

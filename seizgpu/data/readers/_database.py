@@ -10,7 +10,8 @@ from typing import Any
 from seizgpu._files import PathLike
 from seizgpu._messages import some
 from seizgpu.data._recording import ReadOptions
-from seizgpu.data.annotations import stem
+from seizgpu.data.annotations import read_event_names, stem
+from seizgpu.data.readers._file_kinds import may_hold_eeg
 from seizgpu.data.readers._search import FoundFile, NoRecordingError, Search
 from seizgpu.data.readers._sources import Source
 from seizgpu.data.readers._unused import Unused
@@ -54,18 +55,33 @@ class Database(Sequence[Source]):
         except re.error as error:
             raise ValueError(f"data.subject is not a regular expression: {error}.") from None
 
+        if self.options.event_names is not None:
+            read_event_names(self.options.event_names)  # A fault in it is no recording's fault.
+
         search = Search(self.path, self.options)
         if not search.recordings:
             message = (
                 f"No recording in {path}. "
                 "Set data.path to EDF or another EEG format, arrays, or tables of samples."
             )
+            if search.unknown_files:
+                likeliest_first = sorted(
+                    search.unknown_files, key=lambda file: not may_hold_eeg(file.path, self.options)
+                )
+                message += (
+                    " Not in a format that seizgpu reads: "
+                    f"{some((file.name for file in likeliest_first), 3)}."
+                )
             if search.left_out:
                 message += f" Passed over: {some((each.name for each in search.left_out), 3)}."
             raise NoRecordingError(message)
         unused = Unused(search)
         self.left_out = unused.left_out
         self.notes = unused.notes
+        if len(search.recordings) == 1:
+            # `read_recording` shows only the recording's notes.
+            search.recordings[0][0].notes += unused.row_notes
+            self.notes = [note for note in unused.notes if note not in unused.row_notes]
         self._sources = _with_unique_names(search.recordings)
 
     def __len__(self) -> int:

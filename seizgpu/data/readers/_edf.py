@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from seizgpu.data.preprocessing import (
     unique_labels,
 )
 from seizgpu.data.readers._edf_header import ANNOTATION_LABELS, Header, Signal, read_header, read_timeline
+from seizgpu.data.readers._scale import typical_spread, user_knows_better
 from seizgpu.data.readers._sidecars import Sidecars
 
 _OTHER_UNITS = re.compile(
@@ -145,8 +146,20 @@ def _units(
                 f"Its header states {unit} where channels.tsv has {sidecar_unit}. The header is used."
             )
             break
-    if all(_units_differ(unit, options.unit) for unit in units):
-        notes.append(f"data.unit does not apply: the file states {units[0]}.")
+    return units
+
+
+def _weighed_against_user(
+    units: list[str], unscaled: "_Samples", options: ReadOptions, notes: list[str]
+) -> list[str]:
+    """The file's units, unless they give no EEG and `data.unit` does."""
+    if options.unit is None or not all(_units_differ(unit, options.unit) for unit in units):
+        return units
+    spread = typical_spread(unscaled.on_host, unscaled.total)
+    if len(set(units)) == 1 and user_knows_better(spread, MICROVOLTS[units[0].lower()], options):
+        notes.append(f"In the {units[0]} that it states, it would be no EEG. It is read as data.unit says.")
+        return [options.unit] * len(units)
+    notes.append(f"data.unit does not apply: the file states {units[0]}.")
     return units
 
 
@@ -233,15 +246,19 @@ def read_edf(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
     labels = unique_labels([signal.label for signal in header.signals])
     signals = [header.signals[i] for i in needed]
     units = _units(signals, sidecars.units([labels[i] for i in needed]), options, notes)
-    factors = np.array([MICROVOLTS[unit.lower()] for unit in units])
-    steps = factors * [signal.step for signal in signals]
-    offsets = factors * [signal.offset for signal in signals]
-    _check_calibration(signals, steps, notes)
+
     sfreq = signals[0].samples / header.record_seconds
     onsets, events = read_timeline(path, header, records)
     sidecars.check_rate(sfreq, notes)
     segments = _segments(header, onsets, records, signals[0].samples)
-    samples = _Samples(path, header, signals, steps, offsets, segments[-1].stop)
+    own_steps = np.array([signal.step for signal in signals])
+    own_offsets = np.array([signal.offset for signal in signals])
+    unscaled = _Samples(path, header, signals, own_steps, own_offsets, segments[-1].stop)
+    units = _weighed_against_user(units, unscaled, options, notes)
+    factors = np.array([MICROVOLTS[unit.lower()] for unit in units])
+    steps = factors * own_steps
+    samples = replace(unscaled, steps=steps, offsets=factors * own_offsets)
+    _check_calibration(signals, steps, notes)
     return Recording(
         channels=list(plan),
         sfreq=sfreq,

@@ -28,6 +28,9 @@ _NUMERIC_FIELDS = (
 )
 
 _ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)")
+
+_JOINED_STAMP = re.compile(rb"(?<=\x14)(?=[+-]\d+\.\d+(?:\x15[\d.]*)?\x14[^\x00])")
+_JOINED_TO_RECORDS_STAMP = re.compile(rb"\x14\x14[+-]\d+\.\d+[\x14\x15]")
 _SEPARATOR = 0x14
 
 _MICRO_SIGNS = re.compile(rb"\xc2\xb5|\xce\xbc|\xb5|\xe6|\x83\xca")
@@ -169,6 +172,13 @@ def read_header(path: Path, notes: list[str]) -> Header:
     return header
 
 
+def _with_zero_before_stamps(text: bytes) -> bytes:
+    """Mend Nihon Kohden's exports, in which no zero byte parts a time stamp from the one before."""
+    if not _JOINED_TO_RECORDS_STAMP.search(text):
+        return text
+    return _JOINED_STAMP.sub(b"\x00", text)
+
+
 def read_timeline(path: Path, header: Header, records: int) -> tuple[list[float], list[Event]]:
     """Read the records' onsets and the annotations, both in seconds from the first record.
 
@@ -191,7 +201,7 @@ def read_timeline(path: Path, header: Header, records: int) -> tuple[list[float]
         if keeps_time and header.discontinuous:
             needs_parsing[:] = True
         for record in np.flatnonzero(needs_parsing):
-            entries = _ANNOTATION.findall(texts[record].tobytes())
+            entries = _ANNOTATION.findall(_with_zero_before_stamps(texts[record].tobytes()))
             if keeps_time and entries and (header.discontinuous or record == 0):
                 onsets.append(float(entries[0][0]))
             for onset, duration, words in entries:

@@ -10,29 +10,51 @@ from seizgpu.data.annotations import SNIFFED_BYTES, stem
 from seizgpu.data.readers._arrays import read_npy
 from seizgpu.data.readers._cells import is_signal_text
 from seizgpu.data.readers._edf import read_edf
-from seizgpu.data.readers._mne import read_with_mne
+from seizgpu.data.readers._mne_files import read_with_mne
+from seizgpu.data.readers._nwb import read_nwb
+from seizgpu.data.readers._parquet import holds_samples, read_parquet
 from seizgpu.data.readers._sidecars import Sidecars
 from seizgpu.data.readers._variables import read_mat, read_npz
+from seizgpu.data.readers._wfdb import read_wfdb, record_files
+from seizgpu.data.readers._xdf import read_xdf
 
 Reader = Callable[[Path, ReadOptions, Sidecars], Recording]
 _ARRAY_READERS: dict[str, Reader] = {".npy": read_npy, ".npz": read_npz, ".mat": read_mat}
 _READERS: dict[str, Reader] = {
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     **dict.fromkeys(
-        (".fif", ".vhdr", ".ahdr", ".set", ".gdf", ".cnt", ".mff", ".eeg", ".nxe", ".lay", ".cdt", ".nedf"),
+        (
+            ".fif",
+            ".vhdr",
+            ".ahdr",
+            ".set",
+            ".gdf",
+            ".cnt",
+            ".mff",
+            ".eeg",
+            ".nxe",
+            ".lay",
+            ".cdt",
+            ".nedf",
+            ".dap",
+        ),
         read_with_mne,
     ),
     **_ARRAY_READERS,
+    **dict.fromkeys((".xdf", ".xdfz"), read_xdf),
+    ".hea": read_wfdb,
+    ".nwb": read_nwb,
+    ".parquet": read_parquet,
 }
 # Files that hold part of the recording whose header has the key's extension.
 _COMPANIONS = {
     ".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",), ".lay": (".dat",),
-    ".eeg": (".21e", ".pnt", ".log"),
+    ".eeg": (".21e", ".pnt", ".log"), ".dap": (".dat", ".rs3", ".cef"),
 }  # fmt: skip
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", "")
 _DESCRIPTIONS = re.compile(
     r"(readme|licen[cs]e|changes|sha\d+sums|md5sums|records|participants|subject.?info|clinical.?info|"
-    r"robots).*|"
+    r"robots|event_names).*|"
     r"(.*_)?(channels|electrodes|scans|sessions)\.tsv|.*\.(json|md|pdf|html?|png|jpe?g|svg|py|m|ipynb|ya?ml|"
     r"bib|docx?)"
 )
@@ -40,7 +62,7 @@ _MAY_BE_LABELS = re.compile(
     r"seiz|annot|label|event|mark|onset|ictal|\.(xlsx?|ods|lbl(_bi)?|rec|evt|xml|json)$"
 )
 _MAY_BE_EEG = re.compile(
-    r".*\.(xdf|h5|hdf5|nwb|trc|e|mefd?|ns\d|egi|raw|bin|dat|pkl|parquet|hea|easy|erd|7z|rar|gz)"
+    r".*\.(h5|hdf5|trc|e|mefd?|ns\d|egi|raw|bin|dat|pkl|parquet|feather|easy|erd|7z|rar|gz)"
 )
 _BIDS_SIDECARS = re.compile(r"(channels\.tsv|(eeg|events)\.json)$")
 _BIDS_JSON = re.compile(r"dataset_desc|participants|[a-z]+-\w+_|\w*(events|eeg)\.")
@@ -58,6 +80,16 @@ def is_folder_to_search(path: Path) -> bool:
 
 def is_text(path: Path) -> bool:
     return suffix_of(path) in _TEXT_SUFFIXES
+
+
+def header_of(path: Path) -> Path:
+    """The file through which `path` is read. That is itself, unless it holds a WFDB record's samples."""
+    header = path.with_suffix(".hea")
+    return (
+        header
+        if suffix_of(path) in (".mat", ".dat") and header.is_file() and path in record_files(header)
+        else path
+    )
 
 
 def reader_for(path: Path) -> Reader | None:
@@ -96,7 +128,10 @@ def may_hold_eeg(path: Path, options: ReadOptions) -> bool:
     return is_expected_table or bool(_MAY_BE_EEG.fullmatch(path.name.lower()))
 
 
-def is_array_of_labels(path: Path) -> bool:
+def holds_no_samples(path: Path) -> bool:
+    """Whether a file of a format that has a reader holds something else, such as labels or features."""
+    if suffix_of(path) == ".parquet":
+        return not holds_samples(path)
     return suffix_of(path) in _ARRAY_READERS and bool(_ARRAY_OF_LABELS.search(path.name.lower()))
 
 
@@ -112,6 +147,8 @@ def files_of(path: Path) -> list[Path]:
     """All the files that make up the recording at `path`."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
+    if suffix_of(path) == ".hea":
+        return record_files(path)
     files = [path]
     for companion in _COMPANIONS.get(suffix_of(path), ()):
         spellings = (path.with_suffix(companion), path.with_suffix(companion.upper()))
@@ -128,6 +165,11 @@ def parts_of_other_recordings(entries: Sequence[Path]) -> set[Path]:
         for companion in _COMPANIONS.get(suffix_of(entry), ()):
             if part := by_name.get(stem(entry).lower() + companion):
                 parts.add(part)
+        if suffix_of(entry) == ".hea":
+            files = record_files(entry)[1:]
+            # A header may only describe an EDF, which is read by itself.
+            describes_edf = any(suffix_of(file) in (".edf", ".bdf") for file in files)
+            parts.update([entry] if describes_edf else files)
         if suffix_of(entry) == ".fif":
             # MNE goes on from a.fif to a-1.fif, and in BIDS from split-01 to split-02.
             first_part = re.sub(r"-\d+(?=\.fif)", "", entry.name.lower())

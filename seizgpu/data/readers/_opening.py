@@ -14,6 +14,7 @@ from seizgpu.data.preprocessing import preprocess
 from seizgpu.data.readers._arrays import from_array, time_last
 from seizgpu.data.readers._database import Database
 from seizgpu.data.readers._mne import from_epochs, from_raw
+from seizgpu.data.readers._scale import check_scale
 from seizgpu.data.readers._sidecars import Sidecars
 from seizgpu.data.readers._sources import Source
 
@@ -40,12 +41,17 @@ def read_recording(source: Any, options: ReadOptions | None = None) -> Recording
     return recording
 
 
-def _from_memory(source: Any, options: ReadOptions) -> Recording:
+def is_epochs(source: Any) -> bool:
     # If MNE has not been imported, this cannot be one of its objects.
+    mne = sys.modules.get("mne")
+    return mne is not None and isinstance(source, mne.BaseEpochs)
+
+
+def _from_memory(source: Any, options: ReadOptions) -> Recording:
     mne = sys.modules.get("mne")
     if mne and isinstance(source, mne.io.BaseRaw):
         return from_raw(source, options, Sidecars())
-    if mne and isinstance(source, mne.BaseEpochs):
+    if is_epochs(source):
         return from_epochs(source, options, Sidecars())
     notes: list[str] = []
     array = time_last(np.asarray(source), options.time_axis, notes=notes)
@@ -59,7 +65,9 @@ def open_recording(source: Any, options: ReadOptions) -> Recording:
     if isinstance(source, Source):
         return source.open(options)
     if not isinstance(source, str | os.PathLike):
-        return preprocess(annotate(_from_memory(source, options), [], options), options)
+        recording = _from_memory(source, options)
+        check_scale(recording)
+        return preprocess(annotate(recording, [], options), options)
     database = Database(source, options)
     if len(database) > 1:
         raise ValueError(f"{source} holds {len(database)} recordings. Use Database to go through them.")

@@ -18,7 +18,7 @@ from seizgpu.data.annotations import SNIFFED_BYTES, LabelFinder, other_modality,
 from seizgpu.data.readers import _bonn, _file_kinds
 from seizgpu.data.readers._archives import is_archive, unpack
 from seizgpu.data.readers._content import Content
-from seizgpu.data.readers._mne import read_with_mne
+from seizgpu.data.readers._mne_files import read_with_mne
 from seizgpu.data.readers._patients import find_subject
 from seizgpu.data.readers._sidecars import Sidecars
 from seizgpu.data.readers._sources import Source
@@ -136,7 +136,7 @@ class Search:
         if is_folder:
             self._add_folder(path, place)
         else:
-            self._add_file(FoundFile(path, place), named_by_user=True)
+            self._add_file(FoundFile(_file_kinds.header_of(path), place), named_by_user=True)
         self._find_patients_and_labels()
 
     def _add_source(self, file: FoundFile, opener: _Opener, content: Content, name: str = "") -> Source:
@@ -224,6 +224,11 @@ class Search:
 
     def _set_aside(self, file: FoundFile) -> bool:
         """Pass over a file whose name shows that it is no EEG, and say whether this was one."""
+        if (
+            self.options.event_names is not None
+            and file.path.resolve() == Path(self.options.event_names).expanduser().resolve()
+        ):
+            return True
         modality = other_modality(file.path)
         if modality and not _file_kinds.is_named_as_description(file.path):
             self._pass_over(file, f"of the BIDS modality {modality}")
@@ -245,7 +250,7 @@ class Search:
                 return
             if named_by_user or _file_kinds.is_table_of_samples(path, head):
                 reader = read_table
-        if not named_by_user and (reader is None or _file_kinds.is_array_of_labels(path)):
+        if not named_by_user and (reader is None or _file_kinds.holds_no_samples(path)):
             self.unknown_files.append(file)
             return
         sidecars = Sidecars.of(path, place.labels.inheritance)

@@ -14,6 +14,11 @@ from seizgpu.data.preprocessing import Channel
 
 BRAIN_SIGNALS = ("eeg", "seeg", "ecog", "dbs")
 
+_TELLING_TYPES = (
+    r"seeg|ecog|dbs|[hv]?eog|e[ck]g|emg|meg\w*|misc|stim|trig(ger)?|markers?|status|resp\w*|gsr|eda|ppg|acc\w*|"
+    r"gyro\w*|temp\w*|audio|aux"
+)
+
 
 def as_stated(channel: Channel, kind: str, bad: bool) -> Channel:
     """The channel with the type and status that its own file states; a blank `kind` states none."""
@@ -22,8 +27,14 @@ def as_stated(channel: Channel, kind: str, bad: bool) -> Channel:
     if not kind:
         return channel
     if kind.lower() in BRAIN_SIGNALS:
-        return Channel(channel.label, brain=True)
+        return Channel(channel.label, brain=True, intracranial=kind.lower() != "eeg")
     return Channel(channel.label, fault=f"of type {kind}")
+
+
+def with_free_type(label: str, kind: str) -> Channel:
+    """A channel whose type is free text. Only a known type counts, and EEG is often just the default."""
+    is_telling = re.fullmatch(_TELLING_TYPES, kind.strip().lower())
+    return as_stated(Channel(label), kind.strip() if is_telling else "", bad=False)
 
 
 class _Row(NamedTuple):
@@ -109,7 +120,7 @@ class Sidecars:
             if row and row.status.lower() == "bad":
                 channel = Channel(channel.label, fault="marked bad in channels.tsv")
             elif row and row.type.lower() in BRAIN_SIGNALS:
-                channel = channel._replace(brain=True)
+                channel = channel._replace(brain=True, intracranial=row.type.lower() != "eeg")
             elif row and row.type:
                 channel = Channel(channel.label, fault=f"of type {row.type} in channels.tsv")
             elif not row and not channel.fault:

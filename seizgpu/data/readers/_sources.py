@@ -12,10 +12,13 @@ from seizgpu.data._recording import INTERNAL, ReadOptions, Recording
 from seizgpu.data.annotations import Annotation, annotate
 from seizgpu.data.preprocessing import preprocess
 from seizgpu.data.readers._content import Content
+from seizgpu.data.readers._scale import check_scale
 from seizgpu.data.readers._sidecars import Sidecars
 
 # Raise this when a reader is corrected, so that stores look at their recordings again.
-READERS_VERSION = 2
+READERS_VERSION = 3
+# The formats whose samples that version has corrected. Those of the others were last corrected in version 2.
+_LAST_CORRECTED = (".fif", ".gz", ".mat")
 
 
 @dataclass(kw_only=True)
@@ -52,6 +55,13 @@ class Source:
     fault: str | None = field(default=None, repr=False, metadata=INTERNAL)
     bonn_set: str | None = field(default=None, repr=False, metadata=INTERNAL)
 
+    @property
+    def last_correction(self) -> int:
+        # The version of the readers from which on this recording's samples are as they are now. data.unit can
+        # overrule a file's implausible unit since version 3.
+        has_corrected_format = any(path.suffix.lower() in _LAST_CORRECTED for path in self.content.files)
+        return READERS_VERSION if has_corrected_format or self.options.unit is not None else 2
+
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Open the recording with its database's options, or with others. Any fault is a ValueError."""
         options = options or self.options
@@ -59,6 +69,7 @@ class Source:
             if self.fault is not None:
                 raise ValueError(self.fault)
             recording = self.reader(options)
+            check_scale(recording)
             recording.name = self.name
             recording.subject = self.subject
             recording.notes += self.notes

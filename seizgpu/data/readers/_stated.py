@@ -1,9 +1,11 @@
-"""The rate and the unit that a text file states, above its samples or by a column of times."""
+"""The rate, the unit and the gaps that a file states, in words or by its samples' times."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
+from seizgpu.data._recording import Segment
 from seizgpu.data._units import SECONDS_IN
 from seizgpu.data.readers._columns import name_words
 
@@ -34,13 +36,38 @@ def stated_rate(preamble: str) -> float | None:
     return None
 
 
+def unit_symbol(word: str) -> str | None:
+    """The symbol, such as uV, of a unit of voltage in any spelling. Any other word gives None."""
+    match = re.fullmatch(r"([uµμmn]|micro|milli|nano|) ?v(?:olts?)?", word.strip().lower())
+    if not match:
+        return None
+    return {"micro": "u", "milli": "m", "nano": "n"}.get(match[1], match[1]) + "V"
+
+
 def stated_unit(preamble: str) -> str | None:
     """The unit of the samples, as a symbol such as uV."""
     match = _UNIT.search(preamble)
-    if not match:
-        return None
-    prefix = re.sub("v(olts?)?$", "", match[1].lower())
-    return {"micro": "u", "milli": "m"}.get(prefix, prefix) + "V"
+    return unit_symbol(match[1]) if match else None
+
+
+def segments_by_times(times: np.ndarray, sfreq: float) -> list[Segment]:
+    """Part the samples where their time stamps, in seconds, jump ahead."""
+    jumps = np.flatnonzero(np.diff(times) > LEAST_GAP + 1 / sfreq) + 1
+    segments: list[Segment] = []
+    earliest = 0.0
+    for start, stop in pairwise([0, *jumps.tolist(), len(times)]):
+        # A clock that runs a little fast must not make the segments overlap.
+        onset = max(float(times[start] - times[0]), earliest)
+        segments.append(Segment(start, stop, onset))
+        earliest = onset + (stop - start) / sfreq
+    return segments
+
+
+def recording_time(stamp: float, times: np.ndarray, segments: list[Segment], sfreq: float) -> float:
+    """The seconds into the recording of a moment on the samples' own clock, which may drift."""
+    sample = max(int(np.searchsorted(times, stamp, "right")) - 1, 0)
+    segment = next(segment for segment in segments if sample < segment.stop)
+    return segment.onset + (sample - segment.start) / sfreq + float(stamp - times[sample])
 
 
 def _unit_of_times(name: str, first_time: float) -> float | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from seizgpu._messages import some
+from seizgpu.data import _text
 from seizgpu.data._recording import LeftOut, ReadOptions, Recording, Segment
 from seizgpu.data.preprocessing import Channel, is_eeg
 from seizgpu.data.readers._arrays import from_array, time_last, unnamed_channels
@@ -108,6 +109,17 @@ def _find_clock(cells: Cells, headings: Sequence[Heading]) -> tuple[int, np.ndar
     return None
 
 
+def _empty_time_cell(cells: Cells, headings: Sequence[Heading]) -> str | None:
+    """Name the first empty cell of a time column that is otherwise filled."""
+    for column, heading in enumerate(headings):
+        if heading.role != "time":
+            continue
+        is_empty = np.array([text.lower() in _text.MISSING for text in cells.texts(column)])
+        if 0 < is_empty.mean() < 0.5:
+            return f"Line {cells.lines[is_empty.argmax()]} has an empty cell in the column {heading.name}"
+    return None
+
+
 def _take_labels(recording: Recording, cells: Cells, headings: Sequence[Heading]) -> None:
     """Take the recording's own annotation from a column of labels, or else from one of remarks."""
 
@@ -166,7 +178,12 @@ def _with_names(
 
     notes = []
     clock = _find_clock(cells, headings)
-    if clock is not None and not (sfreq or options.sfreq or sidecars.sfreq):
+    has_rate = bool(sfreq or options.sfreq or sidecars.sfreq)
+    if clock is None and (empty := _empty_time_cell(cells, headings)):
+        if not has_rate:
+            raise ValueError(f"{empty}, so the rate cannot be taken from it. Fill it in, or set data.sfreq.")
+        notes.append(f"{empty}, so that column is not used to find gaps.")
+    if clock is not None and not has_rate:
         column, times = clock
         name = headings[column].name
         sfreq = rate_from_times(name, times, in_seconds=not cells.is_numeric(column))
@@ -188,7 +205,10 @@ def _with_names(
 
 
 def read_table(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
-    cells = read_cells(path, options.decimal)
+    return from_cells(read_cells(path, options.decimal), options, sidecars)
+
+
+def from_cells(cells: Cells, options: ReadOptions, sidecars: Sidecars) -> Recording:
     sfreq = stated_rate(cells.preamble)
     if options.time_axis is None:
         time_runs_across = len(cells.columns) > len(cells.lines) + 1

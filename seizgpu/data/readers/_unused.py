@@ -18,11 +18,15 @@ class Unused:
     ----------
     left_out : list of LeftOut
     notes : list of str
+    row_notes : list of str
+        Those of the notes that are about rows of a table, and so may concern any recording.
     """
 
     def __init__(self, search: Search) -> None:
         self.left_out = list(search.left_out)
         self.notes: list[str] = []
+        self.row_notes: list[str] = []
+        self._stray_rows: list[str] = []
         self._search = search
         self._may_be_eeg: list[str] = []
         self._may_be_labels: list[str] = []
@@ -40,6 +44,12 @@ class Unused:
         self._add_list_entries()
         if self._may_be_eeg:
             self.notes.append(f"Passed over, though they may be EEG: {some(self._may_be_eeg, 3)}.")
+        if self._stray_rows:
+            self.row_notes.append(
+                f"These rows name no recording here, and are not used: {some(self._stray_rows, 4)}. "
+                "Correct them, unless they are about other recordings."
+            )
+            self.notes += self.row_notes
         if self._may_be_labels and unannotated:
             self.notes.append(
                 f"{len(unannotated)} recording(s) have no annotation file, and these are not used: "
@@ -83,10 +93,17 @@ class Unused:
 
     def _add_list_entries(self) -> None:
         for labels in dict.fromkeys(file.place.labels for _, file in self._search.signal_files):
-            for path, entry in labels.unmatched():
+            self.left_out += [
+                LeftOut("event", part, "it has no column of onsets") for part in labels.unread_parts()
+            ]
+            for path, entry, lines in labels.unmatched():
                 name = f"{entry} in {path.name}"
                 self.left_out.append(LeftOut("event", name, "it names no recording here"))
-                self._may_be_labels.append(name)
+                # A database's own list names all its files, of which a user often has only some.
+                if not lines:
+                    self._may_be_labels.append(name)
+                elif not labels.is_beside(path, entry):
+                    self._stray_rows.append(f"{name} (line {some(lines, 3)})")
             if shared := labels.shared():
                 self.notes.append(
                     "These entries fit recordings in several folders, and label them all: "

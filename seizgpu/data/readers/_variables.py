@@ -11,7 +11,9 @@ from seizgpu.data._recording import MICROVOLTS, LeftOut, ReadOptions, Recording
 from seizgpu.data.preprocessing import Channel
 from seizgpu.data.readers._arrays import MAX_CHANNELS, from_array, time_last, unnamed_channels
 from seizgpu.data.readers._columns import content_fault, names_labels, sample_labels
+from seizgpu.data.readers._matlab import mat_variables
 from seizgpu.data.readers._sidecars import Sidecars, as_stated
+from seizgpu.data.readers._structs import from_struct
 
 Variables = dict[str, np.ndarray]
 
@@ -19,6 +21,10 @@ _RATE = re.compile(r"s_?freq|f_?s|s_?rate|sr|freq(uency)?|hz|rate|fsample|.*samp
 _NAMES = re.compile(r"ch(an(nel)?)?_?(names?|labels?)|channels|chans|electrodes|labels?")
 _TIMES = re.compile(r"t|times?|time_?stamps?|time_?vec(tor)?")
 _GAIN = re.compile(r"(adc_?)?gains?|scale(_?factor)?|resolution|cal(ibration)?")
+
+_ABOUT_THE_SIGNAL = re.compile(
+    r"sampleinfo|trialinfo|trl|events?(_\w+)?|(seizure|sz)_?(times|samples|onsets?)"
+)
 _MAY_BE_LABELS = "seiz|ictal|label|annot|onset"
 _NOT_UNDERSTOOD = "Its variable {} may hold labels, and is not understood. Give them as a table of onsets."
 # A signal is at least this many times as large as the arrays that describe it.
@@ -40,6 +46,16 @@ def _is_vector_of_labels(name: str, value: np.ndarray) -> bool:
     return content_fault(value.ravel().astype(float)) is not None
 
 
+def _is_table_of_sample_numbers(name: str, value: np.ndarray) -> bool:
+    """Whether an array lists positions in the signal, such as each trial's first and last sample."""
+    if _ABOUT_THE_SIGNAL.fullmatch(_own_name(name)):
+        return True
+    if value.ndim != 2 or min(value.shape) > 3 or max(value.shape) < 16 or (value % 1 != 0).any():
+        return False
+    columns = value.T if len(value) > value.shape[1] else value
+    return bool((np.diff(columns[:2].astype(float)) > 0).all())
+
+
 def _possible_signals(numeric: Variables) -> list[str]:
     """The arrays that may be the signal, and are not its times, labels or list of channels."""
     names = [
@@ -47,6 +63,7 @@ def _possible_signals(numeric: Variables) -> list[str]:
         for name in numeric
         if not (_TIMES.fullmatch(_own_name(name)) or _NAMES.fullmatch(_own_name(name)))
     ]
+    names = [name for name in names if not _is_table_of_sample_numbers(name, numeric[name])]
     if len(names) <= 1:
         return names
     unlike_labels = [name for name in names if not _is_vector_of_labels(name, numeric[name])]
@@ -125,12 +142,17 @@ def _channels(variables: Variables, names: list[str], array: np.ndarray) -> list
     ]
 
 
+def _is_struct_array(value: np.ndarray) -> bool:
+    return value.dtype.kind == "O" and value.size > 0 and isinstance(value.flat[0], dict)
+
+
 def _notes_on_unused(variables: Variables, signal: np.ndarray) -> list[str]:
     """Warn of single values that may be labels, and of gains."""
     notes = []
     for name, value in variables.items():
         may_be_label = value.size == 1 and re.search(_MAY_BE_LABELS, name.lower())
-        if may_be_label and not _may_name_channels(name, value, signal):
+        may_be_events = _is_struct_array(value) and re.search(f"{_MAY_BE_LABELS}|event", name.lower())
+        if may_be_events or (may_be_label and not _may_name_channels(name, value, signal)):
             notes.append(_NOT_UNDERSTOOD.format(name))
         elif value.dtype.kind in "fiu" and _GAIN.fullmatch(_own_name(name)) and (value != 1).any():
             notes.append(f"Its variable {name} may scale the samples, and is not applied.")
@@ -177,30 +199,62 @@ def _from_variables(variables: Variables, options: ReadOptions, sidecars: Sideca
     return recording
 
 
-def _flattened(variables: dict[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
+def _as_array(value: Any) -> np.ndarray:
+    """A variable as an array. A cell array of matrices becomes one with an axis for the cells."""
+    is_cell_array = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.kind == "O")
+    if not is_cell_array:
+        return np.asarray(value)
+    cells = list(np.ravel(value)) if isinstance(value, np.ndarray) else value
+    are_matrices = all(
+        isinstance(cell, np.ndarray) and cell.ndim == 2 and cell.dtype.kind in "fiu" for cell in cells
+    )
+    if cells and are_matrices and len({cell.shape for cell in cells}) == 1:
+        return np.stack(cells)
+    array = np.empty(len(cells), object)
+    for place, cell in enumerate(cells):
+        array[place] = cell
+    return array
+
+
+def _flattened(variables: dict[str, Any], prefix: str = "") -> Variables:
     flat = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             flat.update(_flattened(value, f"{prefix}{name}."))
         elif not name.startswith(("__", "#")):
-            flat[prefix + name] = np.asarray(value, dtype=object if isinstance(value, list) else None)
+            flat[prefix + name] = _as_array(value)
     return flat
 
 
-def _mat_variables(path: Path) -> dict[str, Any]:
-    import h5py
-
-    if h5py.is_hdf5(path):
-        import pymatreader
-
-        return pymatreader.read_mat(path)
-    from scipy.io import loadmat
-
-    return loadmat(path, simplify_cells=True)
+def _check_no_larger_cells(variables: Variables, options: ReadOptions) -> None:
+    """Refuse to guess a signal among small arrays while most of the file's numbers are in a cell array."""
+    largest = max((value.size for value in variables.values() if value.dtype.kind in "fiu"), default=0)
+    for name, value in variables.items():
+        in_cells = (
+            sum(cell.size for cell in value.ravel() if isinstance(cell, np.ndarray))
+            if value.dtype.kind == "O"
+            else 0
+        )
+        if in_cells > largest and options.key in (None, name):
+            raise ValueError(
+                f"Its cell array {name} may hold the signal, but its cells are not matrices of one shape. "
+                "Save it as a FieldTrip struct, or set data.key to another variable."
+            )
 
 
 def read_mat(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:
-    return _from_variables(_flattened(_mat_variables(path)), options, sidecars)
+    variables = mat_variables(path)
+    if recording := from_struct(variables, path, options, sidecars):
+        return recording
+    arrays = _flattened(variables)
+    _check_no_larger_cells(arrays, options)
+    recording = _from_variables(arrays, options, sidecars)
+    if "val" in arrays and path.with_suffix(".info").exists():
+        recording.notes.append(
+            f"It looks like PhysioNet's export, whose gains and names are not read from {path.stem}.info. "
+            "Put its .hea file beside it."
+        )
+    return recording
 
 
 def read_npz(path: Path, options: ReadOptions, sidecars: Sidecars) -> Recording:

@@ -3,7 +3,8 @@
 import pytest
 
 from seizgpu.data.annotations import is_seizure
-from seizgpu.data.annotations._words import Meaning, meanings
+from seizgpu.data.annotations._vocabulary import meanings
+from seizgpu.data.annotations._words import Meaning
 
 
 def test_seizure_words():

@@ -19,3 +19,15 @@ def test_classes_from_folders(cli):
         True,
     )
     assert cli("detect", "data.path=in/ictal", "checkpoint=runs/train", "report.recordings=0")[0] == 0
+
+
+def test_classes_from_words_in_the_names(cli):
+    for number, word in enumerate(["ictal", "interictal", "inter-ictal"] * 3):
+        small_edf(Path(f"in/Dog_1_{word}_segment_{number}.edf"), seed=number)
+    small_edf(Path("in/Dog_1_test_segment_1.edf"), seed=9)
+    keys = ["train", "data.path=in", "model=lda", "features=line_length", "progress=false"]
+    assert "data.classes=[interictal,ictal]" in one_line_error(cli(*keys))
+    assert cli(*keys, "data.classes=[interictal,ictal]")[0] == 0
+    predictions = pd.read_parquet("runs/train/predictions.parquet")
+    assert predictions.recording.nunique() == 9
+    assert (predictions.label == predictions.recording.str.contains("_ictal")).all()

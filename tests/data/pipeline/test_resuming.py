@@ -181,6 +181,8 @@ CHANGED_OPTIONS = {
     "montage": "bipolar",
     "unannotated": "background",
     "annotation_times": "clock",
+    "event_names": "names.csv",
+    "skip_bad": True,
 }
 FIRST_OPTIONS = {"sfreq": 128, "key": "first", "time_axis": 0, "decimal": ".", "annotation_times": "elapsed"}
 
@@ -193,6 +195,8 @@ def test_no_option_is_forgotten_by_a_store(option, tmp_path, monkeypatch):
     small_edf(Path("eeg/a.edf"), labels=("C3", "P3"))
     patched(Path("eeg/a.edf"), b"00.00.00", b"00.00.06")
     Path("eeg/a_events.csv").write_text("onset,duration,label\n0:00:07,2,seizure\n0:00:16,2,spell\n")
+    Path("names.csv").write_text("name,meaning\nspell,seizure\n")
+    small_edf(Path("eeg/b.edf"), labels=("C3", "P3"), annotations=[(1, 2, "BAD_movement")])
     Path("other.csv").write_text("file,onset,duration\na.edf,0,2\n")
     Path("eeg/cut.edf").write_bytes(Path("eeg/a.edf").read_bytes()[:-600])
     Path("eeg/text.csv").write_text("C3;C4\n" + "1.234;2.500\n3.000;1.125\n" * 400)

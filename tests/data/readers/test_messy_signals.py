@@ -192,7 +192,9 @@ def test_bids_channels_and_modalities(tmp_path):
     (source,) = database = Database(tmp_path)
     assert "sub-01/mov/sub-01_task-a_mov.edf" in [each.name for each in database.left_out]
     for recording in (source.open(), read(path)):
-        assert (recording.channels, recording.notes) == (["LA1", "HR"], [])
+        assert recording.channels == ["LA1", "HR"]
+        # The sidecar's millivolts make LA1 far too large.
+        assert ["no EEG" in note for note in recording.notes] == [True]
         np.testing.assert_allclose(recording.get_data().std(1), [28_000, 28], rtol=0.2)
     featurize(database, tmp_path / ".store")
     manifest = json.loads((tmp_path / ".store/_manifest.json").read_text())
@@ -288,10 +290,16 @@ def test_other_signals_in_an_edf(tmp_path):
 def test_what_other_variables_state(tmp_path):
     stated = {"ch_types": ["eeg", "eeg", "ecg", "eeg"], "bads": ["B"], "units": ["mV", "uV", "uV", "uV"]}
     np.savez(
-        tmp_path / "a.npz", x=[A, B, B, B], fs=16, ch_names=list("ABCD"), **stated, gain=2, seizure_start=3
+        tmp_path / "a.npz",
+        x=[A / 1000, B, B, B],
+        fs=16,
+        ch_names=list("ABCD"),
+        **stated,
+        gain=2,
+        seizure_start=3,
     )
     recording = Database(tmp_path)[0].open()
-    np.testing.assert_allclose(recording.get_data(), [A * 1000, B])
+    np.testing.assert_allclose(recording.get_data(), [A, B])
     assert [note.split()[2] for note in recording.notes] == ["gain", "seizure_start"]
 
 

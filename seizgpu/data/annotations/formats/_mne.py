@@ -20,8 +20,9 @@ def _counted_from(origin: float | None, annotation: Annotation) -> Annotation:
 
     MNE counts from the date of the measurement, if there is one, and a cropped file begins later than that.
     """
+    annotation = replace(annotation, skips_pauses=True)
     if not origin:
-        return annotation
+        return replace(annotation, counts_cropped_time=True)
     events = [event._replace(onset=event.onset + origin) for event in annotation.events]
     return replace(annotation, times="date", events=events)
 
@@ -60,7 +61,7 @@ class MneText(TextTable):
         found = super().read(file, options, levels)
         stated = _ORIGIN_COMMENT.search(file.text[:1024])
         annotation = found.entries.get(None)
-        if stated and isinstance(annotation, Annotation):
-            origin = _text.parse_date(stated[1].strip(), line=2)
+        if isinstance(annotation, Annotation):
+            origin = _text.parse_date(stated[1].strip(), line=2) if stated else None
             found.entries[None] = _counted_from(origin, annotation)
         return found
