@@ -3,8 +3,8 @@ defaults:
   - _hydra
   - _self_
 
-checkpoint: ???  # a model.ckpt from train
-out: runs/detect
+checkpoint: scalp-v1  # a released model's name, or a model.ckpt from train
+out: runs/detect  # a folder; or NAME.tsv, to write one recording's events and nothing else
 channels: null  # the model's if left out; all for every EEG channel, or a list
 hop: null  # seconds between windows; the checkpoint's, or its window, if left out
 smoothing: null  # seconds in the moving average of probabilities; the checkpoint's, or 15

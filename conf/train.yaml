@@ -15,6 +15,9 @@ baseline_gap: 20  # the latest seconds, which the median leaves out
 baseline_hold: 900  # for how many seconds it leaves out unusual windows, such as a long seizure
 baseline_settling: 15  # a channel's first seconds, which count as normal whatever they hold
 baseline_absolute: true  # false gives the model the relative features alone
+baseline_also_absolute: []  # the features that the model then still gets as they are
+baseline_ceiling: []  # the features that the model also gets less their running 90th percentile
+log_features: []  # the features whose logs the model gets, besides the amplitudes
 smoothing: null  # seconds; with this or the next key, training is scored by events too
 false_alarms_per_day: null  # sets the checkpoint's threshold from out-of-fold predictions
 example: window  # or recording, whose windows' values in turn are one vector

@@ -10,8 +10,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PYTHONS = ("3.11", "3.12", "3.13")
 PLATFORMS = ("x86_64-manylinux_2_28", "aarch64-apple-darwin", "x86_64-pc-windows-msvc")
-# Pure Python, and published as source alone. Anything else must have a wheel for the platform.
-SOURCE_ONLY = ("antlr4-python3-runtime", "pyperclip")
+# These install from source without a compiler. Anything else must have a wheel for the platform.
+# SQLAlchemy 1.4, which Hydra's Optuna sweeper needs, has no wheel for Python 3.13.
+SOURCE_ONLY = ("antlr4-python3-runtime", "pyperclip", "sqlalchemy")
 # The oldest macOS that torch has wheels for.
 MACOS = "14.0"
 

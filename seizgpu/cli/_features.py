@@ -9,8 +9,8 @@ from typing import Any
 from seizgpu.cli import _settings
 from seizgpu.data import Database, Outcome, fetch_bonn
 from seizgpu.data.pipeline import StoredFeatures, cached_features
-from seizgpu.data.store import MANIFEST
-from seizgpu.nn import FeatureExtractor
+from seizgpu.data.store import MANIFEST, read_manifest
+from seizgpu.nn import SETS, FeatureExtractor
 
 
 @dataclass
@@ -36,8 +36,25 @@ def with_bonn_by_default(settings: _settings.Settings, *, quietly: bool = False)
     return {**settings, "data": {**settings["data"], "path": str(folder)}}
 
 
+# Stores that were written with features=all or features=fast before version 0.3 lack these.
+_ADDED_TO_THE_SETS = ("rhythmicity", "log_variance_spread", "log_variance_floor")
+
+
+def _take_sets_as_the_store_has_them(settings: _settings.Settings, store: Path) -> None:
+    names = settings["features"].get("names", [])
+    if not set(names) & set(SETS):
+        return
+    lacking = (
+        set(_ADDED_TO_THE_SETS) - set(read_manifest(store)["settings"]["features"]["features"]) - set(names)
+    )
+    members = _settings.extractor(settings).settings["features"]
+    if lacking:
+        settings["features"]["names"] = [name for name in members if name not in lacking]
+
+
 def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
     """All the store's features, unless the command chose some."""
+    _take_sets_as_the_store_has_them(settings, store)
     extractor = _settings.extractor(settings)
     chosen = _settings.was_given(settings, "features") or extractor.settings != FeatureExtractor().settings
     stored = StoredFeatures(

@@ -14,6 +14,8 @@ from seizgpu.models import FeaturePipeline, InputKind
 class PooledFeatures:
     """A classifier gets a row of pooled features for each example, through selection and scaling."""
 
+    by_channel = False
+
     def __init__(self, settings: _settings.Settings) -> None:
         self.settings = settings
         self.pool = settings["pool"]
@@ -32,19 +34,40 @@ class PooledFeatures:
         return None
 
 
+def _refuse_pooling_keys(settings: _settings.Settings) -> None:
+    # A recipe's pooling is meant for the classifiers, and is no mistake of the user's.
+    if not _settings.was_given(settings, "pool"):
+        settings["pool"] = None
+    if settings["selection"]["method"] or settings["pool"] or not settings["scale"]:
+        raise ValueError(
+            f"The {settings['model']['name']} model scales and pools for itself, and selects nothing. "
+            "Leave out selection, pool and scale."
+        )
+
+
+class ChannelFeatures(PooledFeatures):
+    """A network gets each channel's features, which are kept in memory."""
+
+    by_channel = True
+
+    def __init__(self, settings: _settings.Settings) -> None:
+        _refuse_pooling_keys(settings)
+        super().__init__(settings)
+        # The pooled features serve only the report, and to find the windows without a live channel.
+        self.pool = ["mean"]
+
+    def complete(self, model: Any) -> Any:
+        return model
+
+
 class Windows:
     """A network gets each window's samples and features, which are kept on disk."""
 
+    by_channel = False
+
     def __init__(self, settings: _settings.Settings) -> None:
         name = settings["model"]["name"]
-        # A recipe's pooling is meant for the classifiers, and is no mistake of the user's.
-        if not _settings.was_given(settings, "pool"):
-            settings["pool"] = None
-        if settings["selection"]["method"] or settings["pool"] or not settings["scale"]:
-            raise ValueError(
-                f"The {name} scales and pools for itself, and selects nothing. Leave out selection, "
-                "pool and scale."
-            )
+        _refuse_pooling_keys(settings)
         if Path(str(settings["data"]["path"]), MANIFEST).expanduser().is_file():
             raise ValueError(
                 f"The {name} needs the signals, which a feature store lacks. Set data.path to the recordings."
@@ -72,5 +95,6 @@ class Windows:
 ModelInputs = PooledFeatures | Windows
 INPUTS: dict[InputKind, type[ModelInputs]] = {
     InputKind.POOLED_FEATURES: PooledFeatures,
+    InputKind.CHANNEL_FEATURES: ChannelFeatures,
     InputKind.WINDOWS: Windows,
 }

@@ -33,13 +33,29 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+def _is_released_model(key: str, value: Any) -> bool:
+    if key != "checkpoint":
+        return False
+    from seizgpu.models import is_released
+
+    return is_released(str(value))
+
+
+def _writes_one_file(verb: str, out: Path) -> bool:
+    if verb != "detect":
+        return False
+    from seizgpu.detection import is_events_file
+
+    return is_events_file(out)
+
+
 def with_absolute_inputs(settings: dict[str, Any]) -> dict[str, Any]:
     """A copy that names the same files from any folder."""
     settings = copy.deepcopy(settings)
     for key in INPUTS:
         parent, _, name = key.rpartition(".")
         node = settings.get(parent, {}) if parent else settings
-        if node.get(name) is not None:
+        if node.get(name) is not None and not _is_released_model(key, node[name]):
             node[name] = os.path.abspath(os.path.expanduser(str(node[name])))
     return settings
 
@@ -100,6 +116,9 @@ def _keeping_files_of_others(verb: str, out: Path) -> Iterator[None]:
 def saving_config(verb: str, settings: dict[str, Any]) -> Iterator[None]:
     """Save the settings beside the results, once there are some."""
     out = Path(str(settings["out"])).expanduser()
+    if _writes_one_file(verb, out):
+        yield
+        return
     if verb != "featurize" and (out / "_manifest.json").exists():
         raise ValueError(
             f"{out} is a feature store, which other files would make unreadable. Set out to another folder."

@@ -72,6 +72,10 @@ def extractor(settings: Settings) -> "FeatureExtractor":
         check_option(
             "feature, or group of features", names[0], [*group_options("features"), *feature_set("all")]
         )
+    if was_given(settings, "features") and not was_given(settings, "features.options"):
+        # A recipe may set options of features that the user's own list leaves out.
+        for name in set(options) & set(FEATURES) - set(names):
+            del options[name]
     for name in options:
         check_option("entry in features.options", name, names)
     return FeatureExtractor(

@@ -15,6 +15,7 @@ from seizgpu.cli._model_inputs import INPUTS, ModelInputs
 from seizgpu.data import Baseline, load_examples
 from seizgpu.data.pipeline import common_shape
 from seizgpu.evaluation import Split, check_event_options, check_logger, train
+from seizgpu.functional import FEATURES
 from seizgpu.models import MODELS, core_model, make_trainer
 from seizgpu.reports import cell_text, summary_line
 
@@ -32,6 +33,19 @@ def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
     return name, options
 
 
+def _features_in(settings: _settings.Settings, key: str) -> list[str]:
+    """The features that a key lists. A recipe's list loses those that the user has not chosen."""
+    listed = settings.get(key) or []
+    names = [listed] if isinstance(listed, str) else list(listed)
+    if not names:
+        return []
+    extractor = _settings.extractor(settings)
+    chosen = dict.fromkeys([*extractor.settings["features"], *extractor.feature_names])
+    if _settings.was_given(settings, key):
+        return names
+    return [name for name in names if name in chosen or name not in FEATURES]
+
+
 def _baseline(settings: _settings.Settings) -> Baseline | None:
     if settings["baseline"] is None:
         return None
@@ -41,6 +55,8 @@ def _baseline(settings: _settings.Settings) -> Baseline | None:
         hold=settings["baseline_hold"],
         settling=settings["baseline_settling"],
         absolute=settings["baseline_absolute"],
+        also_absolute=_features_in(settings, "baseline_also_absolute"),
+        ceiling=_features_in(settings, "baseline_ceiling"),
     )
 
 
@@ -51,7 +67,7 @@ def _check_trainer(options: dict[str, Any], model: Any) -> None:
         iterative = sorted(name for name, model_class in MODELS.items() if model_class.iterative)
         raise ValueError(
             f"{model.model_name} is fitted without a Trainer. "
-            f"The trainer keys are for {' and '.join(iterative)}."
+            f"The trainer keys are for {', '.join(iterative)}."
         )
     make_trainer(model, options, [])
 
@@ -103,6 +119,8 @@ def run(settings: _settings.Settings) -> float:
         pool=inputs.pool,
         example=settings["example"],
         baseline=baseline,
+        log_features=_features_in(settings, "log_features"),
+        by_channel=inputs.by_channel,
     )
     summary = train(
         make_model,

@@ -20,6 +20,7 @@ from .store import read_store
 # For seizgpu's other packages alone.
 from ._errors import blaming_the_recording as blaming_the_recording
 from ._recording import Interval as Interval
+from ._recording import Segment as Segment
 
 __all__ = [
     "Baseline",

@@ -3,19 +3,36 @@
 import os
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import mne
 
 from seizgpu._files import PathLike
+from seizgpu._messages import logger
 from seizgpu.detection._event_rule import EventRule
-from seizgpu.detection._scan import check_detects_seizures, scan
-from seizgpu.models import Predictor, load_checkpoint
+from seizgpu.detection._scan import RESEARCH_ONLY, check_detects_seizures, scan
+from seizgpu.models import Predictor, is_released, load_checkpoint
+
+
+@cache
+def _say_once_that_it_is_for_research() -> None:
+    logger.warning(RESEARCH_ONLY)
+
+
+def detector_of(checkpoint: Predictor | PathLike, device: str) -> Predictor:
+    """Load a checkpoint if it is not loaded, and check that it can detect seizures."""
+    if isinstance(checkpoint, str | os.PathLike):
+        if is_released(checkpoint):
+            _say_once_that_it_is_for_research()
+        checkpoint = load_checkpoint(checkpoint, device=device)
+    check_detects_seizures(checkpoint)
+    return checkpoint
 
 
 def detect(
     raw: mne.io.BaseRaw | PathLike,
-    checkpoint: Predictor | PathLike,
+    checkpoint: Predictor | PathLike = "scalp-v1",
     *,
     channels: Sequence[str] | str | None = None,
     device: str = "auto",
@@ -30,7 +47,7 @@ def detect(
     raw : mne.io.Raw or path-like
         It is not changed, and need not be loaded.
     checkpoint : path-like or Predictor
-        A ``model.ckpt`` from ``seizgpu train``, or one already loaded.
+        A ``model.ckpt`` from ``seizgpu train``, one already loaded, or a released model's name.
     channels : sequence of str or "all", optional
         Use these, or every EEG channel, in place of those that the model was trained on.
     device : str
@@ -45,11 +62,7 @@ def detect(
     mne.Annotations
         One "sz" for each seizure, in seconds from the first sample, ready for ``raw.set_annotations``.
     """
-    if isinstance(checkpoint, str | os.PathLike):
-        predictor = load_checkpoint(checkpoint, device=device)
-    else:
-        predictor = checkpoint
-    check_detects_seizures(predictor)
+    predictor = detector_of(checkpoint, device)
     result = scan(predictor, raw, EventRule.of(predictor, **rule), channels=channels)
     for note in result.recording.notes:
         warnings.warn(f"{result.recording.name}: {note}", stacklevel=2)

@@ -81,12 +81,12 @@ class EventRule:
         """The ``(onset, end)`` of each event in seconds, from the windows' smoothed probabilities."""
         onsets, ends = self.spans(start, window)
         above = smoothed >= self.threshold
-        onsets, ends = joined_spans(onsets[above], ends[above], self.merge)
+        onsets, ends = _joined_spans(onsets[above], ends[above], self.merge)
         events = zip(onsets.tolist(), ends.tolist(), strict=True)
         return [(onset, end) for onset, end in events if end - onset >= self.min_duration]
 
 
-def joined_spans(onset: np.ndarray, end: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+def _joined_spans(onset: np.ndarray, end: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
     """Join sorted spans that touch or lie less than `gap` apart."""
     if not len(onset):
         return onset, end

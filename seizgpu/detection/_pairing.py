@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from seizgpu._messages import grouped
-from seizgpu.data import Database, Interval, ReadOptions, blaming_the_recording
+from seizgpu.data import Database, Interval, ReadOptions, Recording, blaming_the_recording
 from seizgpu.data.annotations import (
     LabelFinder,
     events_stem,
@@ -27,6 +27,7 @@ class _Events:
     duration: float | None
     path: Path
     unlabelled: list[Interval] = field(default_factory=list)
+    gaps: list[Interval] = field(default_factory=list)
 
 
 def _files_under(root: Path, without: Path | None) -> list[Path]:
@@ -74,6 +75,17 @@ def _annotation_files(
     return found
 
 
+def _gaps(recording: Recording) -> list[Interval]:
+    """The time that was not recorded, or that `data.skip_bad` leaves out."""
+    gaps = list(recording.bad) if recording.skips_bad else []
+    end = 0.0
+    for start, stop, onset in recording.segments:
+        if onset > end:
+            gaps.append((end, onset))
+        end = onset + (stop - start) / recording.sfreq
+    return gaps
+
+
 def _annotated_recordings(database: Database) -> dict[str, _Events]:
     found = {}
     notes = {}
@@ -82,7 +94,11 @@ def _annotated_recordings(database: Database) -> dict[str, _Events]:
             recording = source.open()
         if recording.seizures is not None:
             events = _Events(
-                recording.seizures, recording.duration, Path(source.location), recording.unlabelled
+                recording.seizures,
+                recording.duration,
+                Path(source.location),
+                recording.unlabelled,
+                _gaps(recording),
             )
             found[events_stem(source.name)] = events
         notes[source.name] = recording.notes
@@ -139,10 +155,6 @@ def _counterpart(name: str, references: Collection[str]) -> str | None:
     return alike[0] if alike else None
 
 
-def _touches(span: Interval, others: list[Interval]) -> bool:
-    return any(onset < span[1] and span[0] < end for onset, end in others)
-
-
 def _matched_by_name(
     references: dict[str, _Events], detections: dict[str, _Events], hypothesis: Path
 ) -> dict[str, _Events]:
@@ -190,13 +202,8 @@ def _comparison(name: str, truth: _Events, guess: _Events, options: ReadOptions)
             "Check that they are one recording."
         )
     subject = find_subject(name, truth.path, options.subject)
-    # Where the reference is in doubt, a detection is neither a hit nor a false alarm.
-    judged = [
-        span
-        for span in guess.seizures
-        if _touches(span, truth.seizures) or not _touches(span, truth.unlabelled)
-    ]
-    return Comparison(patient_of(subject) or name, truth.seizures, judged, duration)
+    patient = patient_of(subject) or name
+    return Comparison(patient, truth.seizures, guess.seizures, duration, truth.unlabelled, truth.gaps)
 
 
 def pair_up(reference: Path, hypothesis: Path, options: ReadOptions) -> list[Comparison]:

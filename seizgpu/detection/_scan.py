@@ -1,5 +1,6 @@
 """Streaming one recording through a model."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,13 +19,17 @@ from seizgpu.data import (
     Windowing,
     blaming_the_recording,
 )
-from seizgpu.data.pipeline import ModelInput, open_for, read_in_order
+from seizgpu.data.pipeline import BaselineStage, ModelInput, open_for, read_in_order
 from seizgpu.data.preprocessing import Windows
 from seizgpu.data.readers import open_recording
 from seizgpu.detection._event_rule import EventRule
+from seizgpu.detection._tracker import EventTracker
 from seizgpu.models import Predictor, probabilities_by_channel, stream_probabilities
 from seizgpu.nn import Engine, FeatureExtractor
 
+RESEARCH_ONLY = (
+    "seizgpu is research software, not a medical device. Do not base a patient's care on its detections."
+)
 # A channel drives a detection if, alone, it gets this share of the most telling one's probability.
 _DRIVING_SHARE = 0.8
 _MOST_DRIVERS = 6
@@ -33,6 +38,10 @@ _MOST_FLAGGED = 0.5
 _READ_AHEAD_BYTES = 2**25
 # So many windows of each batch are enough to find a recording's typical one.
 _LEVELS_PER_BATCH = 64
+
+
+class TooShortError(RecordingError):
+    """A recording holds not one window."""
 
 
 @dataclass
@@ -107,7 +116,7 @@ def _notes_on_flagged_share(inputs: InputSpec, smoothed: np.ndarray, threshold: 
     share = (smoothed >= threshold).sum() / max(n_judged, 1)
     if len(smoothed) == 1 or share <= _MOST_FLAGGED:
         return []
-    cure = "train on recordings like it too" if inputs.baseline else "train with recipe=detector"
+    cure = "train on recordings like it too" if inputs.baseline else "train with recipe=monitoring"
     return [
         f"Most of it is flagged ({share:.0%}). Unless it is a clip of a seizure, "
         f"the model does not suit it: {cure}."
@@ -193,9 +202,10 @@ def _scan(predictor: Predictor, recording: Recording, rule: EventRule, with_entr
     flagged_starts = [np.empty(0)]
     flagged_by_channel = [np.empty((0, len(recording.channels)))]
 
+    baseline = BaselineStage(inputs, rule.hop or window)
     reading = [(0, _windows(recording, Windowing(window=window, hop=rule.hop)))]
     with closing(read_in_order(reading, lambda windows: windows.data.nbytes, _READ_AHEAD_BYTES)) as batches:
-        for batch, by_class in stream_probabilities(predictor, batches, rule.hop or window):
+        for batch, by_class in stream_probabilities(predictor, batches, baseline):
             starts.append(batch.windows.start)
             probabilities.append(by_class[:, inputs.seizure_classes].sum(1))
             stride = len(batch.level) // _LEVELS_PER_BATCH + 1
@@ -208,12 +218,12 @@ def _scan(predictor: Predictor, recording: Recording, rule: EventRule, with_entr
             if entropy_of is not None:
                 entropies.append(entropy_of(batch))
     if not starts:
-        raise RecordingError(f"It has no stretch as long as the model's window, {window:.4g} s.")
+        raise TooShortError(f"It has no stretch as long as the model's window, {window:.4g} s.")
 
     start = np.concatenate(starts)
     probability = np.concatenate(probabilities)
-    smoothed = rule.smooth(start, probability)
-    events = rule.events(start, smoothed, window)
+    smoothed, announcements = EventTracker(rule, window).push(start, probability, math.inf)
+    events = [(onset, end) for onset, end in announcements if end is not None]
     flagged_start = np.concatenate(flagged_starts)
     by_channel = np.concatenate(flagged_by_channel)
     reach = window + rule.smoothing / 2

@@ -1,21 +1,18 @@
-"""SzCORE's event and sample scores, through timescoring."""
+"""SzCORE's event and sample scores, by patient and overall."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from timescoring.annotations import Annotation
-from timescoring.scoring import EventScoring, SampleScoring
 
 from seizgpu._metrics import mean_and_sd
 from seizgpu.data import Interval
-from seizgpu.data.annotations import merge_intervals
+from seizgpu.detection._counting import Counts, Judge
 
 _DAY = 86400
 
 _RATES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
-_SZCORE = EventScoring.Parameters()
 
 
 class Comparison(NamedTuple):
@@ -28,45 +25,28 @@ class Comparison(NamedTuple):
         Seconds, in any order.
     duration : float
         Seconds in the recording.
+    unlabelled, gaps : sequence of (onset, end)
+        Events that may be seizures, and time in which nothing was recorded. Neither is judged.
     """
 
     patient: str
     reference: Sequence[Interval]
     hypothesis: Sequence[Interval]
     duration: float
+    unlabelled: Sequence[Interval] = ()
+    gaps: Sequence[Interval] = ()
 
 
-def _annotation(events: Sequence[Interval], duration: float) -> Annotation:
-    """A mask of whole seconds, as in SzCORE's evaluator. It sorts and joins events, as timescoring needs."""
-    mask = np.zeros(max(int(duration), 1), bool)
-    for onset, end in events:
-        mask[max(int(onset), 0) : max(int(end), 0)] = True
-    return Annotation(mask, 1)
-
-
-def _latencies(reference: Annotation, hypothesis: Annotation) -> list[float]:
-    """For each seizure that is found, seconds from its onset to the first detection within its allowance."""
-    latencies = []
-    for onset, end in merge_intervals(reference.events, _SZCORE.minDurationBetweenEvents):
-        earliest = onset - _SZCORE.toleranceStart
-        latest = end + _SZCORE.toleranceEnd
-        found = [
-            max(start, earliest) for start, stop in hypothesis.events if start < latest and stop > earliest
-        ]
-        if found:
-            latencies.append(float(min(found) - onset))
-    return latencies
-
-
-def _rates(scorings: list[Any], seconds: float) -> dict[str, float]:
-    found = int(sum(scoring.tp for scoring in scorings))
-    false = int(sum(scoring.fp for scoring in scorings))
-    true = int(sum(scoring.refTrue for scoring in scorings))
+def rates(counts: Sequence[Counts], seconds: float) -> dict[str, Any]:
+    """The scores of some recordings together, in which `seconds` can be judged."""
+    found = sum(each.found for each in counts)
+    false = sum(each.false_alarms for each in counts)
+    true = sum(each.seizures for each in counts)
     return {
         "sensitivity": found / true if true else np.nan,
         "precision": found / (found + false) if found + false else np.nan,
         "f1": 2 * found / (true + found + false) if true + false else np.nan,
-        "false_alarms_per_day": false * _DAY / seconds,
+        "false_alarms_per_day": false * _DAY / seconds if seconds else np.nan,
         "found": found,
         "false_alarms": false,
         "in_reference": true,
@@ -74,17 +54,20 @@ def _rates(scorings: list[Any], seconds: float) -> dict[str, float]:
 
 
 def _patient_scores(recordings: list[Comparison]) -> dict[str, Any]:
-    pairs = [
-        (_annotation(each.reference, each.duration), _annotation(each.hypothesis, each.duration))
-        for each in recordings
-    ]
-    seconds = sum(len(reference.mask) for reference, _ in pairs)
-    latency = mean_and_sd([value for pair in pairs for value in _latencies(*pair)])[0]
+    by_event = []
+    by_sample = []
+    seconds = 0.0
+    for recording in recordings:
+        judge = Judge(recording.reference, recording.duration, recording.unlabelled, recording.gaps)
+        by_event.append(judge.by_event(recording.hypothesis))
+        by_sample.append(judge.by_sample(recording.hypothesis))
+        seconds += judge.seconds
+    latency = mean_and_sd([value for counts in by_event for value in counts.latencies])[0]
     return {
         "recordings": len(recordings),
         "hours": seconds / 3600,
-        "event": {**_rates([EventScoring(*pair) for pair in pairs], seconds), "latency": latency},
-        "sample": _rates([SampleScoring(*pair) for pair in pairs], seconds),
+        "event": {**rates(by_event, seconds), "latency": latency},
+        "sample": rates(by_sample, seconds),
     }
 
 

@@ -6,25 +6,29 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.stats import beta, chi2
 
 from seizgpu._metrics import mean_and_sd
 from seizgpu.data import Examples, Interval
-from seizgpu.detection import Comparison, EventRule, joined_spans, score_events
+from seizgpu.detection import EventRule, Judge, rates
 from seizgpu.evaluation._cross_validation import HeldOut
 
 DAY = 86400
-# SzCORE's allowances before and after a seizure, and the distance within which alarms are one.
-_BEFORE, _AFTER, _SAME_ALARM = 30.0, 60.0, 90.0
-# A clip that was cut around a seizure says nothing of false alarms.
+# A clip that was cut around a seizure says little of false alarms, so it adds nothing to the budget.
 _LEAST_BACKGROUND = 600.0
 # Even steps in log-odds, since useful thresholds crowd toward 1.
-THRESHOLDS = 1 / (1 + np.exp(-np.linspace(-6, 12, 361)))
+THRESHOLDS = 1 / (1 + np.exp(-np.linspace(-6, 12, 181)))
 
 
 @dataclass
 class Trace:
-    """One recording's held-out predictions."""
+    """One recording's held-out predictions.
+
+    Attributes
+    ----------
+    counts : ndarray, shape (threshold, 3)
+        At each of `THRESHOLDS`: the seizures found, the false alarms, and the seconds of background flagged.
+    """
 
     recording: str
     patient: str
@@ -35,130 +39,163 @@ class Trace:
     smoothed: np.ndarray
     window: float
     rule: EventRule
+    unlabelled: Sequence[Interval] = ()
 
     def __post_init__(self) -> None:
-        self._onset, self._end = self.rule.spans(self.start, self.window)
-        self._background = np.ones(len(self.start), bool)
-        for onset, end in self.seizures:
-            self._background &= (self._end <= onset - _BEFORE) | (self._onset >= end + _AFTER)
-        if self.seizures and (self._end - self._onset)[self._background].sum() < _LEAST_BACKGROUND:
-            self._background[:] = False
-        self.background_seconds = float((self._end - self._onset)[self._background].sum())
+        self.judge = Judge(self.seizures, self.duration, self.unlabelled, self._without_windows())
+        is_clip = bool(self.seizures) and self.judge.background_seconds < _LEAST_BACKGROUND
+        self.background_seconds = 0.0 if is_clip else self.judge.background_seconds
         # Between two values that occur, nothing changes.
-        _, firsts, same = np.unique(
-            np.searchsorted(np.sort(self.smoothed), THRESHOLDS), return_index=True, return_inverse=True
-        )
-        self.counts = np.array([self.count(THRESHOLDS[first]) for first in firsts])[same]
+        n_below = np.searchsorted(np.sort(self.smoothed), THRESHOLDS)
+        _, firsts, same = np.unique(n_below, return_index=True, return_inverse=True)
+        self.counts = np.array([self._count(THRESHOLDS[first]) for first in firsts])[same]
+
+    def _without_windows(self) -> np.ndarray:
+        """The stretches that have no prediction, such as gaps. What is left over at an end is not one."""
+        onsets, ends = self.rule.spans(self.start, self.window)
+        holes = np.column_stack([np.r_[0.0, ends], np.r_[onsets, self.duration]])
+        return holes[holes[:, 1] - holes[:, 0] >= max(self.window, self.rule.hop or 0)]
 
     def detections(self, threshold: float) -> list[Interval]:
         return replace(self.rule, threshold=threshold).events(self.start, self.smoothed, self.window)
 
-    def latencies(self, threshold: float) -> list[float]:
-        """For each seizure that a detection overlaps and does not start too early for, its delay."""
-        above = self.smoothed >= threshold
-        onsets, ends = joined_spans(self._onset[above], self._end[above], self.rule.merge)
-        hits = (
-            (onset, onsets[(onsets >= onset - _BEFORE) & (onsets < end) & (ends > onset)])
-            for onset, end in self.seizures
-        )
-        return [float(starts[0] - onset) for onset, starts in hits if len(starts)]
+    def flagged_seconds(self, detections: list[Interval]) -> float:
+        return self.judge.flagged_background(detections) if self.background_seconds else 0.0
 
-    def count(self, threshold: float) -> tuple[int, int, float]:
-        """Seizures found, false alarms, and seconds of background flagged."""
-        flagged = (self.smoothed >= threshold) & self._background
-        onsets, ends = self._onset[flagged], self._end[flagged]
-        found = len(self.latencies(threshold)) if self.seizures else 0
-        return found, len(joined_spans(onsets, ends, _SAME_ALARM)[0]), float((ends - onsets).sum())
+    def _count(self, threshold: float) -> tuple[int, int, float]:
+        detections = self.detections(threshold)
+        counts = self.judge.by_event(detections)
+        return counts.found, counts.false_alarms, self.flagged_seconds(detections)
 
 
 def traces_of(held: HeldOut, examples: Examples, rule: EventRule) -> list[Trace]:
-    inputs, traces = examples.inputs, []
-    table = examples.index.iloc[held.example].assign(
-        fold=held.fold, probability=held.probabilities[:, inputs.seizure_classes].sum(1)
-    )
+    """A trace for each recording. One that is held out several times counts the first time alone."""
+    inputs = examples.inputs
+    probability = held.probabilities[:, inputs.seizure_classes].sum(1)
+    table = examples.index.iloc[held.example].assign(fold=held.fold, probability=probability)
+    traces: dict[str, Trace] = {}
     for (fold, name), rows in table.groupby(["fold", "recording"]):
-        entry, start, patient = examples.recordings[name], rows["start"].to_numpy(), rows["patient"].iloc[0]
-        smoothed, seizures = (
-            rule.smooth(start, rows["probability"].to_numpy()),
-            [tuple(span) for span in entry["seizures"]],
+        if name in traces:
+            continue
+        entry = examples.recordings[name]
+        start = rows["start"].to_numpy()
+        patient = rows["patient"].iloc[0]
+        traces[name] = Trace(
+            recording=name,
+            patient=patient if isinstance(patient, str) else name,
+            fold=fold,
+            duration=entry["duration"],
+            seizures=[tuple(span) for span in entry["seizures"]],
+            start=start,
+            smoothed=rule.smooth(start, rows["probability"].to_numpy()),
+            window=inputs.window_samples / inputs.sfreq,
+            rule=rule,
+            unlabelled=entry.get("unlabelled") or (),
         )
-        owner = patient if isinstance(patient, str) else name
-        traces.append(
-            Trace(
-                name,
-                owner,
-                fold,
-                entry["duration"],
-                seizures,
-                start,
-                smoothed,
-                inputs.window_samples / inputs.sfreq,
-                rule,
-            )
-        )
-    return traces
+    return list(traces.values())
 
 
 def background_days(traces: Sequence[Trace]) -> float:
     return sum(trace.background_seconds for trace in traces) / DAY
 
 
-def threshold_within(budget: float, traces: Sequence[Trace]) -> float | None:
-    """The lowest threshold from which up the alarms a day stay within the budget; None without background.
+def _lowest_within(budget: float, traces: Sequence[Trace]) -> int:
+    """The place of the lowest threshold from which up the budget is kept. It is past the end if none does.
 
-    Far down, alarms merge into few endless ones, so the search goes down from the top and stops at the first
-    excess. Five minutes of flagged background count as an alarm too.
+    Far down, alarms merge into few endless ones, so the search goes down from the top.
     """
-    if not (days := background_days(traces)):
+    alarms = np.sum([trace.counts[:, 1] for trace in traces], 0)
+    over = np.flatnonzero(alarms > budget * background_days(traces))
+    return int(over[-1]) + 1 if len(over) else 0
+
+
+def threshold_within(budget: float, traces: Sequence[Trace]) -> float | None:
+    """A threshold that keeps the alarms a day within the budget; None without background.
+
+    It lies halfway between the lowest that does so and the highest that finds as many seizures. So it
+    leaves a margin on both sides, and that costs no sensitivity.
+    """
+    if not background_days(traces):
         return None
-    _, alarms, seconds = np.sum([trace.counts for trace in traces], 0).T
-    over = np.flatnonzero(np.maximum(alarms, seconds / 300) > budget * days)
-    return float(THRESHOLDS[min(over[-1] + 1, len(THRESHOLDS) - 1)]) if len(over) else float(THRESHOLDS[0])
+    lowest = min(_lowest_within(budget, traces), len(THRESHOLDS) - 1)
+    found = np.sum([trace.counts[lowest:, 0] for trace in traces], 0)
+    n_as_sensitive = int(np.cumprod(found >= found[0]).sum()) if found[0] else 0
+    return float(THRESHOLDS[lowest + n_as_sensitive // 2])
 
 
-def _figures(scored: Sequence[tuple[Trace, float]]) -> dict[str, Any]:
-    found, alarms, seconds = np.sum([trace.count(threshold) for trace, threshold in scored], 0).tolist()
-    traces = [trace for trace, _ in scored]
-    seizures, days = sum(len(trace.seizures) for trace in traces), background_days(traces) or np.nan
-    # The exact 95% interval of a Poisson count.
-    interval = [chi2.ppf(0.025, 2 * alarms) / 2 if alarms else 0.0, chi2.ppf(0.975, 2 * alarms + 2) / 2]
-    compared = (
-        Comparison(trace.patient, trace.seizures, trace.detections(threshold), trace.duration)
-        for trace, threshold in scored
-    )
+def can_meet(budget: float, traces: Sequence[Trace]) -> bool:
+    """Whether some threshold keeps within the budget and still finds a seizure, if there are any."""
+    lowest = _lowest_within(budget, traces)
+    if lowest == len(THRESHOLDS):
+        return False
+    return any(trace.counts[lowest, 0] for trace in traces) or not any(trace.seizures for trace in traces)
+
+
+def _poisson_interval(count: int) -> list[float]:
+    """The exact 95% interval."""
+    return [
+        float(chi2.ppf(0.025, 2 * count)) / 2 if count else 0.0,
+        float(chi2.ppf(0.975, 2 * count + 2)) / 2,
+    ]
+
+
+def _binomial_interval(found: int, total: int) -> list[float]:
+    """The exact 95% interval of Clopper and Pearson."""
+    if not total:
+        return [np.nan, np.nan]
+    low = beta.ppf(0.025, found, total - found + 1) if found else 0.0
+    high = beta.ppf(0.975, found + 1, total - found) if found < total else 1.0
+    return [float(low), float(high)]
+
+
+def figures(scored: Sequence[tuple[Trace, float]]) -> dict[str, Any]:
+    """The figures of some recordings, each at its threshold. As in SzCORE, F1 is the patients' mean."""
+    counts = []
+    by_patient = defaultdict(list)
+    flagged_seconds = 0.0
+    for trace, threshold in scored:
+        detections = trace.detections(threshold)
+        counts.append(trace.judge.by_event(detections))
+        by_patient[trace.patient].append(counts[-1])
+        flagged_seconds += trace.flagged_seconds(detections)
+    seconds = sum(trace.judge.seconds for trace, _ in scored)
+    background = sum(trace.background_seconds for trace, _ in scored)
+    pooled = rates(counts, seconds)
     return {
-        "seizures": seizures,
-        "found": int(found),
-        "sensitivity": found / seizures if seizures else np.nan,
-        "background_hours": np.nan_to_num(24 * days).item(),
-        "false_alarms": int(alarms),
-        "false_alarms_per_day": alarms / days,
-        "false_alarms_per_day_interval": [float(bound / days) for bound in interval],
-        "background_flagged": seconds / DAY / days,
-        "latency": mean_and_sd(
-            [value for trace, threshold in scored for value in trace.latencies(threshold)]
-        )[0],
-        "f1": score_events(compared)["event"]["f1"],
+        "seizures": pooled["in_reference"],
+        "found": pooled["found"],
+        "sensitivity": pooled["sensitivity"],
+        "sensitivity_interval": _binomial_interval(pooled["found"], pooled["in_reference"]),
+        "hours": seconds / 3600,
+        "background_hours": background / 3600,
+        "false_alarms": pooled["false_alarms"],
+        "false_alarms_per_day": pooled["false_alarms_per_day"],
+        "false_alarms_per_day_interval": [
+            bound * DAY / (seconds or np.nan) for bound in _poisson_interval(pooled["false_alarms"])
+        ],
+        "background_flagged": flagged_seconds / (background or np.nan),
+        "latency": mean_and_sd([value for each in counts for value in each.latencies])[0],
+        "f1": mean_and_sd([rates(own, seconds)["f1"] for own in by_patient.values()])[0],
     }
 
 
 def event_scores(traces: Sequence[Trace], thresholds: dict[int, float]) -> dict[str, Any]:
     """The figures with each fold's threshold, also by patient, and the curve of one for all folds."""
-    scored, by_patient = [(trace, thresholds[trace.fold]) for trace in traces], defaultdict(list)
-    for pair in scored:
-        by_patient[pair[0].patient].append(pair)
-    overall = _figures(scored)
-    found, alarms, seconds = np.sum([trace.counts for trace in traces], 0).T
-    days = background_days(traces) or np.nan
+    scored = [(trace, thresholds[trace.fold]) for trace in traces]
+    by_patient = defaultdict(list)
+    for trace, threshold in scored:
+        by_patient[trace.patient].append((trace, threshold))
+    overall = figures(scored)
+    found, alarms, flagged_seconds = np.sum([trace.counts for trace in traces], 0).T
     curve = {
         "threshold": THRESHOLDS,
         "sensitivity": found / (overall["seizures"] or np.nan),
-        "false_alarms_per_day": alarms / days,
-        "background_flagged": seconds / DAY / days,
+        "false_alarms_per_day": alarms * 24 / (overall["hours"] or np.nan),
+        "background_flagged": flagged_seconds / 3600 / (overall["background_hours"] or np.nan),
     }
     return {
         **overall,
         "fold_thresholds": [thresholds[fold] for fold in sorted(thresholds)],
-        "patients": {name: _figures(own) for name, own in sorted(by_patient.items())},
+        "patients": {name: figures(own) for name, own in sorted(by_patient.items())},
         "curve": {name: values.tolist() for name, values in curve.items()},
     }

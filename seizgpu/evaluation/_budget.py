@@ -9,11 +9,20 @@ import numpy as np
 
 from seizgpu.data import Examples
 from seizgpu.detection import EventRule
-from seizgpu.evaluation._alarms import Trace, background_days, event_scores, threshold_within, traces_of
+from seizgpu.evaluation._alarms import (
+    Trace,
+    background_days,
+    can_meet,
+    event_scores,
+    threshold_within,
+    traces_of,
+)
 from seizgpu.evaluation._cross_validation import HeldOut
 from seizgpu.evaluation._splits import Fold, Split
 
 _INNER_FOLDS = 3
+# With these, a fold's threshold is set on the other folds' predictions, by models that trained on that fold.
+_NOT_NESTED = ("kfold", "leave_one_patient_out")
 # With fewer alarms than this to expect, even none at all would not bear the budget out (the rule of three).
 _FEWEST_ALARMS = 3
 
@@ -63,7 +72,7 @@ class Budget:
         self, number: int, train: np.ndarray, traces: list[Trace], method: str
     ) -> list[Trace]:
         """The predictions from which a fold's threshold is set. None of them is of that fold."""
-        if method in ("kfold", "leave_one_patient_out"):
+        if method in _NOT_NESTED:
             return [trace for trace in traces if trace.fold != number]
         if method == "personal":
             # Other patients' predictions, and this patient's earlier ones.
@@ -71,20 +80,36 @@ class Budget:
             return [trace for trace in traces if trace.fold < number or trace.patient not in own]
         return [] if self.alarms is None else self._inner_traces(train)
 
-    def _caution(self, traces: list[Trace], threshold: float) -> str | None:
-        """A warning if there is too little background to bear the budget out."""
-        one_per_recording = {trace.recording: trace for trace in traces}
-        days = background_days(list(one_per_recording.values()))
-        if self.alarms is None or self.alarms * days >= _FEWEST_ALARMS:
-            return None
+    def _too_little_background(self, alarms: float, days: float, threshold: float) -> str:
         effect = "so the threshold is rough" if days else f"so the threshold stays {threshold:g}"
         caution = (
             f"{24 * days:.2g} hours of held-out background are too little for a budget of "
-            f"{self.alarms:g} false alarms a day, {effect}."
+            f"{alarms:g} false alarms a day, {effect}."
         )
-        if self.alarms:
-            caution += f" It takes about {24 * _FEWEST_ALARMS / self.alarms:.3g}."
+        if alarms:
+            caution += f" It takes about {24 * _FEWEST_ALARMS / alarms:.3g} hours."
         return caution
+
+    def _caution(self, traces: list[Trace], threshold: float, scores: dict[str, Any] | None) -> str | None:
+        """A warning if the budget cannot be met, was not met, or has too little background to go by."""
+        if self.alarms is None:
+            return None
+        days = background_days(traces)
+        cautions = []
+        if days and not can_meet(self.alarms, traces):
+            cautions.append(
+                f"The budget of {self.alarms:g} false alarms a day cannot be met: "
+                "no threshold keeps within it "
+                "and finds a seizure. Raise false_alarms_per_day, or train on more background."
+            )
+        elif scores is not None and scores["false_alarms_per_day_interval"][0] > self.alarms:
+            cautions.append(
+                f"The budget of {self.alarms:g} false alarms a day was not met on held-out recordings, "
+                f"which gave {scores['false_alarms_per_day']:.3g}."
+            )
+        if self.alarms * days < _FEWEST_ALARMS:
+            cautions.append(self._too_little_background(self.alarms, days, threshold))
+        return " ".join(cautions) or None
 
     def settle(
         self, held: HeldOut | None, folds: list[Fold], method: str
@@ -93,20 +118,23 @@ class Budget:
         traces = [] if held is None else traces_of(held, self.examples, self.rule)
         scores = None
         if traces:
+            scored_folds = {trace.fold for trace in traces}
             thresholds = {
                 number: self._threshold(self._traces_for_fold(number, train, traces, method))
                 for number, (train, _) in enumerate(folds)
+                if number in scored_folds
             }
             scores = event_scores(traces, thresholds)
         elif self.alarms is not None:
             traces = self._inner_traces(np.arange(len(self.examples.y)))
 
         threshold = self._threshold(traces)
-        caution = self._caution(traces, threshold)
+        caution = self._caution(traces, threshold, scores)
         if caution is not None:
             warnings.warn(caution, stacklevel=3)
         rule = {} if self.rule.hop is None else {"hop": self.rule.hop}
         rule |= {"smoothing": self.rule.smoothing, "threshold": threshold}
         if scores is None:
             return rule, None
-        return rule, {"budget": self.alarms, **rule, "caution": caution, **scores}
+        is_nested = self.alarms is None or method not in _NOT_NESTED
+        return rule, {"budget": self.alarms, **rule, "nested": is_nested, "caution": caution, **scores}

@@ -20,7 +20,7 @@ from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
 from seizgpu.evaluation._loggers import check_logger, logging_to
 from seizgpu.evaluation._splits import Fold, Split
-from seizgpu.models import Predictor, core_model, described, select_by_variance
+from seizgpu.models import InputKind, Predictor, core_model, described, select_by_variance
 from seizgpu.reports import N_FEATURES_DRAWN, training_report, write_parquet
 
 
@@ -97,10 +97,22 @@ class _Fitter:
     n_folds_fitted: int = 0
     state_folders: list[Path] = field(default_factory=list)
 
+    def _x(self, model: Any, *, for_training: bool) -> Any:
+        """All examples, in the form that this model takes."""
+        if self.windows is not None:
+            return self.windows
+        if getattr(model, "input_kind", None) is not InputKind.CHANNEL_FEATURES:
+            return self.examples.training_x() if for_training else self.examples.x
+        if self.examples.by_channel is None:
+            raise ValueError(
+                "This model takes each channel's features. Call load_examples with by_channel=True."
+            )
+        return self.examples.by_channel
+
     def fit(self, name: str, rows: np.ndarray | slice) -> Any:
         """Fit a new model on some of the examples. `name` is that of its log and its curve."""
         model = self.make_model()
-        x = self.examples.training_x() if self.windows is None else self.windows
+        x = self._x(model, for_training=True)
         y = self.examples.y
         options: dict[str, Any] = {
             "groups": self.groups[rows],
@@ -131,7 +143,7 @@ class _Fitter:
 
     def predict(self, folds: list[Fold], groups: np.ndarray | None = None) -> HeldOut:
         """Cross-validate on any folds. With `groups`, a fold that splits one is refused."""
-        x = self.examples.x if self.windows is None else self.windows
+        x = self._x(self.make_model(), for_training=False)
         if groups is None:
             groups = np.arange(len(self.examples.y))
         shown = tqdm(folds, desc="folds", disable=not self.progress, delay=2)
@@ -176,7 +188,7 @@ def train(
     Parameters
     ----------
     make_model : callable
-        Returns an unfitted `FeaturePipeline`, classifier or `Hybrid`.
+        Returns an unfitted `FeaturePipeline`, classifier, `Attention` or `Hybrid`.
     examples : Examples
         From `load_examples`.
     out : path-like
@@ -192,7 +204,7 @@ def train(
     logger : {"csv", "tensorboard", "wandb"}, optional
         Logs each fit's epochs and the final metrics, under ``out/logs``.
     trainer : mapping, optional
-        Arguments of Lightning's Trainer, for the MLP and the hybrid.
+        Arguments of Lightning's Trainer, for the models that train in epochs.
     about : mapping, optional
         Added to the metrics.
     title : str

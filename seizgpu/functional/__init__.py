@@ -38,6 +38,7 @@ from seizgpu.functional._sample_variants import (
 )
 from seizgpu.functional._soft import fuzzy_entropy, soft_permutation_entropy
 from seizgpu.functional._spectral import spectral_entropy, svd_entropy
+from seizgpu.functional._steadiness import log_variance_floor, log_variance_spread, rhythmicity
 from seizgpu.functional._symbolic import (
     attention_entropy,
     bubble_entropy,
@@ -94,6 +95,8 @@ __all__ = [
     "lempel_ziv_complexity",
     "line_length",
     "log_variance",
+    "log_variance_floor",
+    "log_variance_spread",
     "peak_to_peak",
     "permutation_entropy",
     "permutation_entropy_lags",
@@ -102,6 +105,7 @@ __all__ = [
     "range_entropy",
     "refined_composite_multiscale_entropy",
     "renyi_entropy",
+    "rhythmicity",
     "rms",
     "sample_entropy",
     "shannon_entropy",

@@ -16,6 +16,7 @@ from seizgpu.functional import (
     _sample_variants,
     _soft,
     _spectral,
+    _steadiness,
     _symbolic,
     _templates,
 )
@@ -73,6 +74,9 @@ _OTHERS = [
     Entry(_moments.teager_energy, _moments.TeagerEnergy),
     Entry(_power.band_power, _power.BandPower),
     Entry(_power.spectral_edge, _power.SpectralEdge),
+    Entry(_steadiness.rhythmicity, _steadiness.Rhythmicity),
+    Entry(_steadiness.log_variance_spread, _steadiness.LogVarianceSpread),
+    Entry(_steadiness.log_variance_floor, _steadiness.LogVarianceFloor),
 ]
 FEATURES = {entry.function.__name__: entry for entry in _DEFAULT + _OTHERS}
 BUILT_IN = frozenset(FEATURES)

@@ -1,3 +1,4 @@
+from ._attention import Attention
 from ._classifier import Classifier
 from ._data_module import EEGDataModule
 from ._hybrid import Hybrid
@@ -19,6 +20,8 @@ from ._model import InputKind as InputKind
 from ._pipeline import core_model as core_model
 from ._predictor import probabilities_by_channel as probabilities_by_channel
 from ._predictor import stream_probabilities as stream_probabilities
+from ._released import RELEASED as RELEASED
+from ._released import is_released as is_released
 from ._trainer import make_trainer as make_trainer
 
 __all__ = [
@@ -27,6 +30,7 @@ __all__ = [
     "MLP",
     "PNN",
     "SVM",
+    "Attention",
     "Classifier",
     "EEGDataModule",
     "EntropyTransformer",

@@ -43,10 +43,12 @@ class TrainingBatches:
         self.y = y
         self.cumulative_weights = np.cumsum(weights[y])
         # How far each feature moves when the signal's log amplitude moves by 1.
-        self.gain_response = np.zeros(len(windows.inputs.value_names), np.float32)
-        if windows.inputs.keeps_absolute_values:
-            self.gain_response[windows.inputs.amplitude_columns] = 1
-            self.gain_response[windows.inputs.columns_of("log_variance")] = 2
+        inputs = windows.inputs
+        by_feature = np.zeros(len(inputs.feature_names), np.float32)
+        by_feature[inputs.amplitude_columns] = 1
+        by_feature[inputs.columns_of("log_variance") + inputs.columns_of("log_variance_floor")] = 2
+        self.gain_response = np.zeros(len(inputs.value_names), np.float32)
+        self.gain_response[: len(inputs.absolute_columns)] = by_feature[inputs.absolute_columns]
 
     def __len__(self) -> int:
         return self.model.hparams["steps_per_epoch"]

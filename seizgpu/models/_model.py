@@ -25,6 +25,7 @@ class InputKind(Enum):
     """What a model's `fit` and `predict_proba` take."""
 
     POOLED_FEATURES = "a table with a row of features, pooled over the channels, for each example"
+    CHANNEL_FEATURES = "each channel's features for each example"
     WINDOWS = "a WindowSet, which has each channel's samples and features"
 
 

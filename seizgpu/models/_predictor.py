@@ -1,5 +1,6 @@
 """A trained model with all that it needs to predict from EEG, and its checkpoint."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -12,18 +13,19 @@ import torch
 from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike
-from seizgpu.data import InputSpec, WindowSet
-from seizgpu.data.pipeline import ModelInput, model_inputs, pool_channels, window_set_of
+from seizgpu.data import Baseline, InputSpec, WindowSet
+from seizgpu.data.pipeline import BaselineStage, ModelInput, model_inputs, pool_channels, window_set_of
 from seizgpu.data.preprocessing import Windows
 from seizgpu.functional import plain
 from seizgpu.models._catalogue import described, rebuilt
 from seizgpu.models._model import InputKind
 from seizgpu.models._pipeline import FeaturePipeline, core_model
+from seizgpu.models._released import RELEASED, is_released, released_file
 from seizgpu.models._trainer import save_atomically
 from seizgpu.nn import Engine, FeatureExtractor
 
-# Format 2 adds to the inputs and the hybrid's state. What format 1 lacks takes its value of that time.
-FORMAT_VERSION = 2
+# Formats 2 and 3 add to the inputs and the hybrid's state. What an older one lacks takes its value of then.
+FORMAT_VERSION = 3
 
 
 class Predictor:
@@ -33,7 +35,7 @@ class Predictor:
 
     Attributes
     ----------
-    model : FeaturePipeline or Hybrid
+    model : FeaturePipeline, Attention or Hybrid
     inputs : InputSpec
         ``sfreq`` in Hz, ``window_samples``, ``channels`` (None for any), ``classes`` and the rest.
     rule : dict
@@ -57,6 +59,17 @@ class Predictor:
         self.rule = dict(rule or {})
         self.engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
 
+    def _check_holds_baseline(self, n_windows: int) -> None:
+        if not self.inputs.baseline:
+            return
+        n_settling = math.ceil(Baseline(**self.inputs.baseline).settling / self.inputs.hop_seconds)
+        if n_windows <= n_settling:
+            raise ValueError(
+                f"This model compares each window with the ones before it, and takes the first {n_settling} "
+                f"for normal. With {n_windows} it could never find a seizure. Give it a whole recording's "
+                "windows at once, or use seizgpu.detection.LiveDetector for EEG that arrives in pieces."
+            )
+
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """Class probabilities of windows of EEG.
 
@@ -64,7 +77,8 @@ class Predictor:
         ----------
         windows : ndarray, shape (batch, channel, inputs.window_samples)
             Microvolts at ``inputs.sfreq``, filtered as ``inputs.filters`` says. A model with a baseline takes
-            them for one recording's, ``inputs.hop`` apart.
+            them for one recording's, ``inputs.hop`` apart, and refuses a batch that is too short to
+            hold a baseline. For EEG that arrives in pieces, use `seizgpu.detection.LiveDetector`.
 
         Returns
         -------
@@ -77,6 +91,7 @@ class Predictor:
                 "Windows must have the shape (batch, channel, "
                 f"{self.inputs.window_samples}), got {windows.shape}."
             )
+        self._check_holds_baseline(len(windows))
         height = max(1, self.engine.batch_samples // windows[0].size)
         whole = Windows.unlabelled(windows, self.inputs.hop_seconds)
         batches = (
@@ -105,7 +120,10 @@ class Predictor:
 def _probabilities(predictor: Predictor, batch: ModelInput) -> np.ndarray:
     """The probabilities of a batch, ``(window, class)``. A window without a live channel gets NaN."""
     x: np.ndarray | WindowSet = batch.pooled
-    if getattr(predictor.model, "input_kind", None) is InputKind.WINDOWS:
+    kind = getattr(predictor.model, "input_kind", None)
+    if kind is InputKind.CHANNEL_FEATURES:
+        x = batch.values
+    elif kind is InputKind.WINDOWS:
         x = window_set_of(batch, predictor.inputs)
     probabilities = np.full((len(batch.pooled), len(predictor.inputs.classes)), np.nan)
     probabilities[batch.usable] = predictor.model.predict_proba(x[batch.usable]).cpu().numpy()
@@ -113,10 +131,10 @@ def _probabilities(predictor: Predictor, batch: ModelInput) -> np.ndarray:
 
 
 def stream_probabilities(
-    predictor: Predictor, batches: Iterable[Windows], hop: float | None = None
+    predictor: Predictor, batches: Iterable[Windows], baseline: BaselineStage | None = None
 ) -> Iterator[tuple[ModelInput, np.ndarray]]:
     """Go through one recording's windows in order, and yield the model's input and its probabilities."""
-    for batch in model_inputs(predictor.inputs, batches, predictor.engine, hop):
+    for batch in model_inputs(predictor.inputs, batches, predictor.engine, baseline):
         yield batch, _probabilities(predictor, batch)
 
 
@@ -144,7 +162,7 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
     Parameters
     ----------
     path : path-like
-        A ``model.ckpt``, or the folder that holds it.
+        A ``model.ckpt``, the folder that holds it, or the name of a released model: "scalp-v1".
     device : str
         "cpu", "cuda", "cuda:1", "mps" or "auto".
     backend : {"auto", "torch", "numba", "triton"}
@@ -154,12 +172,13 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
     -------
     Predictor
     """
-    file = Path(path).expanduser()
+    file = released_file(path) if is_released(path) else Path(path).expanduser()
     if file.is_dir():
         file = file / "model.ckpt"
     if not file.is_file():
         raise FileNotFoundError(
-            f"{file} does not exist. Set checkpoint to the model.ckpt that seizgpu train wrote."
+            f"{file} does not exist. Set checkpoint to the model.ckpt that seizgpu train wrote, "
+            f"or to a released model: {', '.join(RELEASED)}."
         )
     try:
         checkpoint = torch.load(file, map_location="cpu", weights_only=True)

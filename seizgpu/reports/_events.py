@@ -17,7 +17,8 @@ def _row(name: str, figures: dict[str, Any]) -> dict[str, Any]:
         "patient": name,
         "found": f"{figures['found']} of {figures['seizures']}" if figures["seizures"] else None,
         "sensitivity": figures["sensitivity"],
-        "background hours": figures["background_hours"],
+        "hours": figures["hours"],
+        "false alarms": figures["false_alarms"],
         "false alarms a day": figures["false_alarms_per_day"],
         "95% interval": None if np.isnan(high) else f"{low:.0f} to {high:.0f}",
         "background flagged": figures["background_flagged"],
@@ -28,10 +29,11 @@ def _row(name: str, figures: dict[str, Any]) -> dict[str, Any]:
 
 def summary_line(events: dict[str, Any]) -> str:
     row = _row("", events)
+    budget = "" if events["budget"] is None else f" for a budget of {events['budget']:g}"
     return (
-        f"By events: {row['found'] or 'no'} seizures found, {cell_text(row['false alarms a day'])} false "
-        "alarms a day "
-        f"({cell_text(row['95% interval'])}), threshold {events['threshold']:.3f}."
+        f"By events: {row['found'] or 'no'} seizures found, and {cell_text(row['false alarms a day'])} false "
+        f"alarms a day ({cell_text(row['95% interval'])}){budget}. "
+        f"The threshold is {events['threshold']:.3f}."
     )
 
 
@@ -43,12 +45,18 @@ def events_section(report: Report, events: dict[str, Any]) -> None:
             f" It is set for {events['budget']:g} false alarms a day; each fold is scored at one chosen "
             "without it."
         )
+    if not events["nested"]:
+        chosen += (
+            " That choice is not nested: it uses the other folds' predictions, whose models were trained on "
+            "this fold too. So these figures may be a little optimistic."
+        )
     report.text(
         f"The checkpoint smooths over {events['smoothing']:g} s, with the threshold "
         f"{events['threshold']:.3f}.{chosen} "
-        "A seizure is found if a detection overlaps it and starts at most 30 s early. "
-        "False alarms less than 90 s apart are one, and clips cut around a seizure do not count as "
-        "background."
+        "Events are counted by SzCORE's rules, as in seizgpu score. "
+        "A seizure is found if a detection touches "
+        "it, from 30 s before to 60 s after. Events less than 90 s apart are merged, and those over 300 s "
+        "are split."
     )
     if events["caution"]:
         report.text(events["caution"])

@@ -27,6 +27,7 @@ MODELS = {
     "knn": [],
     "svm": [],
     "mlp": ["model.epochs=5"],
+    "attention": ["model.epochs=2", "model.steps_per_epoch=3", "model.noise=0"],
     "hybrid": ["model.epochs=1", "model.steps_per_epoch=3", "model.width=4", "features=default", *NO_NOISE],
 }
 

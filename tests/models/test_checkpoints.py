@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from seizgpu.models import MODELS, load_checkpoint
+from seizgpu.models import load_checkpoint
 from tests.helpers import FORMATS
 
 
@@ -24,7 +24,7 @@ def test_a_checkpoint_of_any_precision_loads(tmp_path, name, dtype):
     )
 
 
-@pytest.mark.parametrize("name", [*MODELS, "svm-approximate"])
+@pytest.mark.parametrize("name", ["lda", "pnn", "knn", "svm", "svm-approximate", "mlp", "hybrid"])
 def test_checkpoint_1(name):
     expected = json.loads((FORMATS / "checkpoint-1/probabilities.json").read_text())[name]
     predictor = load_checkpoint(FORMATS / f"checkpoint-1/{name}.ckpt")
@@ -41,3 +41,12 @@ def test_checkpoint_2(name):
     assert (predictor.inputs.montage, predictor.inputs.baseline["seconds"]) == ("bipolar", 300)
     windows = np.load(FORMATS / "checkpoint-2/windows.npy")
     np.testing.assert_allclose(predictor.predict_proba(windows), expected, atol=1e-4)
+
+
+def test_checkpoint_3_and_the_released_model():
+    expected = json.loads((FORMATS / "checkpoint-3/probabilities.json").read_text())
+    windows = np.load(FORMATS / "checkpoint-3/windows.npy")
+    for name, checkpoint in (("lda", FORMATS / "checkpoint-3/lda.ckpt"), ("scalp-v1", "scalp-v1")):
+        np.testing.assert_allclose(
+            load_checkpoint(checkpoint).predict_proba(windows), expected[name], atol=1e-4
+        )

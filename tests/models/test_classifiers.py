@@ -18,6 +18,7 @@ from seizgpu.models import (
     MODELS,
     PNN,
     SVM,
+    Classifier,
     FeaturePipeline,
     _memory,
     select_by_variance,
@@ -26,7 +27,7 @@ from seizgpu.models import (
 from tests.helpers import blobs
 
 every_classifier = pytest.mark.parametrize(
-    "kind", [kind for name, kind in MODELS.items() if name != "hybrid"]
+    "kind", [kind for kind in MODELS.values() if issubclass(kind, Classifier)]
 )
 
 

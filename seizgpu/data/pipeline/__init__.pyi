@@ -1,10 +1,11 @@
 from ._baseline import Baseline
 from ._cached import cached_features
+from ._channel_features import ChannelFeatures
 from ._examples import Examples, load_examples
 from ._facts import content_stamp, labels_stamp, stamp_of
 from ._featurize import compute_features, featurize
 from ._groups import group_numbers
-from ._input_spec import InputSpec, pool_channels
+from ._input_spec import BaselineStage, InputSpec, pool_channels
 from ._inspection import Inspection, inspect_database
 from ._model_input import ModelInput, model_inputs, open_for, reading_for
 from ._outcome import Outcome
@@ -18,6 +19,8 @@ from ._window_set import WindowSet, window_set_of
 
 __all__ = [
     "Baseline",
+    "BaselineStage",
+    "ChannelFeatures",
     "Examples",
     "InputSpec",
     "Inspection",

@@ -1,6 +1,7 @@
 """Each channel's features against its own recent past."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ _REFRESH = 10.0
 # A window is unusual if its features lie, on average, this many robust SDs from the baseline.
 _UNUSUAL = 3.0
 _IQR_IN_SDS = 1.349
+# The quartiles, and the ceiling.
+_QUANTILES = np.array([0.25, 0.5, 0.75, 0.9])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,11 @@ class Baseline:
         Until a channel has this many seconds of history, all of its past counts, the latest too.
     absolute : bool
         Give a model the features themselves too. They tell devices and people apart better than seizures.
+    also_absolute : sequence of str
+        Without `absolute`, the features that a model still gets as they are. Those without a unit suit this.
+    ceiling : sequence of str
+        The features that a model also gets less their running 90th percentile. That tells it whether an
+        amplitude is beyond the recent bursts too.
     """
 
     seconds: float = 300.0
@@ -38,6 +46,8 @@ class Baseline:
     hold: float = 900.0
     settling: float = 15.0
     absolute: bool = True
+    also_absolute: Sequence[str] = ()
+    ceiling: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_number("baseline (seconds)", self.seconds, above=0, most=86400)
@@ -45,12 +55,22 @@ class Baseline:
         check_number("baseline_hold (seconds)", self.hold, least=0)
         check_number("baseline_settling (seconds)", self.settling, above=0)
         check_flag("baseline_absolute", self.absolute)
+        for key, names in (
+            ("baseline_also_absolute", self.also_absolute),
+            ("baseline_ceiling", self.ceiling),
+        ):
+            if not isinstance(names, list | tuple):
+                raise ValueError(f"{key} must be a list of features, got {names!r}.")
 
 
 class RunningBaseline:
-    """One recording's baseline, fed its windows in order and in batches of any size."""
+    """One recording's baseline, fed its windows in order and in batches of any size.
 
-    def __init__(self, baseline: Baseline, hop: float) -> None:
+    `ceiling_columns` are the places of the baseline's `ceiling` among the features.
+    """
+
+    def __init__(self, baseline: Baseline, hop: float, ceiling_columns: Sequence[int] = ()) -> None:
+        self._ceiling_columns = np.array(ceiling_columns, int)
         self._baseline = baseline
         self._hop = hop
         self._latest_start = -np.inf
@@ -63,6 +83,7 @@ class RunningBaseline:
         self._seconds_unusual = np.zeros(channels)
         self._median = np.full((channels, features), np.nan)
         self._sd = np.full((channels, features), np.nan)
+        self._ceiling = np.full((channels, features), np.nan)
         self._refreshed_at = -np.inf
         # The windows within the gap: each one's start, its values, and the channels yet to enter the history.
         self._waiting: deque[tuple[float, np.ndarray, np.ndarray]] = deque()
@@ -88,19 +109,20 @@ class RunningBaseline:
         self._enter(values, usual | is_new_state)
 
     def _refresh(self) -> None:
-        """Take the median and the robust SD anew.
+        """Take the median, the robust SD and the ceiling anew.
 
-        The quartiles are found by hand, as rings differ in fill.
+        The quantiles are found by hand, as rings differ in fill.
         """
         n_filled = np.minimum(self._n_entered, self._history.shape[2])
         # Sorting moves the NaN of a ring's empty places to its end.
         ordered = np.sort(self._history[..., : max(n_filled.max(), 1)])
-        places = np.maximum(n_filled - 1, 0)[:, None, None] * np.array([0.25, 0.5, 0.75])
+        places = np.maximum(n_filled - 1, 0)[:, None, None] * _QUANTILES
         below = np.take_along_axis(ordered, np.floor(places).astype(int), 2)
         above = np.take_along_axis(ordered, np.ceil(places).astype(int), 2)
-        quartiles = below + (above - below) * (places % 1)
-        self._median = quartiles[..., 1]
-        self._sd = (quartiles[..., 2] - quartiles[..., 0]) / _IQR_IN_SDS
+        quantiles = below + (above - below) * (places % 1)
+        self._median = quantiles[..., 1]
+        self._sd = (quantiles[..., 2] - quantiles[..., 0]) / _IQR_IN_SDS
+        self._ceiling = quantiles[..., 3]
 
     def _step(self, start: float, values: np.ndarray) -> np.ndarray:
         follows_long_gap = start - self._latest_start > max(self._baseline.seconds, 2 * self._hop)
@@ -121,8 +143,13 @@ class RunningBaseline:
         if start - self._refreshed_at >= _REFRESH or has_short_history.any():
             self._refresh()
             self._refreshed_at = start
-        return values - self._median
+        if not len(self._ceiling_columns):
+            return values - self._median
+        return np.hstack([values - self._median, (values - self._ceiling)[:, self._ceiling_columns]])
 
     def __call__(self, start: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """``(window, channel, feature)`` less its baseline; a dead channel's values are NaN, and stay so."""
+        """``(window, channel, feature)`` less its median, and then the chosen features less their ceiling.
+
+        A dead channel's values are NaN, and stay so.
+        """
         return np.stack([self._step(*window) for window in zip(start.tolist(), values, strict=True)])

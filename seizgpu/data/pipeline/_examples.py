@@ -12,8 +12,9 @@ import xxhash
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
 from seizgpu.data.pipeline._baseline import Baseline
+from seizgpu.data.pipeline._channel_features import ChannelFeatures
 from seizgpu.data.pipeline._classes import Classes, find_classes, suggested_classes
-from seizgpu.data.pipeline._groups import group_numbers
+from seizgpu.data.pipeline._groups import data_set_of, group_numbers
 from seizgpu.data.pipeline._input_spec import InputSpec, pool_channels
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
 from seizgpu.data.pipeline._spec_of_store import spec_of_store
@@ -38,6 +39,8 @@ class Examples:
     inputs : InputSpec
     recordings : dict
         The store's manifest entry for each recording.
+    by_channel : optional
+        What `seizgpu.models.Attention` is fitted on, if it was asked for. It can be indexed like `x`.
     """
 
     x: np.ndarray
@@ -47,6 +50,7 @@ class Examples:
     recordings: dict[str, Any] = field(default_factory=dict, repr=False)
     # `x` as it was loaded, and what `training_x` gives for it.
     _loaded_and_training_x: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
+    by_channel: ChannelFeatures | None = field(default=None, repr=False)
 
     def training_x(self) -> np.ndarray:
         """What to fit a model on, ``(example, column)``. As a rule this is `x`.
@@ -79,6 +83,7 @@ class _Part(NamedTuple):
     n_dead: int
     # A hash of the features that does not depend on the order of the channels.
     fingerprint: str
+    by_channel: ChannelFeatures | None
 
 
 def _labelled_entries(found: dict[str, Any], classes: Classes | None) -> dict[str, Any]:
@@ -119,7 +124,12 @@ def _pooled_from_fewer(
 
 
 def _parts(
-    stored: StoredFeatures, entries: dict[str, Any], inputs: InputSpec, classes: Classes | None, example: str
+    stored: StoredFeatures,
+    entries: dict[str, Any],
+    inputs: InputSpec,
+    classes: Classes | None,
+    example: str,
+    by_channel: bool,
 ) -> Iterator[_Part]:
     rng = np.random.default_rng(0)
     fewest_channels = _fewest_channels(entries, inputs)
@@ -146,6 +156,7 @@ def _parts(
             level=batch.level[kept],
             n_dead=int((~batch.usable).sum()),
             fingerprint=xxhash.xxh3_128_hexdigest(np.sort(values.astype(np.float32), 1).tobytes()),
+            by_channel=ChannelFeatures.from_array(batch.values[kept]) if by_channel else None,
         )
 
 
@@ -195,6 +206,27 @@ def _index(parts: Sequence[_Part], entries: dict[str, Any], original_of: dict[st
     return index
 
 
+def _joined_by_channel(parts: Sequence[_Part]) -> ChannelFeatures | None:
+    features = [part.by_channel for part in parts if part.by_channel is not None]
+    if not features:
+        return None
+    _, sources = np.unique([data_set_of(part.name, part.subject) for part in parts], return_inverse=True)
+    return ChannelFeatures.joined(features, sources.tolist())
+
+
+def _check_logs(stored: StoredFeatures, entries: dict[str, Any], inputs: InputSpec) -> None:
+    """A negative value has no log, and its channel would pass for a dead one."""
+    columns = inputs.columns_named(inputs.log_features or [], "log_features")
+    if not columns:
+        return
+    values = stored.rows(next(iter(entries))).values[..., columns]
+    for column, is_negative in zip(columns, (values < 0).any((0, 1)), strict=True):
+        if is_negative:
+            raise ValueError(
+                f"{inputs.feature_names[column]} has negative values. Take it out of log_features."
+            )
+
+
 def load_examples(
     store: PathLike | StoredFeatures,
     *,
@@ -203,6 +235,8 @@ def load_examples(
     example: str = "window",
     recordings: Iterable[str] | None = None,
     baseline: Baseline | None = None,
+    log_features: Sequence[str] = (),
+    by_channel: bool = False,
 ) -> Examples:
     """Turn a feature store into examples for a classifier.
 
@@ -225,6 +259,10 @@ def load_examples(
         Use these alone.
     baseline : Baseline, optional
         Add each feature less its channel's running baseline.
+    log_features : sequence of str
+        Further features that are replaced by their logs, such as absolute band powers.
+    by_channel : bool
+        Also keep each channel's values, which `seizgpu.models.Attention` needs.
 
     Returns
     -------
@@ -246,7 +284,14 @@ def load_examples(
             )
         inputs.baseline = asdict(baseline)
 
-    parts = list(_parts(stored, entries, inputs, found_classes, example))
+    inputs.log_features = [log_features] if isinstance(log_features, str) else list(log_features)
+    _check_logs(stored, entries, inputs)
+    if by_channel and example == "recording":
+        raise ValueError(
+            "This model takes windows. Use example=window, with window=record for whole records."
+        )
+
+    parts = list(_parts(stored, entries, inputs, found_classes, example, by_channel))
     original_of = _originals(parts, entries)
     if n_dead := sum(part.n_dead for part in parts):
         warnings.warn(f"{n_dead} example(s) are flat or hold NaN, and are left out.", stacklevel=2)
@@ -264,4 +309,5 @@ def load_examples(
     loaded_and_training_x = None
     if _fewest_channels(entries, inputs) is not None:
         loaded_and_training_x = x, np.concatenate([part.training_x for part in parts])
-    return Examples(x, y, _index(parts, entries, original_of), inputs, entries, loaded_and_training_x)
+    index = _index(parts, entries, original_of)
+    return Examples(x, y, index, inputs, entries, loaded_and_training_x, _joined_by_channel(parts))

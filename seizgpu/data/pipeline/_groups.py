@@ -29,3 +29,14 @@ def group_numbers(index: pd.DataFrame, by_patient: bool) -> np.ndarray:
     if "original" in index:
         group = _joined_by_copies(group, recordings["original"])
     return group[recording_of_example]
+
+
+def data_set_of(recording: str, subject: str | None) -> str:
+    """The folders above a recording's patient's own folder. Without such a folder, its first folder."""
+    folders = recording.split("/")[:-1]
+    for depth, folder in enumerate(folders):
+        if folder.startswith("sub-") or (
+            subject is not None and subject in (folder, "/".join(folders[: depth + 1]))
+        ):
+            return "/".join(folders[:depth])
+    return "/".join(folders[:1])

@@ -3,12 +3,14 @@
 import json
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from seizgpu._checks import check_option
 from seizgpu._files import as_json
 from seizgpu.data.pipeline._baseline import Baseline, RunningBaseline
 from seizgpu.functional import FLAT_LOG_VARIANCE
@@ -60,6 +62,8 @@ class InputSpec:
         The fields of a `Baseline`. The model then gets each feature less its baseline.
     usual : list of [low, high], optional
         For each feature's mean over the channels, the range that holds nearly all training windows.
+    log_features : list of str, optional
+        The features whose logs a model gets, besides the amplitudes.
     """
 
     sfreq: float
@@ -78,21 +82,42 @@ class InputSpec:
     hop: float | None = None
     baseline: dict[str, Any] | None = None
     usual: list[list[float]] | None = None
+    log_features: list[str] | None = None
 
     @property
     def value_names(self) -> list[str]:
         """What a model gets of each channel."""
-        names = []
-        if self.keeps_absolute_values:
-            names += self.feature_names
+        names = [self.feature_names[column] for column in self.absolute_columns]
         if self.baseline:
             names += [f"relative_{name}" for name in self.feature_names]
+            names += [f"excess_{self.feature_names[column]}" for column in self.ceiling_columns]
         return names
 
     @property
-    def keeps_absolute_values(self) -> bool:
-        """Whether a model gets the features themselves, and not only their distance from the baseline."""
-        return self.baseline is None or self.baseline["absolute"]
+    def absolute_columns(self) -> list[int]:
+        """The outputs that a model gets as they are, and not only as distances from the baseline."""
+        if self.baseline is None or self.baseline["absolute"]:
+            return list(range(len(self.feature_names)))
+        return self.columns_named(self.baseline.get("also_absolute", []), "baseline_also_absolute")
+
+    @property
+    def ceiling_columns(self) -> list[int]:
+        """The outputs that a model also gets less their running ceiling."""
+        return self.columns_named((self.baseline or {}).get("ceiling", []), "baseline_ceiling")
+
+    def columns_named(self, names: Sequence[str], key: str) -> list[int]:
+        """The outputs of some features, each named as an output or by its name in the extractor."""
+        features = sorted(self.features["features"], key=len, reverse=True)
+        # The longest name is tried first, since log_variance_floor begins as log_variance does.
+        pattern = re.compile(r"(?:[ad]\d+_|scale\d+_)?(" + "|".join(map(re.escape, features)) + ")")
+        for name in names:
+            check_option(f"feature in {key}", name, dict.fromkeys([*features, *self.feature_names]))
+        columns = []
+        for column, output in enumerate(self.feature_names):
+            feature = pattern.match(output)
+            if output in names or (feature is not None and feature[1] in names):
+                columns.append(column)
+        return columns
 
     @property
     def hop_seconds(self) -> float:
@@ -126,9 +151,11 @@ class InputSpec:
         """Take the log of amplitudes, which span decades, and make a flat channel's values NaN."""
         values = values.astype(np.float64)
         is_flat = self._is_flat(values)
-        amplitudes = self.amplitude_columns
-        with np.errstate(divide="ignore"):
-            values[..., amplitudes] = np.log(values[..., amplitudes])
+        logged = sorted(
+            {*self.amplitude_columns, *self.columns_named(self.log_features or [], "log_features")}
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values[..., logged] = np.log(values[..., logged])
         values[is_flat | ~np.isfinite(values).all(-1)] = np.nan
         return values
 
@@ -160,19 +187,18 @@ class BaselineStage:
     """
 
     def __init__(self, inputs: InputSpec, hop: float | None = None) -> None:
-        self._keeps_absolute_values = inputs.keeps_absolute_values
+        self._absolute_columns = inputs.absolute_columns
         self._baseline = None
         if inputs.baseline:
-            self._baseline = RunningBaseline(Baseline(**inputs.baseline), hop or inputs.hop_seconds)
+            self._baseline = RunningBaseline(
+                Baseline(**inputs.baseline), hop or inputs.hop_seconds, inputs.ceiling_columns
+            )
 
     def apply(self, start: np.ndarray, prepared: np.ndarray) -> np.ndarray:
         """Map the next ``(window, channel, feature)`` to ``(window, channel, value)``."""
         if self._baseline is None:
             return prepared
-        relative = self._baseline(start, prepared)
-        if self._keeps_absolute_values:
-            return np.concatenate([prepared, relative], -1)
-        return relative
+        return np.concatenate([prepared[..., self._absolute_columns], self._baseline(start, prepared)], -1)
 
 
 def pool_channels(values: np.ndarray, pool: list[str]) -> np.ndarray:

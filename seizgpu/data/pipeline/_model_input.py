@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seizgpu._messages import some
 from seizgpu.data._errors import MissingChannelError, RecordingError
 from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data.pipeline._input_spec import BaselineStage, InputSpec, pool_channels
-from seizgpu.data.preprocessing import Windows
+from seizgpu.data.preprocessing import NOT_ASKED_FOR, Windows, channel_key
 from seizgpu.nn import Engine
+
+Opener = Callable[[ReadOptions], Recording]
 
 
 class ModelInput(NamedTuple):
@@ -54,14 +57,17 @@ def _featurised(
 
 
 def model_inputs(
-    inputs: InputSpec, batches: Iterable[Windows], features: Engine | np.ndarray, hop: float | None = None
+    inputs: InputSpec,
+    batches: Iterable[Windows],
+    features: Engine | np.ndarray,
+    baseline: BaselineStage | None = None,
 ) -> Iterator[ModelInput]:
     """Apply `inputs` to one recording's windows, given in order.
 
-    `features` computes them, or is ``(window, channel, feature)`` as a store holds them. `hop` is the
-    seconds between the windows, if not as in training.
+    `features` computes them, or is ``(window, channel, feature)`` as a store holds them. Give the
+    recording's `baseline` if its windows come in several calls, or at another hop than in training.
     """
-    baseline = BaselineStage(inputs, hop)
+    baseline = baseline or BaselineStage(inputs)
     for windows, raw in _featurised(inputs, batches, features):
         prepared = inputs.prepared(raw)
         n_windows, n_pieces, *channels_and_features = prepared.shape
@@ -86,31 +92,57 @@ def reading_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: R
     return replace(base, channels=channels, montage=inputs.montage, resample=inputs.sfreq, **inputs.filters)
 
 
+def _available(opener: Opener, options: ReadOptions, wanted: list[str]) -> list[str]:
+    """Those of the wanted channels that the recording has or can derive."""
+    try:
+        opener(replace(options, channels=wanted))
+    except MissingChannelError as error:
+        return [name for name in wanted if name not in error.missing]
+    return wanted
+
+
+def _most_channels(channel_sets: list[list[str]], opener: Opener, options: ReadOptions) -> list[str] | None:
+    """As many of training's channels as the recording can give. None if its own are one of the sets."""
+    own: list[str] = []
+    with suppress(RecordingError):
+        own = opener(replace(options, channels=None)).channels
+    if sorted(own) in map(sorted, channel_sets):
+        return None
+    choices = [_available(opener, options, wanted) for wanted in sorted(channel_sets, key=len, reverse=True)]
+    # Its own channels may come from several sets. Derived ones are not mixed, since they would overlap.
+    known = {channel_key(name) for names in channel_sets for name in names}
+    choices.append([name for name in own if channel_key(name) in known])
+    return max(choices, key=len)
+
+
+def _note_unused_channels(recording: Recording) -> Recording:
+    unused = [each.name for each in recording.left_out if each.reason == NOT_ASKED_FOR]
+    if unused:
+        recording.notes.append(
+            f"The model was not trained on {some(unused)}, which is left out. Set channels=all to use it."
+        )
+    return recording
+
+
 def open_for(
-    inputs: InputSpec,
-    opener: Callable[[ReadOptions], Recording],
-    channels: Sequence[str] | str | None,
-    base: ReadOptions,
+    inputs: InputSpec, opener: Opener, channels: Sequence[str] | str | None, base: ReadOptions
 ) -> Recording:
     """Open a recording for a model.
 
-    It keeps its own channels if training met just those. Otherwise it gets the largest set from training
-    that it has or can derive, and failing that the channels that all training recordings had.
+    It gets as many of training's channels as it has or can derive. If those are fewer than any training
+    recording had, it needs the channels that all of them had.
     """
     options = reading_for(inputs, channels, base)
     if channels is None and inputs.channel_sets:
-        with suppress(RecordingError):
-            recording = opener(replace(options, channels=None))
-            if sorted(recording.channels) in map(sorted, inputs.channel_sets):
-                return recording
-        for wanted in sorted(inputs.channel_sets, key=len, reverse=True):
-            with suppress(MissingChannelError):
-                return opener(replace(options, channels=wanted))
+        most = _most_channels(inputs.channel_sets, opener, options)
+        if most is None or len(most) >= min(map(len, inputs.channel_sets)):
+            return _note_unused_channels(opener(replace(options, channels=most)))
     try:
-        return opener(options)
+        recording = opener(options)
     except MissingChannelError as error:
         if inputs.pool == ["concat"]:
             error.cure = "The model needs them all."
         else:
             error.cure = "Set channels=all to use those."
         raise
+    return _note_unused_channels(recording) if channels is None and inputs.channel_sets else recording

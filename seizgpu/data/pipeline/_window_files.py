@@ -91,7 +91,7 @@ def write_window_files(
     """Write the windows of those of the named recordings that lack them. Returns each recording's file."""
     entries = {name: stored.entries[name] for name in names}
     folder = stored.folder / _FOLDER
-    variant = short_hash(inputs.baseline, inputs.flat_values, inputs.features)
+    variant = short_hash(inputs.baseline, inputs.flat_values, inputs.features, inputs.log_features)
     paths = {name: folder / f"{_file_stem(entry)}.{variant}.f32" for name, entry in entries.items()}
     sources = {source.name: source for source in database}
     windowing = Windowing(window=stored.settings["window"], hop=stored.settings["hop"])

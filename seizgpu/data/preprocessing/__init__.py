@@ -1,7 +1,14 @@
 """Channels and montages, filters, windows and noise."""
 
-from seizgpu.data.preprocessing._channels import Channel, Selection, is_eeg, is_scalp, select_channels
-from seizgpu.data.preprocessing._filters import filter_signal, preprocess
+from seizgpu.data.preprocessing._channels import (
+    NOT_ASKED_FOR,
+    Channel,
+    Selection,
+    is_eeg,
+    is_scalp,
+    select_channels,
+)
+from seizgpu.data.preprocessing._filters import filter_signal, preprocess, preprocessing_reach
 from seizgpu.data.preprocessing._montage import (
     DOUBLE_BANANA,
     apply_plan,
@@ -20,6 +27,7 @@ from seizgpu.data.preprocessing._windows import (
     Windows,
     covered_windows,
     defer_windows,
+    length_and_hop,
     read_windows,
     window_grid,
     window_labels,
@@ -28,6 +36,7 @@ from seizgpu.data.preprocessing._windows import (
 __all__ = [
     "DEFAULT_SECONDS",
     "DOUBLE_BANANA",
+    "NOT_ASKED_FOR",
     "UNLABELLED",
     "Channel",
     "Grid",
@@ -45,8 +54,10 @@ __all__ = [
     "find_channel",
     "is_eeg",
     "is_scalp",
+    "length_and_hop",
     "needed_channels",
     "preprocess",
+    "preprocessing_reach",
     "read_windows",
     "select_channels",
     "unique_labels",

@@ -41,6 +41,9 @@ _CONTACT = re.compile(r"([A-Z]+'?) ?(\d+)")
 _LANDMARK = re.compile(r"[A-Z]{1,2}Z|FP[12]")
 
 
+NOT_ASKED_FOR = "not needed for the channels asked for"
+
+
 class Channel(NamedTuple):
     """A file's channel, with what the file or a sidecar states of it.
 
@@ -272,8 +275,5 @@ def select_channels(
         notes.append(
             f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
         )
-    left_out = [
-        LeftOut(kind, channel.label, channel.fault or "not needed for the channels asked for")
-        for channel in unused
-    ]
+    left_out = [LeftOut(kind, channel.label, channel.fault or NOT_ASKED_FOR) for channel in unused]
     return Selection(plan, left_out, notes)

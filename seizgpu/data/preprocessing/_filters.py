@@ -188,20 +188,29 @@ def _block_weights(up: int, down: int, reach: int) -> np.ndarray | None:
     return np.where(within_filter, up * taps.take(places, mode="clip"), 0.0)
 
 
+def _ratio(old: float, new: float) -> Fraction:
+    ratio = Fraction(new / old).limit_denominator(100_000)
+    if not 1 / 1000 <= ratio <= _MAX_UPSAMPLING:
+        raise ValueError(
+            f"Cannot resample {old:g} Hz to {new:g} Hz: the limits are 1/1000 and {_MAX_UPSAMPLING} times."
+        )
+    return ratio
+
+
+def _resampling_reach(up: int, down: int) -> int:
+    """The old samples on either side of a new one that it depends on."""
+    return len(_resampling_taps(up, down)) // 2 // up + 2
+
+
 def _resampled(recording: Recording, sfreq: float) -> Recording:
     from scipy.signal import resample_poly
 
-    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(100_000)
-    if not 1 / 1000 <= ratio <= _MAX_UPSAMPLING:
-        raise ValueError(
-            f"Cannot resample {recording.sfreq:g} Hz to {sfreq:g} Hz: "
-            f"the limits are 1/1000 and {_MAX_UPSAMPLING} times."
-        )
+    ratio = _ratio(recording.sfreq, sfreq)
     if ratio == 1:
         return recording
     up, down = ratio.numerator, ratio.denominator
     taps = _resampling_taps(up, down)
-    reach = len(taps) // 2 // up + 2
+    reach = _resampling_reach(up, down)
     weights = _block_weights(up, down, reach)
     new_lengths = [max(1, (stop - start) * up // down) for start, stop, _ in recording.segments]
     edges = np.cumsum([0, *new_lengths]).tolist()
@@ -234,16 +243,34 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
     return replace(recording, sfreq=float(sfreq), segments=segments, read=read)
 
 
+def _taps_for(sfreq: float, options: ReadOptions) -> np.ndarray:
+    if not (options.bandpass or options.notch):
+        return np.ones(1)
+    low, high = options.bandpass or (None, None)
+    # A slow recording that is resampled upward holds nothing above the edge, and so needs no low-pass.
+    if high and options.resample and sfreq / 2 <= high < options.resample / 2:
+        high = None
+    return _design(sfreq, (low, high), tuple(np.atleast_1d(options.notch or []).tolist()))
+
+
 def preprocess(recording: Recording, options: ReadOptions) -> Recording:
     """Apply the options' band-pass and notch, then their resampling."""
-    if options.bandpass or options.notch:
-        notches = np.atleast_1d(options.notch or []).tolist()
-        taps = _design(recording.sfreq, tuple(options.bandpass or ()), tuple(notches))
-        if len(taps) > 1:
-            recording = _filtered(recording, taps)
+    taps = _taps_for(recording.sfreq, options)
+    if len(taps) > 1:
+        recording = _filtered(recording, taps)
     if options.resample:
         recording = _resampled(recording, options.resample)
     return recording
+
+
+def preprocessing_reach(sfreq: float, options: ReadOptions) -> tuple[int, int]:
+    """How many of a recording's samples `preprocess` reads before and after a stretch, at most."""
+    reach = len(_taps_for(sfreq, options)) // 2
+    ratio = _ratio(sfreq, options.resample or sfreq)
+    if ratio == 1:
+        return reach, reach
+    reach += _resampling_reach(ratio.numerator, ratio.denominator) + 2
+    return reach + ratio.denominator, reach
 
 
 def filter_signal(

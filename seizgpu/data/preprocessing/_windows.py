@@ -101,7 +101,7 @@ class Windowing:
             yield Windows(read_windows(recording, grid, part), grid.start[part], grid.label[part])
 
 
-def _length_and_hop(recording: Recording, windowing: Windowing) -> tuple[int, float]:
+def length_and_hop(recording: Recording, windowing: Windowing) -> tuple[int, float]:
     """A window's length and the hop, in samples."""
     if windowing.window == "record" or (windowing.window is None and recording.segment_is_window):
         length = max(stop - start for start, stop, _ in recording.segments)
@@ -155,7 +155,7 @@ def window_labels(
 
 def window_grid(recording: Recording, windowing: Windowing) -> Grid:
     """Place and label the recording's windows, without reading any sample."""
-    length, hop = _length_and_hop(recording, windowing)
+    length, hop = length_and_hop(recording, windowing)
     firsts = []
     starts = []
     for segment in recording.segments:

@@ -4,6 +4,9 @@ Kernels index with unsigned integers in their hot loops: a signed index costs a 
 values, which also stops LLVM from vectorising.
 """
 
+import atexit
+import shutil
+import tempfile
 from typing import Any
 
 import numba
@@ -14,6 +17,19 @@ from numba.core import event
 
 from seizgpu._cores import when_compiling
 from seizgpu._messages import logger
+
+
+def _find_room_for_compiled_code() -> None:
+    """Numba refuses to run where it can write neither beside the package nor in a home folder."""
+    try:
+        numba.njit(cache=True)(_find_room_for_compiled_code)
+    except RuntimeError:
+        folder = tempfile.mkdtemp(prefix="seizgpu-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+
+
+_find_room_for_compiled_code()
 
 Array = np.ndarray
 # Adding a small integer to this number's bits adds it to its value.

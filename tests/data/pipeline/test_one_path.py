@@ -13,14 +13,18 @@ from seizgpu.models import MODELS, FeaturePipeline
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like, one_line_error, small_edf, write_edf
 
-QUICK = {"mlp": ["model.epochs=3"], "hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "model.width=4"]}
+QUICK = {
+    "mlp": ["model.epochs=3"],
+    "attention": ["model.steps_per_epoch=3"],
+    "hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "model.width=4"],
+}
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_detect_gives_a_training_window_the_fitted_models_probability(
     cli, three_montages, monkeypatch, model
 ):
-    fitted, kind = [], MODELS["hybrid"] if model == "hybrid" else FeaturePipeline
+    fitted, kind = [], MODELS[model] if model in ("hybrid", "attention") else FeaturePipeline
     fit = kind.fit
     monkeypatch.setattr(
         kind, "fit", lambda self, x, *a, **k: fitted.append((self, x)) or fit(self, x, *a, **k)

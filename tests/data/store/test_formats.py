@@ -9,7 +9,7 @@ import torch
 
 from seizgpu.data import Database, ReadOptions, featurize, load_examples, read_store, simulate_database
 from seizgpu.models import load_checkpoint
-from seizgpu.nn import FeatureExtractor
+from seizgpu.nn import FeatureExtractor, feature_set
 from tests.helpers import FORMATS, counted_features
 
 
@@ -80,3 +80,10 @@ def test_a_typo_leaves_an_old_store_whole(release, tmp_path):
     assert len(featurize(Database(folder, ReadOptions(subject="nomatch")), store).failed) == 2
     pd.testing.assert_frame_equal(read_store(store), read_store(FORMATS / release))
     assert len(featurize(folder, store).kept) == 2
+
+
+def test_a_set_of_features_is_taken_as_an_older_store_has_it(cli, simulated):
+    later = ("rhythmicity", "log_variance_spread", "log_variance_floor")
+    older = ",".join(name for name in feature_set("fast") if name not in later)
+    assert cli("featurize", f"data.path={simulated}", f"features=[{older}]", "hop=20")[0] == 0
+    assert cli("train", "data.path=store", "features=fast", "model=lda", "split.method=none")[0] == 0

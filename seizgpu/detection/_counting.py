@@ -1,0 +1,150 @@
+"""The one counter of seizures found and false alarms: SzCORE's, over the time that can be judged.
+
+It works on spans of whole seconds, so that it can be run at hundreds of thresholds. A test checks that it
+agrees with timescoring, which works on masks.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from timescoring.scoring import EventScoring
+
+from seizgpu.data import Interval
+
+SZCORE = EventScoring.Parameters()
+Spans = Sequence[Interval] | np.ndarray
+
+
+class Counts(NamedTuple):
+    """Seizures and alarms are counted after SzCORE has merged close ones and split long ones."""
+
+    seizures: int
+    found: int
+    false_alarms: int
+    # For each seizure that is found, the seconds from its onset to its first detection.
+    latencies: list[float]
+
+
+def _as_array(spans: Spans) -> np.ndarray:
+    return np.reshape(np.asarray(spans, float), (-1, 2))
+
+
+def _merged(spans: np.ndarray, gap: float = 0) -> np.ndarray:
+    """Sort ``(span, 2)``, and join those that touch or lie less than `gap` apart."""
+    if not len(spans):
+        return spans
+    onsets, ends = spans[spans[:, 0].argsort()].T
+    ends = np.maximum.accumulate(ends)
+    spaces = onsets[1:] - ends[:-1]
+    is_parted = (spaces > 0) & (spaces >= gap)
+    return np.column_stack([onsets[np.r_[True, is_parted]], ends[np.r_[is_parted, True]]])
+
+
+def _whole_seconds(spans: Spans, n_seconds: int) -> np.ndarray:
+    """SzCORE's evaluator cuts both ends of an event down to whole seconds."""
+    cut = np.floor(_as_array(spans)).clip(0, n_seconds)
+    return _merged(cut[cut[:, 0] < cut[:, 1]])
+
+
+def _as_events(spans: np.ndarray) -> np.ndarray:
+    """Merge close spans, and split long ones."""
+    merged = _merged(spans, SZCORE.minDurationBetweenEvents)
+    longest = SZCORE.maxEventDuration
+    n_pieces = np.ceil((merged[:, 1] - merged[:, 0]) / longest).astype(int)
+    repeated = merged.repeat(n_pieces, 0)
+    piece = np.arange(len(repeated)) - (np.cumsum(n_pieces) - n_pieces).repeat(n_pieces)
+    onsets = repeated[:, 0] + longest * piece
+    return np.column_stack([onsets, np.minimum(onsets + longest, repeated[:, 1])])
+
+
+def _with_allowances(spans: np.ndarray) -> np.ndarray:
+    return spans + np.array([-SZCORE.toleranceStart, SZCORE.toleranceEnd])
+
+
+def _touch(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each span overlaps one of the others, whose onsets and ends are both in order."""
+    return np.searchsorted(others[:, 0], spans[:, 1]) > np.searchsorted(others[:, 1], spans[:, 0], "right")
+
+
+def _outside(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The parts of the spans that the others do not cover. Both are merged."""
+    if not len(others) or not len(spans):
+        return spans
+    edges = np.union1d(spans, others)
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return _merged(pieces[_touch(pieces, spans) & ~_touch(pieces, others)])
+
+
+def _seconds_in(spans: np.ndarray) -> float:
+    return float((spans[:, 1] - spans[:, 0]).sum())
+
+
+class Judge:
+    """Counts any detections in one recording against its reference.
+
+    Parameters
+    ----------
+    seizures : sequence of (onset, end)
+    duration : float
+    unlabelled : sequence of (onset, end)
+        Events that may be seizures.
+    gaps : sequence of (onset, end)
+        Time in which nothing was recorded.
+
+    Attributes
+    ----------
+    seconds : float
+        The time that can be judged.
+    background_seconds : float
+        The part of it outside the seizures and their allowances.
+    """
+
+    def __init__(self, seizures: Spans, duration: float, unlabelled: Spans = (), gaps: Spans = ()) -> None:
+        self._n_seconds = max(int(duration), 1)
+        self._seizures = _whole_seconds(seizures, self._n_seconds)
+        self._events = _as_events(self._seizures)
+        self._doubts = _merged(_as_array(unlabelled))
+        left_out = _whole_seconds(np.vstack([self._doubts, _as_array(gaps)]), self._n_seconds)
+        self._not_judged = _outside(left_out, self._seizures)
+        self._not_background = _merged(
+            np.vstack([self._not_judged, _with_allowances(self._seizures).clip(0, self._n_seconds)])
+        )
+        self.seconds = self._n_seconds - _seconds_in(self._not_judged)
+        self.background_seconds = self._n_seconds - _seconds_in(self._not_background)
+
+    def _judged(self, detections: Spans) -> np.ndarray:
+        spans = _whole_seconds(detections, self._n_seconds)
+        if len(self._doubts):
+            # A detection of a doubtful event is neither a hit nor a false alarm. One that goes on beyond
+            # that event's allowances is judged on all that lies outside the event.
+            lies_within = ~_touch(spans, _outside(spans, _merged(_with_allowances(self._doubts))))
+            is_excused = _touch(spans, self._doubts) & lies_within & ~_touch(spans, self._seizures)
+            spans = spans[~is_excused]
+        return _outside(spans, self._not_judged)
+
+    def _latencies(self, detections: np.ndarray) -> list[float]:
+        seizures = _merged(self._seizures, SZCORE.minDurationBetweenEvents)
+        allowances = _with_allowances(seizures)
+        is_found = _touch(allowances, detections)
+        earliest = allowances[is_found, 0]
+        first = detections[np.searchsorted(detections[:, 1], earliest, "right"), 0]
+        return (np.maximum(first, earliest) - seizures[is_found, 0]).tolist()
+
+    def by_event(self, detections: Spans) -> Counts:
+        judged = self._judged(detections)
+        alarms = _as_events(judged)
+        allowances = _with_allowances(self._events)
+        is_found = _touch(allowances, alarms)
+        is_false = ~_touch(alarms, allowances[is_found])
+        return Counts(len(self._events), int(is_found.sum()), int(is_false.sum()), self._latencies(judged))
+
+    def by_sample(self, detections: Spans) -> Counts:
+        """The counts in seconds."""
+        judged = self._judged(detections)
+        false = _seconds_in(_outside(judged, self._seizures))
+        return Counts(int(_seconds_in(self._seizures)), int(_seconds_in(judged) - false), int(false), [])
+
+    def flagged_background(self, detections: Spans) -> float:
+        """The seconds of background that the detections cover."""
+        return _seconds_in(_outside(self._judged(detections), self._not_background))
