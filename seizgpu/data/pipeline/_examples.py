@@ -219,9 +219,9 @@ def _check_logs(stored: StoredFeatures, entries: dict[str, Any], inputs: InputSp
     columns = inputs.columns_named(inputs.log_features or [], "log_features")
     if not columns:
         return
-    values = stored.rows(next(iter(entries))).values[..., columns]
-    for column, is_negative in zip(columns, (values < 0).any((0, 1)), strict=True):
-        if is_negative:
+    values = stored.rows(next(iter(entries))).values
+    for column in columns:
+        if (values[..., column] < 0).any():
             raise ValueError(
                 f"{inputs.feature_names[column]} has negative values. Take it out of log_features."
             )
