@@ -37,13 +37,13 @@ def _features_in(settings: _settings.Settings, key: str) -> list[str]:
     """The features that a key lists. A recipe's list loses those that the user has not chosen."""
     listed = settings.get(key) or []
     names = [listed] if isinstance(listed, str) else list(listed)
-    if not names:
-        return []
+    if not names or _settings.was_given(settings, key):
+        return names
     extractor = _settings.extractor(settings)
     chosen = dict.fromkeys([*extractor.settings["features"], *extractor.feature_names])
-    if _settings.was_given(settings, key):
-        return names
-    return [name for name in names if name in chosen or name not in FEATURES]
+    # The settings are saved after the run, and must repeat it.
+    settings[key] = [name for name in names if name in chosen or name not in FEATURES]
+    return settings[key]
 
 
 def _baseline(settings: _settings.Settings) -> Baseline | None:

@@ -28,7 +28,7 @@ class Rhythmicity(Feature):
         longest = min(round(min(self.max_lag * rows.sfreq, rows.time)), rows.time // 2)
         # The padding keeps the end of a row from wrapping round to its start.
         length = 1 << (rows.time + longest - 1).bit_length()
-        spectrum = torch.fft.rfft(rows.centred, length)
+        spectrum = torch.fft.rfft(rows.centred.detach(), length)
         power = spectrum.real.square() + spectrum.imag.square()
         sums = torch.fft.irfft(power, length)[:, : longest + 1]
         correlation = quotient(sums, sums[:, :1])
@@ -51,9 +51,10 @@ class _OfPieces(Feature):
 
         def compute() -> Tensor:
             length = rows.time // self.pieces
-            pieces = rows.centred[:, : length * self.pieces].reshape(-1, self.pieces, length)
+            centred = rows.centred.detach()
+            pieces = centred[:, : length * self.pieces].reshape(-1, self.pieces, length)
             variances = (pieces - pieces.mean(-1, keepdim=True)).square().mean(-1)
-            least = _LEAST_SHARE * rows.centred.square().mean(-1, keepdim=True)
+            least = _LEAST_SHARE * centred.square().mean(-1, keepdim=True)
             return torch.maximum(variances, least).clamp(min=torch.finfo(least.dtype).tiny).log()
 
         return rows.once(f"log variances of {self.pieces} pieces", compute)

@@ -155,7 +155,7 @@ class OnBothDevices:
             assert probabilities.device.type == device.type != "cpu"
             torch.testing.assert_close(probabilities.cpu(), model.cpu().predict_proba(x), atol=1e-3, rtol=0)
 
-    @pytest.mark.parametrize("model", MODELS)
+    @pytest.mark.parametrize("model", ["lda", "pnn", "knn", "svm", "mlp", "hybrid"])
     def test_old_checkpoints(self, second, model):
         with second():
             predictor = load_checkpoint(FORMATS / f"checkpoint-1/{model}.ckpt", device="auto")

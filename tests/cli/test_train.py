@@ -81,7 +81,7 @@ def test_pooling_passes_over_dead_channels_and_other_montages(tmp_path):
 def test_mistakes(cli, simulated):
     small_edf(Path("a.edf"))
     for arguments, message in [
-        (["model=forest"], "Valid values: hybrid, knn"),
+        (["model=forest"], "Valid values: attention, hybrid, knn"),
         (["model=knn", "model.kk=1"], "model.k"),
         (["data.classes=[Z,S]"], "other data"),
         (["split.method=loo"], "leave_one_patient_out"),

@@ -85,7 +85,7 @@ def test_mistakes(cli, checkpoint, simulated):
     small_edf(Path("other/a.edf"))
     Path("junk.ckpt").write_text("junk")
     for arguments, message in [
-        (["data.path=other"], "Set checkpoint"),
+        (["checkpoint=scalp-v0", "data.path=other"], "a released model: scalp-v1"),
         (["checkpoint=junk.ckpt", "data.path=other"], "not a seizgpu checkpoint"),
         ([f"checkpoint={checkpoint}", "data.path=other"], "a: Missing channel FP1-F7"),
         ([f"checkpoint={checkpoint}", "data.path=other", "threshold=2"], "at most 1"),

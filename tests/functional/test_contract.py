@@ -17,7 +17,13 @@ AMPLITUDE = {name for name, entry in FEATURES.items() if entry.kind.depends_on_u
 WITH_OFFSET = {"zero_crossings", "svd_entropy", "rms", "teager_energy"}
 
 
-FLAT = {"log_variance": -torch.inf, "petrosian_fd": 1, "katz_fd": 1, "higuchi_fd": 1}
+FLAT = {
+    "log_variance": -torch.inf,
+    "log_variance_floor": -torch.inf,
+    "petrosian_fd": 1,
+    "katz_fd": 1,
+    "higuchi_fd": 1,
+}
 
 
 TIME = 160

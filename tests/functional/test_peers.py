@@ -135,7 +135,10 @@ def compute(name, x, backend, device, **options):
 
 def test_every_feature_has_a_peer():
     assert set(FEATURES) - {case.name for case in PEERS} == {
+        "log_variance_floor",
+        "log_variance_spread",
         "permutation_entropy_lags",
+        "rhythmicity",
         "soft_permutation_entropy",
     }
 
