@@ -18,7 +18,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 # Keys that shorten a command that holds the first word.
 SHORTER = {
     "model=hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "split.folds=2"],
-    "recipe=detector": ["model.epochs=3"],
+    "recipe=monitoring": ["model.epochs=1", "model.steps_per_epoch=20"],
     "reproduce": [
         "experiment.tawfik2016.mlp.epochs=1",
         "experiment.tawfik2016.repeats=1",

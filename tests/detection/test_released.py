@@ -14,7 +14,7 @@ import pytest
 from seizgpu.detection import detect, scan
 from seizgpu.models import RELEASED, load_checkpoint
 from seizgpu.models._released import released_file
-from tests.detection.test_live import NAMES, as_raw, with_seizures
+from tests.detection.helpers import NAMES, as_raw, with_seizures
 from tests.helpers import COMMAND, ROOT, eeg_like, one_line_error, small_edf, write_edf
 
 
