@@ -4,9 +4,10 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
 GPU_TESTS := tests/functional tests/kernels/test_backends.py tests/kernels/test_cuda_path.py tests/cli/test_second_device.py
-QUICK_TESTS := tests/test_layout.py tests/data/annotations tests/data/readers tests/data/preprocessing \
-	tests/data/store tests/functional/test_oracles.py tests/models/test_catalogue.py tests/models/test_checkpoints.py \
-	tests/models/test_classifiers.py tests/evaluation tests/detection/test_event_rule.py tests/detection/test_scoring.py
+QUICK_TESTS := tests/test_layout.py tests/data/annotations tests/data/preprocessing tests/data/store \
+	tests/data/readers/test_edf.py tests/data/readers/test_messy_signals.py tests/data/readers/test_mne.py \
+	tests/functional/test_oracles.py tests/models/test_checkpoints.py tests/evaluation/test_splits.py \
+	tests/evaluation/test_alarms.py tests/detection/test_event_rule.py tests/detection/test_counting.py
 
 .PHONY: demo test test-quick lint resolve reference test-gpu benchmark
 
@@ -30,7 +31,7 @@ demo: $(RUNTIME)
 test: $(DEVELOPMENT)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# Reading, the default features against their oracles, the classifiers, the released formats and the scoring.
+# Reading, the default features against their oracles, the released formats, the splits and the scoring.
 test-quick: $(DEVELOPMENT)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK_TESTS)
 
