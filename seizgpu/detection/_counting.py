@@ -11,6 +11,7 @@ import numpy as np
 from timescoring.scoring import EventScoring
 
 from seizgpu.data import Interval
+from seizgpu.detection._spans import merged_spans
 
 SZCORE = EventScoring.Parameters()
 Spans = Sequence[Interval] | np.ndarray
@@ -30,26 +31,15 @@ def _as_array(spans: Spans) -> np.ndarray:
     return np.reshape(np.asarray(spans, float), (-1, 2))
 
 
-def _merged(spans: np.ndarray, gap: float = 0) -> np.ndarray:
-    """Sort ``(span, 2)``, and join those that touch or lie less than `gap` apart."""
-    if not len(spans):
-        return spans
-    onsets, ends = spans[spans[:, 0].argsort()].T
-    ends = np.maximum.accumulate(ends)
-    spaces = onsets[1:] - ends[:-1]
-    is_parted = (spaces > 0) & (spaces >= gap)
-    return np.column_stack([onsets[np.r_[True, is_parted]], ends[np.r_[is_parted, True]]])
-
-
 def _whole_seconds(spans: Spans, n_seconds: int) -> np.ndarray:
     """SzCORE's evaluator cuts both ends of an event down to whole seconds."""
     cut = np.floor(_as_array(spans)).clip(0, n_seconds)
-    return _merged(cut[cut[:, 0] < cut[:, 1]])
+    return merged_spans(cut[cut[:, 0] < cut[:, 1]])
 
 
 def _as_events(spans: np.ndarray) -> np.ndarray:
     """Merge close spans, and split long ones."""
-    merged = _merged(spans, SZCORE.minDurationBetweenEvents)
+    merged = merged_spans(spans, SZCORE.minDurationBetweenEvents)
     longest = SZCORE.maxEventDuration
     n_pieces = np.ceil((merged[:, 1] - merged[:, 0]) / longest).astype(int)
     repeated = merged.repeat(n_pieces, 0)
@@ -73,7 +63,7 @@ def _outside(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
         return spans
     edges = np.union1d(spans, others)
     pieces = np.column_stack([edges[:-1], edges[1:]])
-    return _merged(pieces[_touch(pieces, spans) & ~_touch(pieces, others)])
+    return merged_spans(pieces[_touch(pieces, spans) & ~_touch(pieces, others)])
 
 
 def _seconds_in(spans: np.ndarray) -> float:
@@ -104,10 +94,10 @@ class Judge:
         self._n_seconds = max(int(duration), 1)
         self._seizures = _whole_seconds(seizures, self._n_seconds)
         self._events = _as_events(self._seizures)
-        self._doubts = _merged(_as_array(unlabelled))
+        self._doubts = merged_spans(_as_array(unlabelled))
         left_out = _whole_seconds(np.vstack([self._doubts, _as_array(gaps)]), self._n_seconds)
         self._not_judged = _outside(left_out, self._seizures)
-        self._not_background = _merged(
+        self._not_background = merged_spans(
             np.vstack([self._not_judged, _with_allowances(self._seizures).clip(0, self._n_seconds)])
         )
         self.seconds = self._n_seconds - _seconds_in(self._not_judged)
@@ -118,13 +108,13 @@ class Judge:
         if len(self._doubts):
             # A detection of a doubtful event is neither a hit nor a false alarm. One that goes on beyond
             # that event's allowances is judged on all that lies outside the event.
-            lies_within = ~_touch(spans, _outside(spans, _merged(_with_allowances(self._doubts))))
+            lies_within = ~_touch(spans, _outside(spans, merged_spans(_with_allowances(self._doubts))))
             is_excused = _touch(spans, self._doubts) & lies_within & ~_touch(spans, self._seizures)
             spans = spans[~is_excused]
         return _outside(spans, self._not_judged)
 
     def _latencies(self, detections: np.ndarray) -> list[float]:
-        seizures = _merged(self._seizures, SZCORE.minDurationBetweenEvents)
+        seizures = merged_spans(self._seizures, SZCORE.minDurationBetweenEvents)
         allowances = _with_allowances(seizures)
         is_found = _touch(allowances, detections)
         earliest = allowances[is_found, 0]

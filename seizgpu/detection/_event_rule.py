@@ -7,6 +7,7 @@ import numpy as np
 
 from seizgpu._checks import check_number
 from seizgpu.data import Interval, Windowing
+from seizgpu.detection._spans import merged_spans
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,15 +82,5 @@ class EventRule:
         """The ``(onset, end)`` of each event in seconds, from the windows' smoothed probabilities."""
         onsets, ends = self.spans(start, window)
         above = smoothed >= self.threshold
-        onsets, ends = _joined_spans(onsets[above], ends[above], self.merge)
-        events = zip(onsets.tolist(), ends.tolist(), strict=True)
+        events = merged_spans(np.column_stack([onsets[above], ends[above]]), self.merge).tolist()
         return [(onset, end) for onset, end in events if end - onset >= self.min_duration]
-
-
-def _joined_spans(onset: np.ndarray, end: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
-    """Join sorted spans that touch or lie less than `gap` apart."""
-    if not len(onset):
-        return onset, end
-    spaces = onset[1:] - end[:-1]
-    is_parted = (spaces > 0) & (spaces >= gap)
-    return onset[np.r_[True, is_parted]], end[np.r_[is_parted, True]]

@@ -23,7 +23,7 @@ from seizgpu.data.preprocessing import (
 from seizgpu.data.readers import Stream, check_scale
 from seizgpu.detection._detect import detector_of
 from seizgpu.detection._event_rule import EventRule
-from seizgpu.detection._tracker import EventTracker
+from seizgpu.detection._tracker import Announcement, EventTracker
 from seizgpu.models import Predictor, stream_probabilities
 
 
@@ -40,7 +40,7 @@ class LiveResult(NamedTuple):
 
     start: np.ndarray
     probability: np.ndarray
-    events: list[tuple[float, float | None]]
+    events: list[Announcement]
 
 
 class LiveDetector:
@@ -89,7 +89,8 @@ class LiveDetector:
         self._stream = Stream(channels, float(sfreq))
         self._options = ReadOptions()
         self._recording = open_for(inputs, self._open, None, ReadOptions())
-        self._warn()
+        for note in self._recording.notes:
+            warnings.warn(note, stacklevel=2)
 
         window = inputs.window_samples / inputs.sfreq
         self._length, self._hop = length_and_hop(
@@ -106,11 +107,6 @@ class LiveDetector:
         # `open_for` tries several options, and returns the recording of the last.
         self._options = options
         return self._stream.open(options)
-
-    def _warn(self) -> None:
-        for note in self._recording.notes:
-            warnings.warn(note, stacklevel=3)
-        self._recording.notes.clear()
 
     def _delay(self, window: float) -> float:
         hop = self._hop / self._recording.sfreq
@@ -134,13 +130,12 @@ class LiveDetector:
         )
 
     def _check_scale(self) -> None:
-        ready = replace(self._recording, segments=[Segment(0, self._length, 0.0)])
-        check_scale(ready)
-        if ready.notes:
-            self._recording.notes[:] = [
-                "These amplitudes are not those of EEG. The samples must be in microvolts."
-            ]
-            self._warn()
+        first_window = replace(self._recording, segments=[Segment(0, self._length, 0.0)], notes=[])
+        check_scale(first_window)
+        if first_window.notes:
+            warnings.warn(
+                "These amplitudes are not those of EEG. The samples must be in microvolts.", stacklevel=4
+            )
 
     def _advance(self) -> LiveResult:
         """Score the windows that are complete, and forget the samples that only they needed."""
@@ -204,5 +199,4 @@ class LiveDetector:
         self._check_is_running()
         self._has_finished = True
         self._recording = self._stream.open(self._options, has_ended=True)
-        self._recording.notes.clear()
         return self._advance()

@@ -108,7 +108,12 @@ def _most_channels(channel_sets: list[list[str]], opener: Opener, options: ReadO
         own = opener(replace(options, channels=None)).channels
     if sorted(own) in map(sorted, channel_sets):
         return None
-    choices = [_available(opener, options, wanted) for wanted in sorted(channel_sets, key=len, reverse=True)]
+    choices = []
+    for wanted in sorted(channel_sets, key=len, reverse=True):
+        choices.append(_available(opener, options, wanted))
+        # Each try opens the recording, and no smaller set can beat one that is complete.
+        if choices[-1] == wanted:
+            break
     # Its own channels may come from several sets. Derived ones are not mixed, since they would overlap.
     known = {channel_key(name) for names in channel_sets for name in names}
     choices.append([name for name in own if channel_key(name) in known])
