@@ -1,8 +1,8 @@
 """Entropy features as plain functions.
 
-Each maps ``(..., time)`` to ``(...)`` on the input's device. A row with NaN or infinity gives NaN, a
-flat row gives entropy 0, and no row affects another. `backend` chooses the kernels: "auto", "torch",
-"numba" or "triton".
+Each maps ``(..., time)`` to ``(...)`` on the input's device. If time is not the last axis, say which it is
+with `axis`. A row with NaN or infinity gives NaN, a flat row gives entropy 0, and no row affects another.
+`backend` chooses the kernels: "auto", "torch", "numba" or "triton".
 """
 
 from seizgpu.functional._amplitude import line_length, log_variance

@@ -9,7 +9,7 @@ from torch import Tensor
 from seizgpu._checks import check_flag
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import summarise
+from seizgpu.kernels import summarise, wants_gradient
 
 # The log of float32's least normal number stands in for log 0, whatever the input's precision.
 FLAT_LOG_VARIANCE = math.log(torch.finfo(torch.float32).tiny)
@@ -39,14 +39,19 @@ class LogVariance(Feature):
         return False
 
     def compute(self, rows: Rows) -> Tensor:
-        sd = rows.scaled_sd.where(rows.span > 0, 1.0)
+        if wants_gradient(rows.x):
+            _, sd = rows.standardised
+        else:
+            sd = rows.scaled_sd.where(rows.span > 0, 1.0)
         return rows.settle(2 * (sd.log() - rows.gain.log()), flat=-math.inf)
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
         return values.where(values != -math.inf, FLAT_LOG_VARIANCE)
 
 
-def line_length(x: Signal, *, normalize: bool = False, backend: str = "auto") -> Tensor:
+def line_length(
+    x: Signal, *, normalize: bool = False, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """Sum of the absolute steps between consecutive samples. Differentiable.
 
     Parameters
@@ -54,25 +59,29 @@ def line_length(x: Signal, *, normalize: bool = False, backend: str = "auto") ->
     x : Tensor or ndarray, shape (..., time)
     normalize : bool
         Return the mean step rather than the sum.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         In the unit of `x`.
     """
-    return evaluate(LineLength(normalize), x, backend)
+    return evaluate(LineLength(normalize), x, backend, axis=axis)
 
 
-def log_variance(x: Signal, *, backend: str = "auto") -> Tensor:
+def log_variance(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Natural logarithm of the population variance. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         The log of the squared unit of `x`; ``-inf`` for a flat row.
     """
-    return evaluate(LogVariance(), x, backend)
+    return evaluate(LogVariance(), x, backend, axis=axis)

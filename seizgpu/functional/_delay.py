@@ -16,16 +16,18 @@ class Delay(Feature):
         return rows.settle((correlation <= correlation[:, :1] / math.e).int().argmax(-1), flat=1.0)
 
 
-def estimate_delay(x: Signal) -> Tensor:
+def estimate_delay(x: Signal, *, axis: int | None = None) -> Tensor:
     """The first lag at which the autocorrelation has fallen to 1/e.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Samples, as floats: NaN for a row with NaN or infinity, and 1 for a flat row.
     """
-    return evaluate(Delay(), x)
+    return evaluate(Delay(), x, axis=axis)

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu._checks import MAX_WINDOW_SAMPLES, check_number
+from seizgpu._checks import MAX_WINDOW_SAMPLES, check_int, check_number
 from seizgpu._devices import widest_float
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._workers import workers_for
@@ -65,20 +65,45 @@ class Feature:
         return values
 
 
-def as_signal(x: Any) -> Tensor:
-    """Return `x` as a float32 or float64 tensor with a time axis."""
+def _is_table_of_unknown_layout(x: Any) -> bool:
+    """Whether `x` is a DataFrame in which time may run down the rows, as it does in most.
+
+    One that is wider than long, and has numbers for headings, plainly has a column for each sample.
+    """
+    if not hasattr(x, "columns"):
+        return False
+    n_rows, n_columns = x.shape
+    has_named_columns = any(isinstance(heading, str) for heading in x.columns)
+    return has_named_columns or n_rows >= n_columns
+
+
+def _as_tensor(x: Any) -> Tensor:
+    if isinstance(x, np.ma.MaskedArray):
+        x = np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan)
+    array = np.asarray(x)
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"The signal must hold real numbers, got dtype {array.dtype}.")
+    narrow = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    return torch.from_numpy(np.require(array, np.float32 if narrow else np.float64, ["C", "W", "A"]))
+
+
+def as_signal(x: Any, axis: int | None = None) -> Tensor:
+    """Return `x` as a float32 or float64 tensor, with its time `axis` moved to the end."""
     if not isinstance(x, Tensor):
-        if isinstance(x, np.ma.MaskedArray):
-            x = np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan)
-        array = np.asarray(x)
-        if array.dtype.kind not in "fiub":
-            raise ValueError(f"The signal must hold real numbers, got dtype {array.dtype}.")
-        narrow = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-        x = torch.from_numpy(np.require(array, np.float32 if narrow else np.float64, ["C", "W", "A"]))
+        if axis is None and _is_table_of_unknown_layout(x):
+            raise ValueError(
+                f"This DataFrame has {x.shape[0]} rows and {x.shape[1]} columns, "
+                "and time could run along either. "
+                "Pass axis=0 if each column is a channel, or axis=1 if each row is one."
+            )
+        x = _as_tensor(x)
     if x.is_complex():
         raise ValueError(f"The signal must hold real numbers, got dtype {x.dtype}.")
     if x.ndim == 0:
         raise ValueError("The signal must have at least 1 dimension, (..., time), got a scalar.")
+    if axis is not None:
+        check_int("axis", axis, -x.ndim, x.ndim - 1)
+        x = x.movedim(int(axis), -1)
     if x.shape[-1] > MAX_WINDOW_SAMPLES:
         raise ValueError(f"A window can hold at most {MAX_WINDOW_SAMPLES} samples, got {x.shape[-1]}.")
     if not x.is_floating_point():
@@ -101,7 +126,7 @@ def _in_blocks(compute: Callable[[Tensor], Tensor], x: Tensor, width: int) -> li
         parts = x.tensor_split(min(rows, rounds * threads))
         return list(workers.map(lambda part: compute(part.contiguous()), parts))
     height = max(threads, (_CPU_BLOCK * threads if x.device.type == "cpu" else _DEVICE_BLOCK) // width)
-    return [compute(x[top : top + height].contiguous()) for top in range(0, rows, height)]
+    return [compute(block.contiguous()) for block in x.split(height)]
 
 
 def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, width: int) -> Tensor:
@@ -122,9 +147,11 @@ def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, wi
     return values.reshape(*x.shape[:-1], outputs)
 
 
-def evaluate(feature: Feature, x: Signal, backend: str = "auto", sfreq: float = math.nan) -> Tensor:
+def evaluate(
+    feature: Feature, x: Signal, backend: str = "auto", sfreq: float = math.nan, *, axis: int | None = None
+) -> Tensor:
     """Compute one feature over ``(..., time)``. Outputs with suffixes keep an axis."""
-    signal = as_signal(x)
+    signal = as_signal(x, axis)
     check_backend(backend, signal.device)
     time = signal.shape[-1]
     check_length(type(feature).__name__, feature.shortest(), time)

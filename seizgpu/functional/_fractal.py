@@ -97,7 +97,9 @@ class DetrendedFluctuation(Feature):
         return rows.settle(log_log_slope([math.log(size) for size in sizes], left, usable) / 2)
 
 
-def zero_crossings(x: Signal, *, normalize: bool = False, backend: str = "auto") -> Tensor:
+def zero_crossings(
+    x: Signal, *, normalize: bool = False, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """How often the signal passes between negative and not. The mean is not removed.
 
     Parameters
@@ -105,46 +107,52 @@ def zero_crossings(x: Signal, *, normalize: bool = False, backend: str = "auto")
     x : Tensor or ndarray, shape (..., time), in any unit
     normalize : bool
         Divide by the number of samples.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         A count, as floats.
     """
-    return evaluate(ZeroCrossings(normalize), x, backend)
+    return evaluate(ZeroCrossings(normalize), x, backend, axis=axis)
 
 
-def petrosian_fd(x: Signal, *, backend: str = "auto") -> Tensor:
+def petrosian_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Petrosian's fractal dimension, from how often the steps change sign.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         1 or a little more.
     """
-    return evaluate(PetrosianDimension(), x, backend)
+    return evaluate(PetrosianDimension(), x, backend, axis=axis)
 
 
-def katz_fd(x: Signal, *, backend: str = "auto") -> Tensor:
+def katz_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Katz's fractal dimension, from the path's length and its reach from the start. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         1 for a straight line.
     """
-    return evaluate(KatzDimension(), x, backend)
+    return evaluate(KatzDimension(), x, backend, axis=axis)
 
 
-def higuchi_fd(x: Signal, *, kmax: int = 10, backend: str = "auto") -> Tensor:
+def higuchi_fd(x: Signal, *, kmax: int = 10, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Higuchi's fractal dimension, from the path's length at several lags. Differentiable.
 
     Parameters
@@ -152,26 +160,30 @@ def higuchi_fd(x: Signal, *, kmax: int = 10, backend: str = "auto") -> Tensor:
     x : Tensor or ndarray, shape (..., time), in any unit
     kmax : int
         The longest lag, in samples, 2 to 1024.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         About 1 for a smooth curve, and 2 for white noise.
     """
-    return evaluate(HiguchiDimension(kmax), x, backend)
+    return evaluate(HiguchiDimension(kmax), x, backend, axis=axis)
 
 
-def detrended_fluctuation(x: Signal, *, backend: str = "auto") -> Tensor:
+def detrended_fluctuation(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The DFA exponent (Peng et al.), over boxes of 4 samples to a tenth of the row. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
         Signals in any unit, of at least 58 samples.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         About 0.5 for white noise, and 1.5 for a random walk.
     """
-    return evaluate(DetrendedFluctuation(), x, backend)
+    return evaluate(DetrendedFluctuation(), x, backend, axis=axis)

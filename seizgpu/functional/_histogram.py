@@ -22,7 +22,7 @@ def step_symbols(rows: Rows, width: float) -> Tensor:
         halves = (2 * steps).round() / 2
         symbols = halves.where((steps - halves).abs() <= rows.slack[:, None] / width, steps).round()
         ranks = (symbols.diff(dim=-1, prepend=symbols[:, :1]) > 0).cumsum(-1, dtype=torch.int32)
-        return torch.empty_like(ranks).scatter_(1, rows.by_value, ranks)
+        return torch.empty_like(ranks).scatter(1, rows.by_value, ranks)
 
     return rows.once(f"symbols {width}", renumber)
 
@@ -108,6 +108,7 @@ def shannon_entropy(
     bins: int = 32,
     bin_width: float | None = None,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the amplitude histogram.
@@ -121,13 +122,15 @@ def shannon_entropy(
         In the unit of `x`. Replaces `bins` by the symbols ``round((x - min) / bin_width)``.
     normalize : bool
         Divide by ``log2(bins)``, or by ``log2(time)`` with `bin_width`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(ShannonEntropy(bins, bin_width, normalize), x, backend)
+    return evaluate(ShannonEntropy(bins, bin_width, normalize), x, backend, axis=axis)
 
 
 def renyi_entropy(
@@ -137,6 +140,7 @@ def renyi_entropy(
     bins: int = 32,
     bin_width: float | None = None,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Rényi entropy of the amplitude histogram.
@@ -148,13 +152,15 @@ def renyi_entropy(
         The order, from 0 to ``inf``; 1 gives Shannon entropy.
     bins, bin_width, normalize
         As in `shannon_entropy`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend)
+    return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend, axis=axis)
 
 
 def tsallis_entropy(
@@ -164,6 +170,7 @@ def tsallis_entropy(
     bins: int = 32,
     bin_width: float | None = None,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Tsallis entropy of the amplitude histogram, ``(1 - sum(p**q)) / (q - 1)``.
@@ -177,10 +184,12 @@ def tsallis_entropy(
         As in `shannon_entropy`.
     normalize : bool
         Divide by the value of an even histogram.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1 when normalised.
     """
-    return evaluate(TsallisEntropy(bins, bin_width, normalize, q), x, backend)
+    return evaluate(TsallisEntropy(bins, bin_width, normalize, q), x, backend, axis=axis)

@@ -54,6 +54,7 @@ def lempel_ziv_complexity(
     threshold: str | float = "median",
     bin_width: float | None = None,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Lempel-Ziv (1976) complexity of a signal turned into symbols.
@@ -67,10 +68,12 @@ def lempel_ziv_complexity(
         In the unit of `x`. Replaces `threshold` by the symbols ``round((x - min) / bin_width)``.
     normalize : bool
         Return the entropy rate ``c * log2(time) / time`` rather than the number of phrases ``c``.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Bits per sample, which can exceed 1, or phrases. A flat row has rate 0 and 2 phrases.
     """
-    return evaluate(LempelZivComplexity(threshold, bin_width, normalize), x, backend)
+    return evaluate(LempelZivComplexity(threshold, bin_width, normalize), x, backend, axis=axis)

@@ -8,7 +8,7 @@ from torch import Tensor
 from seizgpu._checks import check_flag
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import quotient, root
+from seizgpu.kernels import quotient, root, wants_gradient
 
 
 class Summary(Feature):
@@ -27,7 +27,7 @@ class PeakToPeak(Summary):
     depends_on_unit = True
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.path.high - rows.path.low if rows.x.requires_grad else rows.span
+        return rows.path.high - rows.path.low if wants_gradient(rows.x) else rows.span
 
 
 class RootMeanSquare(Summary):
@@ -83,67 +83,75 @@ class HjorthComplexity(HjorthMobility):
         return rows.settle(quotient(root(rows.moments.bends) * root(rows.moments.variance), self.steps(rows)))
 
 
-def peak_to_peak(x: Signal, *, backend: str = "auto") -> Tensor:
+def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The greatest sample less the least. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         In the unit of `x`.
     """
-    return evaluate(PeakToPeak(), x, backend)
+    return evaluate(PeakToPeak(), x, backend, axis=axis)
 
 
-def rms(x: Signal, *, backend: str = "auto") -> Tensor:
+def rms(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The root of the mean square, offset included. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         In the unit of `x`.
     """
-    return evaluate(RootMeanSquare(), x, backend)
+    return evaluate(RootMeanSquare(), x, backend, axis=axis)
 
 
-def teager_energy(x: Signal, *, backend: str = "auto") -> Tensor:
+def teager_energy(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The mean of ``x[n]**2 - x[n - 1] * x[n + 1]`` (Teager and Kaiser). Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         In the squared unit of `x`.
     """
-    return evaluate(TeagerEnergy(), x, backend)
+    return evaluate(TeagerEnergy(), x, backend, axis=axis)
 
 
-def skewness(x: Signal, *, backend: str = "auto") -> Tensor:
+def skewness(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The third standardised moment, without a correction for bias. Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         No unit; 0 for a flat row.
     """
-    return evaluate(Skewness(), x, backend)
+    return evaluate(Skewness(), x, backend, axis=axis)
 
 
-def kurtosis(x: Signal, *, fisher: bool = False, backend: str = "auto") -> Tensor:
+def kurtosis(x: Signal, *, fisher: bool = False, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The fourth standardised moment, without a correction for bias. Differentiable.
 
     Parameters
@@ -151,40 +159,46 @@ def kurtosis(x: Signal, *, fisher: bool = False, backend: str = "auto") -> Tenso
     x : Tensor or ndarray, shape (..., time), in any unit
     fisher : bool
         Subtract the 3 of a normal distribution, as SciPy does by default.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         No unit; 0 for a flat row.
     """
-    return evaluate(Kurtosis(fisher), x, backend)
+    return evaluate(Kurtosis(fisher), x, backend, axis=axis)
 
 
-def hjorth_mobility(x: Signal, *, backend: str = "auto") -> Tensor:
+def hjorth_mobility(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The SD of the steps over that of the samples (Hjorth). Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         About the mean frequency, in radians a sample.
     """
-    return evaluate(HjorthMobility(), x, backend)
+    return evaluate(HjorthMobility(), x, backend, axis=axis)
 
 
-def hjorth_complexity(x: Signal, *, backend: str = "auto") -> Tensor:
+def hjorth_complexity(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The mobility of the steps over that of the samples (Hjorth). Differentiable.
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         No unit; 1 for a sine, and 0 for a flat row or a ramp.
     """
-    return evaluate(HjorthComplexity(), x, backend)
+    return evaluate(HjorthComplexity(), x, backend, axis=axis)

@@ -84,7 +84,13 @@ class PermutationEntropyLags(Feature):
 
 
 def permutation_entropy(
-    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    order: int = 3,
+    delay: int = 1,
+    normalize: bool = True,
+    axis: int | None = None,
+    backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the ordinal patterns in a signal (Bandt and Pompe).
 
@@ -98,6 +104,8 @@ def permutation_entropy(
         Step between a pattern's samples, in samples.
     normalize : bool
         Divide by ``log2(order!)``.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
@@ -109,11 +117,17 @@ def permutation_entropy(
     >>> round(permutation_entropy([4, 7, 9, 10, 6, 11, 3], normalize=False).item(), 6)
     1.521928
     """
-    return evaluate(PermutationEntropy(order, delay, normalize), x, backend)
+    return evaluate(PermutationEntropy(order, delay, normalize), x, backend, axis=axis)
 
 
 def weighted_permutation_entropy(
-    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    order: int = 3,
+    delay: int = 1,
+    normalize: bool = True,
+    axis: int | None = None,
+    backend: str = "auto",
 ) -> Tensor:
     """Permutation entropy in which each pattern counts by its variance (Fadlallah et al.).
 
@@ -122,13 +136,15 @@ def weighted_permutation_entropy(
     x : Tensor or ndarray, shape (..., time), in any unit
     order, delay, normalize
         As in `permutation_entropy`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(WeightedPermutationEntropy(order, delay, normalize), x, backend)
+    return evaluate(WeightedPermutationEntropy(order, delay, normalize), x, backend, axis=axis)
 
 
 def permutation_entropy_lags(
@@ -137,6 +153,7 @@ def permutation_entropy_lags(
     order: int = 3,
     delays: Sequence[int] = range(1, 31),
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> tuple[Tensor, Tensor]:
     """Mean and mean absolute deviation of permutation entropy over delays (PE-Mean and PE-MD).
@@ -148,11 +165,13 @@ def permutation_entropy_lags(
         The delays, in samples.
     order, normalize
         As in `permutation_entropy`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     mean, deviation : Tensor, shape (...)
         In the unit of `permutation_entropy`.
     """
-    both = evaluate(PermutationEntropyLags(order, delays, normalize), x, backend)
+    both = evaluate(PermutationEntropyLags(order, delays, normalize), x, backend, axis=axis)
     return both[..., 0], both[..., 1]

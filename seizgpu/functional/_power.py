@@ -14,8 +14,8 @@ from seizgpu._checks import check_flag, check_int, check_number, check_option
 from seizgpu.functional._feature import Signal, evaluate
 from seizgpu.functional._moments import Summary
 from seizgpu.functional._rows import Rows
-from seizgpu.functional._spectral import one_sided_power
-from seizgpu.kernels import quotient
+from seizgpu.functional._spectral import power_spectrum
+from seizgpu.kernels import boxes_of, quotient
 
 Bands = Sequence[float] | Sequence[Sequence[float]] | Mapping[str, Sequence[float]]
 _SEGMENT = 256
@@ -47,12 +47,12 @@ class _PowerFeature(Summary):
         """Of the scaled samples, in each bin; the bins sum to about their variance."""
 
         def estimate() -> Tensor:
-            segments = rows.scaled.unfold(1, length, length)
+            segments = boxes_of(rows.scaled, length)
             segments = segments - segments.mean(-1, keepdim=True)
             if self.method == "fft":
-                return one_sided_power(segments[:, 0]) / length**2
+                return power_spectrum(segments[:, 0]) / length**2
             taper = torch.hamming_window(length, dtype=rows.x.dtype, device=rows.x.device)
-            return one_sided_power(segments * taper).mean(1) / (length * taper.square().sum())
+            return power_spectrum(segments * taper).mean(1) / (length * taper.square().sum())
 
         return rows.once(f"power {self.method} {length}", estimate)
 
@@ -143,6 +143,7 @@ def band_power(
     normalize: bool = True,
     method: str = "welch",
     nperseg: int | None = None,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """The power in bands of frequency, both edges included. Differentiable.
@@ -160,13 +161,15 @@ def band_power(
         The mean over Hamming segments without overlap, or one periodogram. Either removes the mean.
     nperseg : int, optional
         Samples in a segment: 256, or more if a band would hold no frequency, and at most the row.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (..., band)
         From 0 to 1, or in the squared unit of `x`.
     """
-    return evaluate(BandPower(method, nperseg, bands, normalize), x, backend, sfreq)
+    return evaluate(BandPower(method, nperseg, bands, normalize), x, backend, sfreq, axis=axis)
 
 
 def spectral_edge(
@@ -176,6 +179,7 @@ def spectral_edge(
     edge: float = 0.5,
     method: str = "welch",
     nperseg: int | None = None,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """The lowest frequency at or below which a share of the power lies.
@@ -187,10 +191,12 @@ def spectral_edge(
         The share, from 0 to 1.
     sfreq, method, nperseg
         As in `band_power`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Hz.
     """
-    return evaluate(SpectralEdge(method, nperseg, edge), x, backend, sfreq)
+    return evaluate(SpectralEdge(method, nperseg, edge), x, backend, sfreq, axis=axis)

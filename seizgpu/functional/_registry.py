@@ -86,7 +86,9 @@ DEFAULT_FEATURES = tuple(entry.function.__name__ for entry in _DEFAULT)
 def complete_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the defaults of the feature's public function, as plain values."""
     _, *parameters = inspect.signature(FEATURES[name].function).parameters.values()
-    defaults = {each.name: each.default for each in parameters if each.name not in ("backend", "sfreq")}
+    # These say where the samples are and what computes on them, and do not change a feature's values.
+    no_options = ("backend", "sfreq", "axis") if name in BUILT_IN else ("backend", "sfreq")
+    defaults = {each.name: each.default for each in parameters if each.name not in no_options}
     if "sfreq" in options:
         raise ValueError(
             f"sfreq is no option of {name}: it comes from the recording, or the extractor's sfreq."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import ops, summarise, sums_in_one_pass, walks_sorted_rows
+from seizgpu.kernels import ops, standardised, summarise, sums_in_one_pass, walks_sorted_rows
 
 Value = TypeVar("Value")
 
@@ -112,6 +112,11 @@ class Rows:
         if sums_in_one_pass(self.backend, self.x.device):
             return self.once("sd", lambda: summarise("deviation", self.x, self.gain, backend=self.backend))
         return self.once("sd", lambda: summarise("deviation", self.scaled, None, backend=self.backend))
+
+    @property
+    def standardised(self) -> tuple[Tensor, Tensor]:
+        """The samples with mean 0 and SD 1, and `scaled_sd`. A flat or non-finite row gives zeros and 1."""
+        return self.once("standardised", lambda: standardised(self.x, self.gain, self.span, self.backend))
 
     @property
     def span_if_useful(self) -> Tensor | None:

@@ -83,7 +83,13 @@ class RefinedCompositeEntropy(CompositeEntropy):
 
 
 def range_entropy(
-    x: Signal, *, order: int = 2, delay: int = 1, r: float = 0.2, backend: str = "auto"
+    x: Signal,
+    *,
+    order: int = 2,
+    delay: int = 1,
+    r: float = 0.2,
+    axis: int | None = None,
+    backend: str = "auto",
 ) -> Tensor:
     """Sample entropy by the range of two templates' gaps (Omidvarnia et al.).
 
@@ -94,13 +100,15 @@ def range_entropy(
         As in `sample_entropy`.
     r : float
         Templates match when (greatest gap - least) / (greatest + least) is at most this, below 1.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Nats; ``inf`` when no two long templates match.
     """
-    return evaluate(RangeEntropy(order, delay, r), x, backend)
+    return evaluate(RangeEntropy(order, delay, r), x, backend, axis=axis)
 
 
 def composite_multiscale_entropy(
@@ -111,6 +119,7 @@ def composite_multiscale_entropy(
     delay: int = 1,
     r: float = 0.2,
     tolerance: float | None = None,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """At each scale, the mean sample entropy of the coarse series from every offset (Wu et al., 2013).
@@ -122,13 +131,15 @@ def composite_multiscale_entropy(
         The coarse-graining factors; a number stands for all up to it.
     order, delay, r, tolerance
         As in `sample_entropy`. The SD of `x` itself sets the tolerance at every scale.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (..., scale)
         Nats; ``inf`` when one of the series has no two long templates that match.
     """
-    return evaluate(CompositeEntropy(order, delay, r, tolerance, scales), x, backend)
+    return evaluate(CompositeEntropy(order, delay, r, tolerance, scales), x, backend, axis=axis)
 
 
 def refined_composite_multiscale_entropy(
@@ -139,6 +150,7 @@ def refined_composite_multiscale_entropy(
     delay: int = 1,
     r: float = 0.2,
     tolerance: float | None = None,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """At each scale, the sample entropy of all offsets' matches together (Wu et al., 2014).
@@ -150,10 +162,12 @@ def refined_composite_multiscale_entropy(
         The coarse-graining factors; a number stands for all up to it.
     order, delay, r, tolerance
         As in `sample_entropy`. The SD of `x` itself sets the tolerance at every scale.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (..., scale)
         Nats; ``inf`` when none of the series has two long templates that match.
     """
-    return evaluate(RefinedCompositeEntropy(order, delay, r, tolerance, scales), x, backend)
+    return evaluate(RefinedCompositeEntropy(order, delay, r, tolerance, scales), x, backend, axis=axis)

@@ -10,18 +10,43 @@ from seizgpu._checks import MAX_TEMPLATE_ORDER, check_flag, check_int, check_opt
 from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import eigenvalues, ops, root, summarise
+from seizgpu.kernels import (
+    eigenvalues,
+    needs_definition,
+    one_sided_power,
+    ops,
+    root,
+    summarise,
+    wants_gradient,
+)
 
 _WELCH_SEGMENT = 256
 
 
-def one_sided_power(x: Tensor) -> Tensor:
-    spectrum = torch.view_as_real(torch.fft.rfft(x))
-    real, imaginary = spectrum[..., 0], spectrum[..., 1]
-    # Every bin but 0 and Nyquist stands for two frequencies.
-    bins = torch.arange(real.shape[-1], device=x.device)
-    mirrored = (bins > 0) & (2 * bins < x.shape[-1])
-    return torch.addcmul(real * real, imaginary, imaginary) * (mirrored.to(x.dtype) + 1)
+def power_spectrum(x: Tensor) -> Tensor:
+    return one_sided_power(torch.fft.rfft(x), x.shape[-1])
+
+
+def _bits_of_power(power: Tensor) -> Tensor:
+    # A spectrum with no power would give 0/0 here, and in the gradient.
+    silent = power.sum(-1, keepdim=True) == 0
+    return entropy_bits(power + silent).where(~silent[:, 0], 0.0)
+
+
+def _welch_power(x: Tensor, length: int) -> Tensor:
+    segments = x.unfold(1, length, length - length // 2)
+    taper = torch.hann_window(length, dtype=x.dtype, device=x.device)
+    return power_spectrum((segments - segments.mean(-1, keepdim=True)) * taper).sum(1)
+
+
+def _periodogram_bits(rows: Rows) -> Tensor:
+    if not wants_gradient(rows.x):
+        return ops.periodogram_entropy(rows.x.detach(), rows.span_if_useful, rows.backend)
+    # The gradient is that of a row without a mean, whose squares cannot overflow.
+    standard, _ = rows.standardised
+    if needs_definition(standard):
+        return rows.settle(_bits_of_power(power_spectrum(standard)))
+    return rows.settle(ops.periodogram_entropy(standard, None, rows.backend))
 
 
 @dataclass
@@ -43,25 +68,13 @@ class SpectralEntropy(Feature):
         return self.nperseg or 2
 
     def compute(self, rows: Rows) -> Tensor:
-        if self.method == "fft" and not (rows.x.requires_grad and torch.is_grad_enabled()):
-            bits = ops.periodogram_entropy(rows.x.detach(), rows.span_if_useful, rows.backend)
-            bins = rows.time // 2 + 1
-        else:
-            bits, bins = self._differentiable_entropy(rows)
-            bits = rows.settle(bits)
-        return bits / math.log2(bins) if self.normalize else bits
-
-    def _differentiable_entropy(self, rows: Rows) -> tuple[Tensor, int]:
-        if self.method == "fft":
-            power = one_sided_power(rows.centred)
-        else:
+        if self.method == "welch":
             length = self.nperseg or min(_WELCH_SEGMENT, rows.time)
-            segments = rows.centred.unfold(1, length, length - length // 2)
-            taper = torch.hann_window(length, dtype=rows.x.dtype, device=rows.x.device)
-            power = one_sided_power((segments - segments.mean(-1, keepdim=True)) * taper).sum(1)
-        # A spectrum with no power would give 0/0 here, and in the gradient.
-        silent = power.sum(-1, keepdim=True) == 0
-        return entropy_bits(power + silent).where(~silent[:, 0], 0.0), power.shape[1]
+            bits = rows.settle(_bits_of_power(_welch_power(rows.centred, length)))
+        else:
+            length = rows.time
+            bits = _periodogram_bits(rows)
+        return bits / math.log2(length // 2 + 1) if self.normalize else bits
 
 
 @dataclass
@@ -102,6 +115,7 @@ def spectral_entropy(
     method: str = "fft",
     nperseg: int | None = None,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the one-sided power spectrum. Differentiable.
@@ -116,6 +130,8 @@ def spectral_entropy(
         Samples in a Welch segment; 256, or the whole row if that is shorter.
     normalize : bool
         Divide by log2 of the number of frequency bins.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
     backend : {"auto", "torch", "numba", "triton"}
         Which kernels reduce the periodogram when no gradient is needed.
 
@@ -124,11 +140,17 @@ def spectral_entropy(
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(SpectralEntropy(method, nperseg, normalize), x, backend)
+    return evaluate(SpectralEntropy(method, nperseg, normalize), x, backend, axis=axis)
 
 
 def svd_entropy(
-    x: Signal, *, order: int = 3, delay: int = 1, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    order: int = 3,
+    delay: int = 1,
+    normalize: bool = True,
+    axis: int | None = None,
+    backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the singular values of the templates' matrix. Differentiable.
 
@@ -140,10 +162,12 @@ def svd_entropy(
         Samples in a template, 2 to 32, and the step between them.
     normalize : bool
         Divide by ``log2(order)``.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(SvdEntropy(order, delay, normalize), x, backend)
+    return evaluate(SvdEntropy(order, delay, normalize), x, backend, axis=axis)

@@ -83,7 +83,9 @@ class LogVarianceFloor(_OfPieces):
         return values.where(values != -math.inf, FLAT_LOG_VARIANCE)
 
 
-def rhythmicity(x: Signal, *, sfreq: float, max_lag: float = 0.8, backend: str = "auto") -> Tensor:
+def rhythmicity(
+    x: Signal, *, sfreq: float, max_lag: float = 0.8, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """The greatest rise of the normalised autocorrelation above its lowest value at any shorter lag.
 
     Parameters
@@ -93,16 +95,20 @@ def rhythmicity(x: Signal, *, sfreq: float, max_lag: float = 0.8, backend: str =
         Samples a second. In a `FeatureExtractor` it comes from there, or from the recording.
     max_lag : float
         The longest lag in seconds, and so the slowest rhythm's period. It is cut to half the row.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 for a signal that never repeats, to nearly 2 for a sine.
     """
-    return evaluate(Rhythmicity(max_lag), x, backend, sfreq)
+    return evaluate(Rhythmicity(max_lag), x, backend, sfreq, axis=axis)
 
 
-def log_variance_spread(x: Signal, *, pieces: int = 10, backend: str = "auto") -> Tensor:
+def log_variance_spread(
+    x: Signal, *, pieces: int = 10, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """The SD of the log variances of a row's equal pieces. It is high where a transient dominates.
 
     Parameters
@@ -110,16 +116,20 @@ def log_variance_spread(x: Signal, *, pieces: int = 10, backend: str = "auto") -
     x : Tensor or ndarray, shape (..., time), in any unit
     pieces : int
         Samples that are left over at the end are not used.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         In natural logs.
     """
-    return evaluate(LogVarianceSpread(pieces), x, backend)
+    return evaluate(LogVarianceSpread(pieces), x, backend, axis=axis)
 
 
-def log_variance_floor(x: Signal, *, pieces: int = 10, rank: int = 3, backend: str = "auto") -> Tensor:
+def log_variance_floor(
+    x: Signal, *, pieces: int = 10, rank: int = 3, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """The log variance of one of a row's quietest pieces. Only a lasting rise in amplitude moves it.
 
     Parameters
@@ -129,10 +139,12 @@ def log_variance_floor(x: Signal, *, pieces: int = 10, rank: int = 3, backend: s
         As in `log_variance_spread`.
     rank : int
         1 takes the quietest piece, 2 the next, and so on.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         The natural log of the squared unit of `x`. A flat row gives minus infinity.
     """
-    return evaluate(LogVarianceFloor(pieces, rank), x, backend)
+    return evaluate(LogVarianceFloor(pieces, rank), x, backend, axis=axis)

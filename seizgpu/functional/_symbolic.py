@@ -164,9 +164,9 @@ class IncrementEntropy(WordEntropy):
         # The slack lifts a size that lies on an edge to the class above, and leaves equal steps no size.
         slack = (rows.slack * rows.gain / most)[:, None]
         unit = torch.threshold_(spread.sub_(2 * slack), 0, math.inf).add_(slack)
-        codes = (steps[0] / unit).trunc_().clamp_(-most, most)
+        codes = (steps[0] / unit).trunc_().clamp(-most, most)
         for step in steps[1:]:
-            codes = (step / unit).trunc_().clamp_(-most, most).add_(codes, alpha=2 * most + 1)
+            codes = (step / unit).trunc_().clamp(-most, most).add_(codes, alpha=2 * most + 1)
         return codes.nan_to_num_(0.0).int().add_(self.width() // 2)
 
 
@@ -184,7 +184,7 @@ class BubbleEntropy(Feature):
 
     def compute(self, rows: Rows) -> Tensor:
         x, step, bits = rows.x.detach(), self.delay, []
-        shorter = swaps = torch.zeros(x.shape, dtype=torch.int32, device=x.device)
+        shorter = swaps = torch.zeros_like(x, dtype=torch.int32)
         for length in range(2, self.order + 2):
             # A template's swaps are those of its head and tail, less their overlap's, and its two ends'.
             count = rows.time - (length - 1) * step
@@ -234,6 +234,7 @@ def dispersion_entropy(
     mapping: str = "ncdf",
     fluctuation: bool = False,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of words of amplitude classes (Rostaghi and Azami).
@@ -251,13 +252,17 @@ def dispersion_entropy(
         Count the differences between a word's classes.
     normalize : bool
         Divide by log2 of the number of possible words.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(DispersionEntropy(order, delay, normalize, classes, mapping, fluctuation), x, backend)
+    return evaluate(
+        DispersionEntropy(order, delay, normalize, classes, mapping, fluctuation), x, backend, axis=axis
+    )
 
 
 def conditional_entropy(
@@ -267,6 +272,7 @@ def conditional_entropy(
     delay: int = 1,
     classes: int = 6,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Corrected entropy of a word's last symbol, given the others (Porta et al.).
@@ -280,13 +286,15 @@ def conditional_entropy(
         Equal parts of the row's range, 2 to 256.
     normalize : bool
         Divide by the entropy of single symbols.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to about 1, or bits when not normalised.
     """
-    return evaluate(ConditionalEntropy(order, delay, normalize, classes), x, backend)
+    return evaluate(ConditionalEntropy(order, delay, normalize, classes), x, backend, axis=axis)
 
 
 def slope_entropy(
@@ -296,6 +304,7 @@ def slope_entropy(
     delay: int = 1,
     levels: Sequence[float] = (5, 45),
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of words of ``order - 1`` consecutive slopes (Cuesta-Frau).
@@ -310,13 +319,15 @@ def slope_entropy(
         Rising angles, in degrees, that part the slopes. A step of one unit of `x` is 45.
     normalize : bool
         Divide by log2 of the number of possible words.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(SlopeEntropy(order, delay, normalize, levels), x, backend)
+    return evaluate(SlopeEntropy(order, delay, normalize, levels), x, backend, axis=axis)
 
 
 def increment_entropy(
@@ -326,6 +337,7 @@ def increment_entropy(
     delay: int = 1,
     resolution: int = 4,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of words of steps, each by its sign and size (Liu et al.).
@@ -339,16 +351,20 @@ def increment_entropy(
         A step's size is counted in this many parts of its word's SD, up to one SD.
     normalize : bool
         Divide by log2 of the number of possible words.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(IncrementEntropy(order, delay, normalize, resolution), x, backend)
+    return evaluate(IncrementEntropy(order, delay, normalize, resolution), x, backend, axis=axis)
 
 
-def bubble_entropy(x: Signal, *, order: int = 2, delay: int = 1, backend: str = "auto") -> Tensor:
+def bubble_entropy(
+    x: Signal, *, order: int = 2, delay: int = 1, axis: int | None = None, backend: str = "auto"
+) -> Tensor:
     """How the entropy of the swaps that sort a template grows with its length (Manis et al.).
 
     Parameters
@@ -356,32 +372,42 @@ def bubble_entropy(x: Signal, *, order: int = 2, delay: int = 1, backend: str = 
     x : Tensor or ndarray, shape (..., time), in any unit
     order, delay : int
         Samples in a short template, 2 to 64, and the step between them.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         A ratio of logarithms, so without a unit.
     """
-    return evaluate(BubbleEntropy(order, delay), x, backend)
+    return evaluate(BubbleEntropy(order, delay), x, backend, axis=axis)
 
 
-def attention_entropy(x: Signal, *, backend: str = "auto") -> Tensor:
+def attention_entropy(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Mean entropy of the four kinds of interval between peaks and troughs (Yang et al.).
 
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Bits. A kind that does not occur counts as 0.
     """
-    return evaluate(AttentionEntropy(), x, backend)
+    return evaluate(AttentionEntropy(), x, backend, axis=axis)
 
 
 def phase_entropy(
-    x: Signal, *, sectors: int = 4, delay: int = 1, normalize: bool = True, backend: str = "auto"
+    x: Signal,
+    *,
+    sectors: int = 4,
+    delay: int = 1,
+    normalize: bool = True,
+    axis: int | None = None,
+    backend: str = "auto",
 ) -> Tensor:
     """Entropy of the angles in the plot of each step against the next (Rohila and Sharma).
 
@@ -394,10 +420,12 @@ def phase_entropy(
         The lag of a step, in samples.
     normalize : bool
         Divide by ``log2(sectors)``.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(PhaseEntropy(sectors, delay, normalize), x, backend)
+    return evaluate(PhaseEntropy(sectors, delay, normalize), x, backend, axis=axis)

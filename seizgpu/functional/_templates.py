@@ -171,6 +171,7 @@ def approximate_entropy(
     r: float = 0.2,
     tolerance: float | None = None,
     metric: str = "chebyshev",
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Approximate entropy (Pincus), with self-matches.
@@ -188,13 +189,15 @@ def approximate_entropy(
         The same limit in the unit of `x`; it replaces `r`.
     metric : {"chebyshev", "euclidean"}
         The distance between two templates.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Nats. Slightly negative for a very regular signal.
     """
-    return evaluate(ApproximateEntropy(order, delay, r, tolerance, metric), x, backend)
+    return evaluate(ApproximateEntropy(order, delay, r, tolerance, metric), x, backend, axis=axis)
 
 
 def sample_entropy(
@@ -205,6 +208,7 @@ def sample_entropy(
     r: float = 0.2,
     tolerance: float | None = None,
     metric: str = "chebyshev",
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Sample entropy (Richman and Moorman), without self-matches.
@@ -214,13 +218,15 @@ def sample_entropy(
     x : Tensor or ndarray, shape (..., time), in any unit
     order, delay, r, tolerance, metric
         As in `approximate_entropy`.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         Nats; ``inf`` when no two long templates match.
     """
-    return evaluate(SampleEntropy(order, delay, r, tolerance, metric), x, backend)
+    return evaluate(SampleEntropy(order, delay, r, tolerance, metric), x, backend, axis=axis)
 
 
 def distribution_entropy(
@@ -230,6 +236,7 @@ def distribution_entropy(
     delay: int = 1,
     bins: int = 500,
     normalize: bool = True,
+    axis: int | None = None,
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the Chebyshev distances between all pairs of templates (Li et al.).
@@ -243,10 +250,12 @@ def distribution_entropy(
         Equal bins from the least to the greatest distance, 2 to 2**20.
     normalize : bool
         Divide by ``log2(bins)``.
+    axis : int, optional
+        The time axis of `x`, if it is not the last.
 
     Returns
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
     """
-    return evaluate(DistributionEntropy(order, delay, bins, normalize), x, backend)
+    return evaluate(DistributionEntropy(order, delay, bins, normalize), x, backend, axis=axis)

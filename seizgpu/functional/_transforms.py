@@ -12,6 +12,7 @@ from seizgpu._checks import MAX_WAVELET_LEVEL, check_flag, check_int
 from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Signal, as_signal, check_length
 from seizgpu.functional._rows import Rows
+from seizgpu.kernels import boxes_of, is_transformed, needs_definition
 
 _FILTER_BANKS = {name: pywt.Wavelet(name).filter_bank for name in pywt.wavelist(kind="discrete")}
 
@@ -50,8 +51,9 @@ def _device_filters(wavelet: str, device: torch.device) -> Any:
 def _decompose(x: Tensor, wavelet: str, level: int, reconstruct: bool) -> list[Tensor]:
     import ptwt
 
-    # Fake tensors, made while tracing, must not enter the cache.
-    filters = (_device_filters if type(x) is Tensor else _device_filters.__wrapped__)(wavelet, x.device)
+    # Tensors that are made while tracing or under a transform must not enter the cache.
+    is_plain = type(x) is Tensor and not is_transformed()
+    filters = (_device_filters if is_plain else _device_filters.__wrapped__)(wavelet, x.device)
     # float64 puts the convolutions out of reach of TF32 and autocast. Taking out the first sample
     # leaves a flat row exactly zero, not rounding noise.
     wide = x.to(widest_float(x.device))
@@ -79,7 +81,8 @@ def _band_shapes(x: Tensor, *options: Any) -> list[Tensor]:
 
 
 def _remember_options(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
-    ctx.shape, ctx.options = inputs[0].shape, inputs[1:]
+    ctx.shape = inputs[0].shape
+    ctx.options = inputs[1:]
 
 
 def _adjoint(ctx: Any, gradients: list[Tensor]) -> tuple[Any, ...]:
@@ -100,8 +103,14 @@ torch.library.register_autograd(
 )
 
 
+def _shaped_like(rows: Tensor, signal: Tensor, axis: int | None) -> Tensor:
+    """Give rows that were derived from `signal` its leading axes, and put time back at `axis`."""
+    shaped = rows.reshape(*signal.shape[:-1], rows.shape[1])
+    return shaped if axis is None else shaped.movedim(-1, int(axis))
+
+
 def wavelet_bands(
-    x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruct: bool = False
+    x: Signal, *, wavelet: str = "db4", level: int = 4, reconstruct: bool = False, axis: int | None = None
 ) -> dict[str, Tensor]:
     """Discrete wavelet transform with symmetric padding. Differentiable.
 
@@ -115,20 +124,25 @@ def wavelet_bands(
         Number of detail bands, 1 to 20.
     reconstruct : bool
         Return each band's part of the signal, `time` samples long, rather than its coefficients.
+    axis : int, optional
+        The time axis of `x`, if it is not the last. The bands have theirs in the same place.
 
     Returns
     -------
     dict of str to Tensor, shape (..., length)
         From low to high frequency: ``a4, d4, d3, d2, d1`` at level 4. In the unit of `x`.
     """
-    signal = as_signal(x)
+    signal = as_signal(x, axis)
     check_length(f"{wavelet} at level {level}", check_wavelet(wavelet, level, reconstruct), signal.shape[-1])
     flat = signal.reshape(math.prod(signal.shape[:-1]), signal.shape[-1])
-    transform = torch.ops.seizgpu.wavelet_bands if len(flat) else _band_shapes
-    bands = transform(flat, wavelet, level, reconstruct)
+    if flat.shape[0] == 0:
+        bands = _band_shapes(flat, wavelet, level, reconstruct)
+    elif needs_definition(flat):
+        bands = _decompose(flat, wavelet, level, reconstruct)
+    else:
+        bands = torch.ops.seizgpu.wavelet_bands(flat, wavelet, level, reconstruct)
     return {
-        name: band.reshape(*signal.shape[:-1], band.shape[1])
-        for name, band in zip(band_names(level), bands, strict=True)
+        name: _shaped_like(band, signal, axis) for name, band in zip(band_names(level), bands, strict=True)
     }
 
 
@@ -142,15 +156,15 @@ def restore_ties(x: Tensor, slack: Tensor, backend: str) -> Tensor:
     ordered = values.gather(1, order)
     starts = ordered.diff(dim=-1, prepend=ordered[:, :1]) > slack[:, None]
     leaders = (torch.arange(x.shape[1], device=x.device) * starts).cummax(-1).values
-    return torch.empty_like(values).scatter_(1, order, ordered.gather(1, leaders)) + (x - values)
+    return torch.empty_like(values).scatter(1, order, ordered.gather(1, leaders)) + (x - values)
 
 
 def coarse_rows(rows: Rows, scale: int) -> Tensor:
-    means = rows.x.unfold(1, scale, scale).mean(-1, dtype=widest_float(rows.x.device)).to(rows.x.dtype)
+    means = boxes_of(rows.x, scale).mean(-1, dtype=widest_float(rows.x.device)).to(rows.x.dtype)
     return restore_ties(means, rows.slack, rows.backend) + 0 * rows.low[:, None]
 
 
-def coarse_grain(x: Signal, *, scale: int) -> Tensor:
+def coarse_grain(x: Signal, *, scale: int, axis: int | None = None) -> Tensor:
     """Average consecutive samples, as multiscale entropy does.
 
     Parameters
@@ -158,6 +172,8 @@ def coarse_grain(x: Signal, *, scale: int) -> Tensor:
     x : Tensor or ndarray, shape (..., time)
     scale : int
         Samples in each mean. A remainder at the end is dropped.
+    axis : int, optional
+        The time axis of `x`, if it is not the last. The result has its own in the same place.
 
     Returns
     -------
@@ -165,7 +181,7 @@ def coarse_grain(x: Signal, *, scale: int) -> Tensor:
         In the unit of `x`. Means that differ by rounding alone are made equal.
     """
     check_int("scale", scale, 1)
-    signal = as_signal(x)
+    signal = as_signal(x, axis)
     check_length(f"scale {scale}", scale, signal.shape[-1])
     flat = signal.reshape(math.prod(signal.shape[:-1]), signal.shape[-1]).contiguous()
-    return coarse_rows(Rows(flat, "auto"), scale).reshape(*signal.shape[:-1], signal.shape[-1] // scale)
+    return _shaped_like(coarse_rows(Rows(flat, "auto"), scale), signal, axis)

@@ -12,6 +12,8 @@ from functools import cache
 import torch
 from torch import Tensor
 
+from seizgpu.kernels import is_in_dispatch_mode, is_transformed
+
 
 @cache
 def pool(process: int, threads: int) -> ThreadPoolExecutor:
@@ -30,14 +32,6 @@ def pool(process: int, threads: int) -> ThreadPoolExecutor:
     return workers
 
 
-def _is_transformed() -> bool:
-    """Whether a dispatch mode or a function transform, such as vmap, is active in this thread.
-
-    torch has no public way to ask either, so these are our only calls into its private module.
-    """
-    return bool(torch._C._len_torch_dispatch_stack() or torch._C._are_functorch_transforms_active())  # noqa: SLF001
-
-
 def is_plain_memory(x: Tensor) -> bool:
     """Whether `x` is on the CPU and free of autograd and tracing, whose state is this thread's alone."""
     return (
@@ -45,7 +39,7 @@ def is_plain_memory(x: Tensor) -> bool:
         and type(x) is Tensor
         and x.device.type == "cpu"
         and not (x.requires_grad or torch.jit.is_tracing())
-        and not _is_transformed()
+        and not (is_transformed() or is_in_dispatch_mode())
     )
 
 

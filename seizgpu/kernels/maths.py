@@ -6,6 +6,8 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from seizgpu.kernels.transforms import is_transformed
+
 _JACOBI_SWEEPS = 8
 
 
@@ -17,9 +19,32 @@ def _kept(values: tuple[float, ...], dtype: torch.dtype, device: torch.device) -
 
 def constant(values: Sequence[float], like: Tensor) -> Tensor:
     """`values` as a tensor that is kept on the device: a copy for each batch would make the host wait."""
-    if torch.compiler.is_compiling() or type(like) is not Tensor:
+    if torch.compiler.is_compiling() or type(like) is not Tensor or is_transformed():
         return torch.tensor(values, dtype=like.dtype, device=like.device)
     return _kept(tuple(values), like.dtype, like.device)
+
+
+def boxes_of(x: Tensor, size: int) -> Tensor:
+    """Cut ``(rows, time)`` into ``(rows, box, size)``, dropping what is left over at the end."""
+    n_boxes = x.shape[1] // size
+    return x[:, : n_boxes * size].unflatten(1, (n_boxes, size))
+
+
+def lagged(x: Tensor, length: int, delay: int, count: int) -> Tensor:
+    """The first `count` templates of `length` samples, as ``(rows, sample, template)``.
+
+    ``Tensor.unfold`` would spare the copy, but its gradient is slow and has no rule for vmap.
+    """
+    return torch.stack([x.narrow(1, k * delay, count) for k in range(length)], 1)
+
+
+def one_sided_power(spectra: Tensor, time: int) -> Tensor:
+    """The power at each frequency, from the `torch.fft.rfft` of `time` samples."""
+    real, imaginary = torch.view_as_real(spectra).unbind(-1)
+    # Every bin but 0 and Nyquist stands for two frequencies.
+    bins = torch.arange(real.shape[-1], device=real.device)
+    mirrored = (bins > 0) & (2 * bins < time)
+    return torch.addcmul(real * real, imaginary, imaginary) * (mirrored.to(real.dtype) + 1)
 
 
 def root(x: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from seizgpu.kernels import dispatch, torch_summaries
+from seizgpu.kernels.transforms import vmap_over_rows, wants_gradient
 
 # `torch.library.custom_op` would import Dynamo at the first call, which takes seconds.
 _library = torch.library.Library("seizgpu", "DEF")
@@ -23,6 +24,7 @@ def _primitive(arguments: str, returns: str = "Tensor") -> Callable[[Callable[..
         _library.define(f"{name}({arguments}, str backend) -> {returns}", tags=(torch.Tag.pt2_compliant_tag,))
         _library.impl(name, partial(dispatch.run, name), "CompositeExplicitAutograd")
         torch.library.register_fake(f"seizgpu::{name}", fake, lib=_library)
+        torch.library.register_vmap(f"seizgpu::{name}", vmap_over_rows(getattr(ops, name)), lib=_library)
 
     return register
 
@@ -120,6 +122,11 @@ def deviation(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 
 
+@_primitive("Tensor x, Tensor gain, Tensor span", returns="(Tensor, Tensor)")
+def standardised(x: Tensor, *_: Any) -> tuple[Tensor, Tensor]:
+    return x.new_empty(x.shape), _counts(x, dtype=x.dtype)
+
+
 @_primitive("Tensor x")
 def line_length(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
@@ -182,24 +189,18 @@ def log_similarity_gradient(templates: Tensor, *_: Any) -> Tensor:
     return templates.new_empty(templates.shape)
 
 
-def _keep_for_backward(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    ctx.save_for_backward(inputs[0], output)
-    ctx.options = inputs[1:]
+@_primitive("Tensor x, int order, int delay, float temperature, bool weighted")
+def soft_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
+    return _counts(x, math.factorial(order), dtype=x.dtype)
 
 
-@torch.autograd.function.once_differentiable
-def _similarity_backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
-    # The pairs are walked again rather than kept.
-    return gradient[:, None, None] * ops.log_similarity_gradient(*ctx.saved_tensors, *ctx.options), None, None
-
-
-torch.library.register_autograd(
-    "seizgpu::log_similarity", _similarity_backward, setup_context=_keep_for_backward, lib=_library
-)
+@_primitive("Tensor x, Tensor upstream, int order, int delay, float temperature, bool weighted")
+def soft_ordinal_histogram_gradient(x: Tensor, *_: Any) -> Tensor:
+    return x.new_empty(x.shape)
 
 
 def summarise(name: str, x: Tensor, *options: Any, backend: str) -> Tensor:
     """Run a primitive of `torch_summaries`: as it is defined there if a gradient is wanted, else fused."""
-    if x.requires_grad and torch.is_grad_enabled():
+    if wants_gradient(x):
         return getattr(torch_summaries, name)(x, *options)
     return getattr(ops, name)(x, *options, backend)

@@ -13,6 +13,8 @@ from itertools import combinations, product
 import torch
 from torch import Tensor
 
+from seizgpu.kernels.torch_soft import soft_ordinal_histogram as soft_ordinal_histogram
+from seizgpu.kernels.torch_soft import soft_ordinal_histogram_gradient as soft_ordinal_histogram_gradient
 from seizgpu.kernels.torch_summaries import curve_lengths as curve_lengths
 from seizgpu.kernels.torch_summaries import deviation as deviation
 from seizgpu.kernels.torch_summaries import fluctuations as fluctuations
@@ -21,6 +23,7 @@ from seizgpu.kernels.torch_summaries import line_length as line_length
 from seizgpu.kernels.torch_summaries import moments as moments
 from seizgpu.kernels.torch_summaries import path_sums as path_sums
 from seizgpu.kernels.torch_summaries import sign_changes as sign_changes
+from seizgpu.kernels.torch_summaries import standardised as standardised
 from seizgpu.kernels.torch_symbols import histogram
 from seizgpu.kernels.torch_symbols import sector_angles as sector_angles
 from seizgpu.kernels.torch_symbols import symbolize as symbolize

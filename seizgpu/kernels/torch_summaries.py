@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from seizgpu.kernels.maths import boxes_of, lagged
+
 
 def sign_changes(x: Tensor, of_steps: bool) -> Tensor:
     """How often the samples, or their steps, pass between negative and not; NaN for a non-finite row."""
@@ -32,6 +34,18 @@ def deviation(x: Tensor, gain: Tensor | None) -> Tensor:
     if gain is not None:
         x = (x * gain[:, None]).nan_to_num_(0.0, 0.0, 0.0)
     return torch.linalg.vector_norm(x - x.mean(-1, keepdim=True), dim=-1) / x.shape[1] ** 0.5
+
+
+def standardised(x: Tensor, gain: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
+    """Each row less its mean and over its population SD, and the SD of ``x * gain``.
+
+    Where `span` is not positive, the row is flat or not finite. It then gives zeros, and an SD of 1.
+    """
+    varies = span[:, None] > 0
+    scaled = (x * gain[:, None]).where(varies, 0.0)
+    centred = scaled - scaled.mean(-1, keepdim=True)
+    sd = centred.square().mean(-1, keepdim=True).where(varies, 1.0).sqrt()
+    return centred / sd, sd[:, 0]
 
 
 def line_length(x: Tensor) -> Tensor:
@@ -65,7 +79,7 @@ def curve_lengths(x: Tensor, longest: int) -> Tensor:
 
 def lag_products(x: Tensor, order: int, delay: int) -> Tensor:
     """The templates' Gram matrix, ``(rows, order, order)``."""
-    samples = x.unfold(1, x.shape[1] - (order - 1) * delay, delay)
+    samples = lagged(x, order, delay, count=x.shape[1] - (order - 1) * delay)
     return torch.stack([(samples * samples[:, k : k + 1]).sum(-1) for k in range(order)], 1)
 
 
@@ -73,7 +87,7 @@ def fluctuations(walk: Tensor, sizes: Sequence[int]) -> Tensor:
     """For each size, the mean square that is left when each box of that size loses its line."""
     left = []
     for size in sizes:
-        boxes = walk.unfold(1, size, size)
+        boxes = boxes_of(walk, size)
         boxes = boxes - boxes.mean(-1, keepdim=True)
         ramp = torch.arange(size, dtype=walk.dtype, device=walk.device) - (size - 1) / 2
         slopes = (boxes * ramp).sum(-1, keepdim=True) * (12 / (size**3 - size))

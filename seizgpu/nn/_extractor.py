@@ -218,9 +218,9 @@ class FeatureExtractor(nn.Module):
         """Whether adding a constant to a signal leaves every feature as it is."""
         return all(feature.ignores_offset() for feature in self._features)
 
-    def forward(self, x: Signal) -> Tensor:
-        """Map ``(..., time)`` signals to ``(..., feature)`` values."""
-        signal = as_signal(x)
+    def forward(self, x: Signal, axis: int | None = None) -> Tensor:
+        """Map ``(..., time)`` signals to ``(..., feature)`` values. Give `axis` if time is not the last."""
+        signal = as_signal(x, axis)
         check_backend(self.backend, signal.device)
         self.check_length(signal.shape[-1])
         width = max([signal.shape[-1]] + [feature.width() for feature in self._features])
@@ -274,7 +274,7 @@ class FeatureExtractor(nn.Module):
             for feature in features:
                 feature.announce(rows)
             values += [feature.bounded(feature.compute(rows), rows.time) for feature in features]
-        return torch.column_stack(values)
+        return torch.cat([value if value.ndim == 2 else value[:, None] for value in values], 1)
 
     def extra_repr(self) -> str:
         return f"{len(self.feature_names)} features, backend={self.backend!r}"

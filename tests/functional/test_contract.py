@@ -1,8 +1,10 @@
 """The rules that every registered feature keeps, on every backend."""
 
 import inspect
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -145,6 +147,52 @@ def test_what_a_feature_says_of_itself_is_true(name):
     torch.testing.assert_close(values, extractor(x.detach()))
     assert torch.allclose(values, extractor(x / 7)) == (name not in AMPLITUDE)
     assert torch.allclose(values, extractor(x + 40)) == extractor.ignores_offset == (name not in WITH_OFFSET)
+
+
+def joined(values):
+    return torch.stack(values, -1) if isinstance(values, tuple) else values
+
+
+@pytest.mark.skipif(INTERPRETING, reason="no kernel sees the difference")
+@every_feature
+def test_vmap_and_axis(name, capfd):
+    x = torch.tensor(quantised(3, 2, TIME))
+    x[1, 0] = 5
+    x[2, 1, 9] = torch.nan
+
+    def function(x, **options):
+        return joined(FEATURES[name].function(x, **rate_for(name), **options))
+
+    check = partial(torch.testing.assert_close, expected=function(x), equal_nan=True)
+    check(torch.vmap(function)(x))
+    check(torch.vmap(torch.vmap(function), in_dims=2)(x.movedim(0, 2)))
+    # An operation without a rule for vmap runs in a loop, and torch says so.
+    assert not capfd.readouterr().err
+    check(function(x.movedim(2, 0), axis=0))
+    check(function(x.numpy().transpose(0, 2, 1), axis=-2))
+
+
+def test_a_dataframe_needs_its_axis():
+    x = eeg_like(3, TIME)
+    expected = functional.spectral_entropy(x)
+    for frame in (pd.DataFrame(x.T), pd.DataFrame(x.T, columns=["C3", "Cz", "C4"])):
+        torch.testing.assert_close(functional.spectral_entropy(frame, axis=0), expected)
+        torch.testing.assert_close(FeatureExtractor(["spectral_entropy"])(frame, axis=0)[:, 0], expected)
+        for function in (functional.spectral_entropy, FeatureExtractor(), functional.wavelet_bands):
+            with pytest.raises(ValueError, match="axis=0 if each column is a channel"):
+                function(frame)
+    torch.testing.assert_close(functional.spectral_entropy(pd.DataFrame(x)), expected)
+    with pytest.raises(ValueError, match="axis"):
+        functional.spectral_entropy(x, axis=2)
+
+
+def test_derived_signals_keep_their_time_axis():
+    x = torch.tensor(eeg_like(3, TIME))
+    for derive in (
+        partial(functional.coarse_grain, scale=3),
+        lambda *x, **axis: functional.wavelet_bands(*x, **axis)["d2"],
+    ):
+        torch.testing.assert_close(derive(x.T, axis=0), derive(x).T)
 
 
 @every_feature

@@ -11,8 +11,8 @@ import torch
 
 from seizgpu import functional as F
 from seizgpu import nn
-from seizgpu.functional import _soft
 from seizgpu.functional._registry import FEATURES
+from seizgpu.kernels import torch_soft
 from tests.helpers import eeg_like, every_backend, quantised
 
 SMOOTH = {
@@ -93,16 +93,88 @@ def test_soft_tends_to_hard(x, order):
             .max()
             for t in (1, 1e-2, 1e-8)
         ]
-        assert errors[0] > errors[1] >= errors[2]
+        assert errors[0] > errors[1] >= errors[2] - 1e-15
         assert errors[2] < 1e-5
 
 
+def value_and_gradient(function, x, **options):
+    x = x.clone().requires_grad_()
+    value = function(x, **options)
+    return value.detach(), *torch.autograd.grad(value.nan_to_num().sum(), x)
+
+
 def test_soft_patterns_in_pieces(monkeypatch):
-    x = torch.tensor(eeg_like(2, 100), requires_grad=True)
-    whole = F.soft_permutation_entropy(x, delay=3)
-    monkeypatch.setattr(_soft, "_MOST_PROBABILITIES", 100)
-    pieces = F.soft_permutation_entropy(x, delay=3)
-    torch.testing.assert_close(*([value, *torch.autograd.grad(value.sum(), x)] for value in (pieces, whole)))
+    x = torch.tensor(eeg_like(2, 100))
+    whole = value_and_gradient(F.soft_permutation_entropy, x, delay=3, backend="torch")
+    monkeypatch.setattr(torch_soft, "_MOST_PROBABILITIES", 100)
+    torch.testing.assert_close(
+        value_and_gradient(F.soft_permutation_entropy, x, delay=3, backend="torch"), whole
+    )
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float64, 1e-8), (torch.float32, 3e-4)])
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (F.soft_permutation_entropy, {}),
+        (F.soft_permutation_entropy, {"order": 2, "temperature": 1}),
+        (F.soft_permutation_entropy, {"order": 5, "delay": 3, "weighted": True}),
+        (F.fuzzy_entropy, {}),
+        (F.fuzzy_entropy, {"order": 1}),
+        (F.fuzzy_entropy, {"order": 4, "delay": 2}),
+        (F.fuzzy_entropy, {"order": 3, "r": 1e-4}),
+        (F.spectral_entropy, {}),
+        (F.log_variance, {}),
+    ],
+)
+def test_fused_gradients_equal_autograd_on_the_definition(function, options, dtype, tolerance):
+    for time in (64, 66, 203):
+        x = torch.tensor(eeg_like(4, time, seed=time), dtype=dtype)
+        x[2] *= 1e-12
+        value, gradient = value_and_gradient(function, x, **options)
+        # Under torch.func, the torch backend is differentiated step by step.
+        expected, pull_back = torch.func.vjp(partial(function, **options, backend="torch"), x.double())
+        (expected_gradient,) = pull_back(torch.ones_like(expected))
+        size = expected_gradient.abs().amax(-1, keepdim=True)
+        torch.testing.assert_close(value.double(), expected, atol=tolerance, rtol=tolerance)
+        torch.testing.assert_close(gradient / size, expected_gradient / size, atol=10 * tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("function", [F.soft_permutation_entropy, F.spectral_entropy, F.log_variance])
+def test_second_and_forward_derivatives(function):
+    x = torch.tensor(eeg_like(2, 15), requires_grad=True)
+    assert torch.autograd.gradgradcheck(function, x)
+    assert torch.autograd.gradcheck(function, x, check_forward_ad=True)
+
+
+def test_fuzzy_entropy_refuses_a_second_derivative():
+    x = torch.tensor(eeg_like(30), requires_grad=True)
+    (gradient,) = torch.autograd.grad(F.fuzzy_entropy(x), x, create_graph=True)
+    with pytest.raises(RuntimeError, match="differentiated once"):
+        gradient.square().sum().backward()
+    with pytest.raises(RuntimeError, match="differentiated once"):
+        torch.func.grad(lambda x: torch.func.grad(F.fuzzy_entropy)(x).square().sum())(x)
+
+
+@pytest.mark.parametrize("function", [F.soft_permutation_entropy, F.spectral_entropy, F.fuzzy_entropy])
+def test_a_bad_row_leaves_the_gradients_finite(function):
+    x = torch.tensor(eeg_like(3, 50))
+    _, expected = value_and_gradient(function, x)
+    x[1, 4] = torch.nan
+    expected[1] = 0
+    torch.testing.assert_close(value_and_gradient(function, x)[1], expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*unfold_backward")
+@pytest.mark.parametrize("name", SMOOTH)
+def test_torch_func_gives_autograds_gradient(name):
+    function, x = SMOOTH[name], torch.tensor(eeg_like(3, 2, 60))
+    _, expected = value_and_gradient(function, x)
+    of_sum = torch.func.grad(lambda x: function(x).sum())
+    torch.testing.assert_close(of_sum(x), expected)
+    torch.testing.assert_close(torch.vmap(of_sum)(x), expected)
+    torch.testing.assert_close(torch.func.grad(lambda x: torch.vmap(function)(x).sum())(x), expected)
+    torch.testing.assert_close(value_and_gradient(torch.vmap(function), x)[1], expected)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

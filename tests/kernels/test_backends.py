@@ -137,8 +137,7 @@ def test_sweeps_on_real_eeg(real_windows):
 def test_similarity_on_a_line_is_that_of_the_pairs(spread):
     points = spread * awkward_rows(300, torch.float64, 1)[:, None] / 20
     fused, plain = (ops.log_similarity(points, 2.0, backend) for backend in ("numba", "torch"))
-    # The kernel has a floor, where the definition goes on falling.
-    torch.testing.assert_close(fused.clamp(min=-600), plain.clamp(min=-600), atol=1e-9, rtol=0)
+    torch.testing.assert_close(fused, plain, atol=1e-9, rtol=1e-12)
 
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")

@@ -40,3 +40,21 @@ def test_filters_learn_through_an_entropy():
         optimiser.step()
     assert layer(x).shape == (4, 2, len(layer.feature_names))
     assert layer(x).mean() < 0.8 * before
+
+
+def test_vmap_over_inputs_and_gradients_for_each_example():
+    x = torch.tensor(eeg_like(3, 2, 128))
+    extractor = nn.FeatureExtractor(bands=["d1"], wavelet="haar", scales=[2])
+    torch.testing.assert_close(torch.vmap(extractor)(x), extractor(x))
+
+    layer = nn.LearnableEntropy(
+        ["soft_permutation_entropy", "fuzzy_entropy"], n_filters=2, kernel_size=9
+    ).double()
+    torch.testing.assert_close(torch.vmap(layer)(x), layer(x))
+
+    def loss(weights, example):
+        return torch.func.functional_call(layer, weights, example).sum()
+
+    by_example = torch.vmap(torch.func.grad(loss), in_dims=(None, 0))(dict(layer.named_parameters()), x)
+    expected = [torch.autograd.grad(layer(example).sum(), layer.filters.weight)[0] for example in x]
+    torch.testing.assert_close(by_example["filters.weight"], torch.stack(expected))

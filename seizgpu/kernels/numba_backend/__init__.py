@@ -1,12 +1,15 @@
 """Fused CPU kernels. `seizgpu.kernels.torch_backend` defines what each returns."""
 
 import math
+from functools import cache
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import torch_backend, torch_symbols
+from seizgpu.kernels import torch_backend, torch_soft, torch_symbols
 from seizgpu.kernels.numba_backend import (
     bands,
     distances,
@@ -17,6 +20,7 @@ from seizgpu.kernels.numba_backend import (
     matches,
     metrics,
     similarity,
+    soft_patterns,
     sorting,
     summaries,
     sweeps,
@@ -134,11 +138,12 @@ def periodogram_entropy(x: Tensor, span: Tensor | None) -> Tensor:
     out, time = x.new_empty(x.shape[0]), x.shape[1]
     if plan := fourier.plan(time):
         return over_rows(fourier.periodogram_entropy, [x], out, *plan, cost=2 * time)
-    # At lengths such as Bonn's 4097 = 17 × 241, NumPy's FFT is about twice as fast as torch's.
-    with np.errstate(invalid="ignore", over="ignore"):
-        spectra = (
-            torch.from_numpy(np.fft.rfft(x.numpy())) if _has_large_prime_factor(time) else torch.fft.rfft(x)
-        )
+    # At lengths such as Bonn's 4097 = 17 × 241, NumPy's float64 FFT is up to twice as fast as torch's.
+    if x.dtype == torch.float64 and _has_large_prime_factor(time):
+        with np.errstate(invalid="ignore", over="ignore"):
+            spectra = torch.from_numpy(np.fft.rfft(x.numpy()))
+    else:
+        spectra = torch.fft.rfft(x)
     return over_rows(entropy.power_entropy, [x, torch.view_as_real(spectra).flatten(1)], out, cost=time)
 
 
@@ -159,7 +164,30 @@ def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> 
         return torch_backend.log_similarity_gradient(templates, result, power)
     out = torch.empty_like(templates)
     return over_rows(
-        similarity.log_similarity_gradient, [templates, result], out, cost=2 * templates.shape[2] ** 2
+        similarity.log_similarity_gradient, [templates, result], out, cost=templates.shape[2] ** 2
+    )
+
+
+@cache
+def _pattern_tables(order: int, delay: int) -> tuple[np.ndarray, np.ndarray]:
+    pairs = delay * np.array(list(combinations(range(order), 2)))
+    return pairs, torch_soft.rising_pairs(order, torch.device("cpu")).long().numpy()
+
+
+def _soft_options(order: int, delay: int, temperature: float, weighted: bool) -> tuple[Any, ...]:
+    return *_pattern_tables(order, delay), 1 / temperature, torch_soft.odds_of_tie(temperature), weighted
+
+
+def soft_ordinal_histogram(x: Tensor, order: int, *options: Any) -> Tensor:
+    out = x.new_empty((x.shape[0], math.factorial(order)))
+    cost = out.shape[1] * x.shape[1] // 2
+    return over_rows(soft_patterns.histogram, [x], out, *_soft_options(order, *options), cost=cost)
+
+
+def soft_ordinal_histogram_gradient(x: Tensor, upstream: Tensor, *options: Any) -> Tensor:
+    cost = upstream.shape[1] * x.shape[1]
+    return over_rows(
+        soft_patterns.gradient, [x, upstream], torch.empty_like(x), *_soft_options(*options), cost=cost
     )
 
 
@@ -207,6 +235,11 @@ def deviation(x: Tensor, gain: Tensor | None) -> Tensor:
     if x.dtype == torch.float32 or gain is None:
         return torch_backend.deviation(x, gain)
     return over_rows(summaries.deviation, [x, gain], x.new_empty(x.shape[0]), cost=x.shape[1] // 2)
+
+
+def standardised(x: Tensor, gain: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
+    sd = x.new_empty(x.shape[0])
+    return over_rows(summaries.standardised, [x, gain, span, sd], torch.empty_like(x), cost=x.shape[1]), sd
 
 
 def line_length(x: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, helper, inline, intrinsic
+from seizgpu.kernels.numba_backend.intrinsics import inline, intrinsic
 
 
 class Vector(types.Type):
@@ -88,6 +88,18 @@ def constant_maker(lanes: int) -> Any:
 
 
 @intrinsic
+def filled_like(typing_context: Any, vector: Any, value: Any) -> Any:
+    """`value` in every lane of a vector of this type."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        own = context.cast(builder, args[1], signature.args[1], vector.dtype)
+        return _shuffle(builder, builder.insert_element(empty, own, ir.IntType(32)(0)), [0] * vector.lanes)
+
+    return vector(vector, value), codegen
+
+
+@intrinsic
 def truncate(typing_context: Any, vector: Any) -> Any:
     """Floats, which must fit, to int32 by rounding toward zero."""
     result = Vector(types.int32, vector.lanes)
@@ -121,8 +133,9 @@ def cast(typing_context: Any, vector: Any, kind: Any) -> Any:
 
 @intrinsic
 def reinterpret(typing_context: Any, vector: Any) -> Any:
-    """The bits of float64 lanes as int64, or the reverse."""
-    result = Vector(types.int64 if vector.dtype == types.float64 else types.float64, vector.lanes)
+    """The bits of float lanes as integers of the same width, or the reverse."""
+    kind = "int" if isinstance(vector.dtype, types.Float) else "float"
+    result = Vector(getattr(types, f"{kind}{vector.dtype.bitwidth}"), vector.lanes)
     return result(vector), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(result))
 
 
@@ -248,15 +261,3 @@ for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _define_operator(getattr(operator, _name), _name)
 for _symbol, _name in ((operator.lshift, "shl"), (operator.rshift, "ashr"), (operator.truediv, "div")):
     _define_operator(_symbol, _name)
-
-
-@helper
-def sum_of(values: Array) -> float:
-    """Sum of contiguous float64 values, in an order that depends on their number alone."""
-    sums, whole = splat(np.float64(0), 16), len(values) // 16 * 16
-    for i in range(0, whole, 16):
-        sums = sums + load(values, i, 16)
-    result = total(sums)
-    for i in range(whole, len(values)):
-        result += values[i]
-    return result

@@ -5,86 +5,46 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import (
-    UNIT_STEP,
-    UNIT_STEP_BITS,
-    Array,
-    fill,
-    fused_kernel,
-    helper,
-    kernel,
-    unsigned,
-)
+from seizgpu.kernels.numba_backend.exponential import two_to_the_minus
+from seizgpu.kernels.numba_backend.intrinsics import Array, fetch, fill, helper, inline, kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import (
+    choose,
     constant_maker,
+    exceeds,
+    filled_like,
     greater,
+    least,
     lesser,
     load,
+    magnitude,
     multiply_add,
-    reinterpret,
     splat,
     store,
-    sum_of,
     total,
 )
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
-_LEAST_EXPONENT = -700.0
-_LN2, _LOG2E = math.log(2), 1 / math.log(2)
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12))
+_LN2 = math.log(2)
+_LOG2E = 1 / math.log(2)
 _LANES = 32
 _constant = constant_maker(_LANES)
-_MOST_HALVINGS = 1010.0
 # The trapezoid rule's error at this step is below 1e-12, and the lanes span all of a bell that counts.
 _STEP = 0.35
 _STEPS = np.arange(_LANES) * _STEP
 _MOST_STEPS = 2**14
-# 2**x from -0.5 to 0.5, highest power first.
-_POWER_SERIES = tuple(
-    np.polynomial.Chebyshev.interpolate(np.exp2, 7, (-0.5, 0.5))
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-    .tolist()
-)
-
-
-@fused_kernel
-def _similarities(distances: Array, out: Array, shift: float) -> None:
-    """``exp(-distances**2 - shift)`` to 1e-14, in a form that vectorises; libm's does not."""
-    c = _TAYLOR
-    for i in range(len(out)):
-        exponent = greater(-distances[i] * distances[i] - shift, _LEAST_EXPONENT)
-        rounded = np.float64(exponent * _LOG2E + UNIT_STEP)
-        r = exponent - (rounded - UNIT_STEP) * _LN2
-        r2 = r * r
-        r4 = r2 * r2
-        low = (c[0] + r * c[1]) + r2 * (c[2] + r * c[3])
-        middle = (c[4] + r * c[5]) + r2 * (c[6] + r * c[7])
-        high = (c[8] + r * c[9]) + r2 * (c[10] + r * c[11])
-        power_of_two = np.int64((rounded.view(np.int64) - UNIT_STEP_BITS + 1023) << 52).view(np.float64)
-        out[i] = (low + r4 * (middle + r4 * high)) * power_of_two
-
-
-@fused_kernel
-def _distances_to_earlier(templates: Array, own: int, out: Array) -> None:
-    for j in range(own):
-        out[j] = abs(templates[0, j] - templates[0, unsigned(own)])
-    for k in range(1, len(templates)):
-        samples, sample = templates[k], templates[k, own]
-        for j in range(own):
-            out[j] = greater(np.float64(abs(samples[j] - sample)), out[j])
+_BELL_AREA = _STEP * math.sqrt(4 * _LN2 / math.pi)
+_LANE_NUMBERS = np.arange(_LANES, dtype=np.int32)
+_FAR = 1e18
+# Above this, the terms that `two_to_the_minus` has rounded up cannot be noticed in a sum.
+_SMALL_SUM = 2.0**-16
 
 
 @helper
-def _two_to_the_minus(exponents: Any) -> Any:
-    """``2 ** -exponents`` to 1e-10, for exponents from 0 up."""
-    clamped = lesser(exponents, _constant(_MOST_HALVINGS))
-    rounded = _constant(UNIT_STEP) - clamped
-    rest = _constant(UNIT_STEP) - rounded - clamped
-    value = _constant(_POWER_SERIES[0])
-    for k in range(1, len(_POWER_SERIES)):
-        value = multiply_add(value, rest, _constant(_POWER_SERIES[k]))
-    return reinterpret(reinterpret(value) + (reinterpret(rounded) << splat(np.int64(52), _LANES)))
+def _bell(point: float) -> tuple[int, Any, Any]:
+    """The first step that a point's bell reaches, and for each step from there its gap and its height."""
+    first = np.int64(point / _STEP)
+    gaps = load(_STEPS, 0, _LANES) - _constant(point - (first - _LANES // 2 + 1) * _STEP)
+    return int(first), gaps, two_to_the_minus(gaps * (gaps + gaps))
 
 
 @helper
@@ -92,7 +52,8 @@ def _sum_on_a_line(points: Array, heights: Array) -> float:
     """The sum of ``2 ** -gap**2`` over the pairs of `points`, in linear time; 0 if they lie too far apart.
 
     A pair's term is the integral of the product of two narrower bells, one at each point. So the sum over
-    all pairs, each point with itself included, is the integral of the squared sum of the bells.
+    all pairs, each point with itself included, is the integral of the squared sum of the bells. That sum of
+    bells is left in `heights`.
     """
     low, high, finite = row_extremes(points)
     if not (finite and (high - low) / _STEP < len(heights) - _LANES - 1):
@@ -100,72 +61,165 @@ def _sum_on_a_line(points: Array, heights: Array) -> float:
     used = heights[: np.int64((high - low) / _STEP) + _LANES + 1]
     fill(used, 0)
     for point in points:
-        first = np.int64((point - low) / _STEP)
-        gaps = load(_STEPS, 0, _LANES) - _constant(point - low - (first - _LANES // 2 + 1) * _STEP)
-        store(used, first, load(used, first, _LANES) + _two_to_the_minus(gaps * (gaps + gaps)))
+        first, _, bell = _bell(point - low)
+        store(used, first, load(used, first, _LANES) + bell)
     squares = 0.0
     for height in used:
         squares += height * height
-    return (squares * _STEP * math.sqrt(4 * _LN2 / math.pi) - len(points)) / 2
+    return (squares * _BELL_AREA - len(points)) / 2
 
 
 @helper
-def _sum_over_pairs(samples: Array, length: int, count: int) -> float:
-    width, sums = len(samples) // length, _constant(0)
-    for own in range(count - 1):
-        for other in range(own + 1, count, _LANES):
-            gaps = load(samples, other, _LANES) - splat(samples[own], _LANES)
-            squares = gaps * gaps
-            for k in range(1, length):
-                own_sample = splat(samples[unsigned(k * width + own)], _LANES)
-                gaps = load(samples, k * width + other, _LANES) - own_sample
-                squares = greater(gaps * gaps, squares)
-            sums = sums + _two_to_the_minus(squares)
-    return total(sums)
+def _slopes_on_a_line(points: Array, heights: Array, scale: float, out: Array) -> None:
+    """`scale` times the gradient of `_sum_on_a_line`, which has filled `heights`."""
+    low, _, _ = row_extremes(points)
+    for j in range(len(points)):
+        first, gaps, bell = _bell(points[j] - low)
+        out[j] = total(load(heights, first, _LANES) * bell * gaps) * (4 * _LN2 * _BELL_AREA * scale)
+
+
+@inline
+def _gaps(samples: Array, place: int, own: int, first: int) -> Any:
+    """One sample of the templates from `first` on, less that of template `own`. It lies at `place`."""
+    return load(samples, place + first, _LANES) - splat(samples[unsigned(place + own)], _LANES)
+
+
+@inline
+def _distances(samples: Array, length: int, own: int, first: int) -> Any:
+    """From template `own` to those from `first` on. All but the earlier ones count as far away."""
+    width = len(samples) // length
+    distances = magnitude(_gaps(samples, 0, own, first))
+    for k in range(1, length):
+        distances = greater(magnitude(_gaps(samples, k * width, own, first)), distances)
+    if first + _LANES > own:
+        is_earlier = exceeds(splat(np.int32(own - first), _LANES), load(_LANE_NUMBERS, 0, _LANES))
+        distances = choose(is_earlier, distances, filled_like(distances, _FAR))
+    return distances
+
+
+@inline
+def _similarities(distances: Any, shift: float) -> Any:
+    """``exp(-distances**2 - shift)``."""
+    scaled = distances * filled_like(distances, _LOG2E)
+    return two_to_the_minus(multiply_add(scaled, distances, filled_like(distances, shift * _LOG2E)))
+
+
+@inline
+def _sum_over_pairs(samples: Array, length: int, count: int, shift: float) -> float:
+    result = 0.0
+    for own in range(1, count):
+        sums = filled_like(load(samples, 0, _LANES), 0)
+        for first in range(0, own, _LANES):
+            sums = sums + _similarities(_distances(samples, length, own, first), shift)
+        result += total(sums)
+    return result
+
+
+@helper
+def _log_of_small_sum(samples: Array, length: int, count: int) -> float:
+    """Where no two templates are alike, all terms are taken relative to the largest, or they would vanish."""
+    nearest = filled_like(load(samples, 0, _LANES), _FAR)
+    for own in range(1, count):
+        for first in range(0, own, _LANES):
+            nearest = lesser(_distances(samples, length, own, first), nearest)
+    shift = -(np.float64(least(nearest)) ** 2)
+    return math.log(_sum_over_pairs(samples, length, count, shift)) + shift
+
+
+@inline
+def _padded_width(count: int) -> int:
+    return (count // _LANES + 1) * _LANES
+
+
+@helper
+def _lay_out(templates: Array, samples: Array) -> None:
+    """Copy ``(sample, template)`` into one padded row after another."""
+    width = len(samples) // len(templates)
+    for k in range(len(templates)):
+        fetch(templates[k], samples[k * width :])
+
+
+@helper
+def _on_a_line(templates: Array, points: Array, heights: Array) -> float:
+    """The sum by `_sum_on_a_line`, or 0 if that cannot give it."""
+    if len(templates) > 1:
+        return 0.0
+    for j in range(len(points)):
+        points[j] = templates[0, j] * math.sqrt(_LOG2E)
+    similarity = _sum_on_a_line(points, heights)
+    # A small sum has lost its digits to the points' own terms.
+    return similarity if similarity >= len(points) else 0.0
 
 
 @kernel
 def log_similarity(templates: Array, out: Array) -> None:
-    length, count = templates.shape[1], templates.shape[2]
-    # Past the last template lie some that are like no other.
-    width = count + _LANES
-    samples, heights = np.empty(length * width), np.empty(_MOST_STEPS)
+    _, length, count = templates.shape
+    samples = np.empty(length * _padded_width(count), templates.dtype)
+    points = np.empty(count)
+    heights = np.empty(_MOST_STEPS)
+    fill(samples, 0)
     for index in range(len(templates)):
+        similarity = _on_a_line(templates[index], points, heights)
+        if similarity == 0:
+            _lay_out(templates[index], samples)
+            # With the usual length as a constant, the loops over a template's samples are unrolled.
+            if length == 3:
+                similarity = _sum_over_pairs(samples, 3, count, 0.0)
+            else:
+                similarity = _sum_over_pairs(samples, length, count, 0.0)
+        if similarity > _SMALL_SUM:
+            out[index] = math.log(similarity)
+        else:
+            out[index] = _log_of_small_sum(samples, length, count)
+
+
+@inline
+def _slopes_over_pairs(samples: Array, length: int, count: int, result: float, slopes: Array) -> None:
+    """Add the gradient of the log of the sum, which is `result`, to `slopes`.
+
+    `slopes` is laid out as `samples` is, and then has a vector for each sample of one template.
+    """
+    width = len(samples) // length
+    zero = filled_like(load(samples, 0, _LANES), 0)
+    for own in range(1, count):
         for k in range(length):
-            for j in range(width):
-                samples[k * width + j] = templates[index, k, j] * math.sqrt(_LOG2E) if j < count else np.inf
-        similarity = _sum_on_a_line(samples[:count], heights) if length == 1 else 0.0
-        # A small sum has lost its digits to the points' own terms.
-        if similarity < count:
-            similarity = _sum_over_pairs(samples, length, count)
-        out[index] = math.log(similarity)
+            store(slopes, len(samples) + k * _LANES, zero)
+        for first in range(0, own, _LANES):
+            distances = _distances(samples, length, own, first)
+            shares = _similarities(distances, result - _LN2)
+            for k in range(length):
+                gaps = _gaps(samples, k * width, own, first)
+                # The first sample that attains the distance takes the whole of the pair's gradient.
+                is_nearer = exceeds(distances, magnitude(gaps))
+                pulls = choose(is_nearer, zero, shares) * gaps
+                shares = choose(is_nearer, shares, zero)
+                of_others = k * width + first
+                of_own = len(samples) + k * _LANES
+                store(slopes, of_others, load(slopes, of_others, _LANES) - pulls)
+                store(slopes, of_own, load(slopes, of_own, _LANES) + pulls)
+        for k in range(length):
+            slopes[k * width + own] += total(load(slopes, len(samples) + k * _LANES, _LANES))
 
 
-@fused_kernel
+@kernel
 def log_similarity_gradient(templates: Array, result: Array, out: Array) -> None:
-    count = templates.shape[2]
-    distances, shares, pulls, gradient = (
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-        np.empty(templates.shape[1:]),
-    )
+    _, length, count = templates.shape
+    width = _padded_width(count)
+    samples = np.empty(length * width, templates.dtype)
+    slopes = np.empty(length * (width + _LANES), templates.dtype)
+    points = np.empty(count)
+    heights = np.empty(_MOST_STEPS)
+    fill(samples, 0)
     for index in range(len(templates)):
-        gradient[:] = 0
-        for own in range(1, count):
-            _distances_to_earlier(templates[index], own, distances)
-            _similarities(distances, shares[:own], np.float64(result[index]))
-            for k in range(templates.shape[1]):
-                samples, sample, of_sample = templates[index, k], templates[index, k, own], gradient[k]
-                for j in range(own):
-                    # The first sample that attains the distance takes the whole of the pair's gradient.
-                    gap = np.float64(samples[j] - sample)
-                    share = shares[j] * (abs(gap) == distances[j])
-                    shares[j] -= share
-                    pulls[j] = 2 * gap * share
-                for j in range(own):
-                    of_sample[j] -= pulls[j]
-                of_sample[own] += sum_of(pulls[:own])
-        for k in range(templates.shape[1]):
-            for j in range(count):
-                out[index, k, j] = gradient[k, j]
+        similarity = _on_a_line(templates[index], points, heights)
+        if similarity > 0:
+            _slopes_on_a_line(points, heights, math.sqrt(_LOG2E) / similarity, out[index, 0])
+            continue
+        _lay_out(templates[index], samples)
+        fill(slopes, 0)
+        if length == 3:
+            _slopes_over_pairs(samples, 3, count, np.float64(result[index]), slopes)
+        else:
+            _slopes_over_pairs(samples, length, count, np.float64(result[index]), slopes)
+        for k in range(length):
+            fetch(slopes[k * width : k * width + count], out[index, k])

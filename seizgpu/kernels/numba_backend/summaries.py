@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, kernel, summing_kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import Array, fill, kernel, summing_kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import (
     cast,
     greater,
@@ -45,6 +45,13 @@ def _scale(row: Array, gain: float, scaled: Array) -> None:
         scaled[i] = row[i] * gain
 
 
+@kernel
+def _shift_and_scale(row: Array, mean: float, gain: float, out: Array) -> None:
+    """Apart from the sums, so that equal samples are rounded alike and stay equal."""
+    for i in range(len(row)):
+        out[i] = (row[i] - mean) * gain
+
+
 @summing_kernel
 def moments(x: Array, gain: Array, out: Array) -> None:
     time = x.shape[1]
@@ -70,6 +77,26 @@ def moments(x: Array, gain: Array, out: Array) -> None:
         out[index, 0], out[index, 1], out[index, 2] = mean, second / time, third / time
         out[index, 3], out[index, 4] = fourth / time, steps / (time - 1)
         out[index, 5] = bends / inner
+
+
+@summing_kernel
+def standardised(x: Array, gain: Array, span: Array, sd: Array, out: Array) -> None:
+    time = x.shape[1]
+    row = np.empty(time, np.float64)
+    for index in range(len(x)):
+        if not span[index] > 0:
+            fill(out[index], 0)
+            sd[index] = 1
+            continue
+        _scale(x[index], np.float64(gain[index]), row)
+        mean = squares = 0.0
+        for i in range(time):
+            mean += row[i]
+        mean /= time
+        for i in range(time):
+            squares += (row[i] - mean) * (row[i] - mean)
+        sd[index] = math.sqrt(squares / time)
+        _shift_and_scale(row, mean, math.sqrt(time / squares), out[index])
 
 
 @kernel

@@ -1,0 +1,57 @@
+"""What our operators need in order to work under autograd, ``torch.vmap`` and ``torch.func.grad``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+# torch has no public way to ask either of these two questions.
+
+
+def is_transformed() -> bool:
+    """Whether a function transform, such as vmap, is active in this thread."""
+    return torch._C._are_functorch_transforms_active()  # noqa: SLF001
+
+
+def is_in_dispatch_mode() -> bool:
+    """Whether something, such as a counter of operations, watches the operations of this thread."""
+    return torch._C._len_torch_dispatch_stack() > 0  # noqa: SLF001
+
+
+def needs_definition(x: Tensor) -> bool:
+    """Whether a derivative may be taken through `x` by other means than autograd's backward pass.
+
+    Those cannot use the gradient that is registered with an operator. Inside vmap, a tensor does not even say
+    whether it requires a gradient.
+    """
+    return is_transformed() or torch.autograd.forward_ad.unpack_dual(x).tangent is not None
+
+
+def wants_gradient(x: Tensor) -> bool:
+    """Whether a derivative may be taken through `x`."""
+    return (x.requires_grad and torch.is_grad_enabled()) or needs_definition(x)
+
+
+def vmap_over_rows(operator: Callable[..., Any]) -> Callable[..., Any]:
+    """The vmap rule of an operator whose tensors all begin with the rows. It joins the batch to the rows."""
+
+    def rule(info: Any, batch_axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:
+        joined = []
+        n_rows = 0
+        for argument, axis in zip(arguments, batch_axes, strict=True):
+            if isinstance(argument, Tensor):
+                if axis is None:
+                    argument = argument.expand(info.batch_size, *argument.shape)
+                else:
+                    argument = argument.movedim(axis, 0)
+                n_rows = argument.shape[1]
+                argument = argument.flatten(0, 1)
+            joined.append(argument)
+        result = operator(*joined)
+        shape = (info.batch_size, n_rows)
+        if isinstance(result, Tensor):
+            return result.unflatten(0, shape), 0
+        return tuple(part.unflatten(0, shape) for part in result), (0,) * len(result)
+
+    return rule
