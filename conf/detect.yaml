@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 checkpoint: scalp-v1  # a released model's name, or a model.ckpt from train
+allow_import: null  # the module of your own network, such as my_lab, if the checkpoint has one
 out: runs/detect  # a folder; or NAME.tsv, to write one recording's events and nothing else
 channels: null  # the model's if left out; all for every EEG channel, or a list
 hop: null  # seconds between windows; the checkpoint's, or its window, if left out

@@ -6,6 +6,8 @@ defaults:
   - recipe: null
 
 out: runs/train  # in a sweep, each job gets a numbered folder in here
+init: null  # a checkpoint to fine-tune, such as scalp-v1; it decides the model and its input
+allow_import: null  # the module of your own network, such as my_lab, if that checkpoint has one
 cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
 data:
   classes: null  # folders or words in the names, such as [interictal,ictal], or Bonn's sets such as [ZO,NF,S]; seizure or not if left out
@@ -31,6 +33,7 @@ split:
   folds: null  # for kfold; 10 if left out
   test_size: 0.25  # for holdout
   repeats: 20  # for repeated_holdout
+importance: true  # measure on the held-out folds how much the model relies on each feature
 logger: null  # csv, tensorboard or wandb
 trainer: {}  # any argument of Lightning's Trainer, such as trainer.precision=bf16-mixed
 objective: auc  # the metric that ranks a sweep and that a job returns

@@ -4,9 +4,12 @@ defaults:
 
 name: hybrid
 fixed_features: true  # the three branches
-learned_entropies: true
+learned_entropies: true  # or a list of features that have gradients
 encoder: true
-encoder_weight: 4.0  # the encoder's vote, where each other branch has 1
+network: null  # your own in the encoder's place: model.network._target_=my_lab.Net model.network.KEY=VALUE
+combination: auto  # the branches' votes are learned, or fixed; auto learns them unless encoder_weight is set
+encoder_weight: 4.0  # with fixed votes, the encoder's, where each other branch has 1
+attention: null  # with a baseline, the fixed features' branch is model=attention: model.attention.KEY=VALUE
 width: 32
 filters: 6
 epochs: 10

@@ -17,6 +17,7 @@ VERBS = {
     "featurize": "write the entropy features of recordings to Parquet",
     "rank": "rank features by how well each alone tells seizures apart",
     "train": "cross-validate a model, then fit it on everything",
+    "predict": "give each class's probability for every window, with a trained model",
     "detect": "find seizures in continuous recordings with a trained model",
     "score": "score detections against reference annotations, by SzCORE's rules",
     "reproduce": "run a published method and print its figures beside ours",

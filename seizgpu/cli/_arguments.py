@@ -17,7 +17,7 @@ _LONG_FLAGS = {"-cd": "--config-dir", "-cp": "--config-path", "-cn": "--config-n
 _FOLDER_FLAGS = ("--config-dir", "--config-path")
 _FLAGS_WITH_VALUE = {*_LONG_FLAGS.values(), "--config", "--cfg", "-c", "--package", "-p"}
 # The keys under these are not listed in a config, so Hydra must be told to add them.
-_OPEN_KEYS = ("features.options", "trainer.")
+_OPEN_KEYS = ("features.options", "trainer.", "model.network.", "model.attention.")
 
 
 @dataclass
@@ -31,6 +31,10 @@ class Command:
     @property
     def is_sweep(self) -> bool:
         return "-m" in self.flags or "--multirun" in self.flags or "hydra.mode=MULTIRUN" in self.overrides
+
+    @property
+    def fine_tunes(self) -> bool:
+        return any(re.match(r"\+*init=(?!null$)", override) for override in self.overrides)
 
     @property
     def config_folders(self) -> list[Path]:
@@ -110,7 +114,9 @@ def _repeating_overrides(saved: dict[str, Any], typed: list[str]) -> list[str]:
     """A saved run's settings as overrides, less those that the command line sets anew."""
     typed_keys = {override.lstrip("+~").partition("=")[0] for override in typed}
     kept = {key: value for key, value in saved.items() if key not in typed_keys}
-    overrides = [f"model={kept['model']['name']}"] if "model" in kept else []
+    # A checkpoint that was fine-tuned may hold a model of the user's, which has no config.
+    has_config = "model" in kept and kept["model"]["name"] in group_options("model")
+    overrides = [f"model={kept['model']['name']}"] if has_config else []
     return overrides + [f"++{key}={spelt(value)}" for key, value in _leaves(kept) if key not in typed_keys]
 
 
@@ -124,7 +130,8 @@ def _full_key(key: str, value: str, command: Command) -> str:
     # alone.
     if key == "recipe" and not choices & set(group_options("recipe", folders)):
         return "recipe/signal" if choices & set(group_options("recipe/signal", folders)) else key
-    if key.startswith(_OPEN_KEYS):
+    # With init, the checkpoint decides the model, and so which keys it has.
+    if key.startswith(_OPEN_KEYS) or (key.startswith("model.") and command.fine_tunes):
         return f"++{key}"
     return key
 
@@ -141,7 +148,8 @@ def parse_command(verb: str, arguments: Sequence[str]) -> Command:
     """Quote paths and names, and spell out the short ways to choose features and to repeat a run."""
     command = _split(verb, arguments)
     typed = command.overrides
-    overrides = [_for_hydra(override, command) for override in typed]
+    repeated = []
     if saved := _take_saved_run(command):
-        overrides = _repeating_overrides(settings_to_repeat(saved, verb), typed) + overrides
-    return Command(verb, command.flags, overrides)
+        repeated = _repeating_overrides(settings_to_repeat(saved, verb), typed)
+    command.overrides = repeated + typed
+    return Command(verb, command.flags, repeated + [_for_hydra(override, command) for override in typed])

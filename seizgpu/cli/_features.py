@@ -56,7 +56,11 @@ def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
     """All the store's features, unless the command chose some."""
     _take_sets_as_the_store_has_them(settings, store)
     extractor = _settings.extractor(settings)
-    chosen = _settings.was_given(settings, "features") or extractor.settings != FeatureExtractor().settings
+    chosen = (
+        _settings.was_given(settings, "features")
+        or settings.get("init")
+        or extractor.settings != FeatureExtractor().settings
+    )
     stored = StoredFeatures(
         store,
         extractor=extractor if chosen else None,
@@ -64,9 +68,7 @@ def _from_store(settings: _settings.Settings, store: Path) -> StoredFeatures:
         options=_settings.read_options(settings),
     )
     # The settings are saved after the run, and repeating it must ask for just the features that were used.
-    used = dict(stored.settings["features"])
-    options = used.pop("features")
-    settings["features"] = {"names": list(options), "options": options, **used}
+    settings["features"] = _settings.feature_keys(stored.settings["features"])
     return stored
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from seizgpu.cli import _settings
 from seizgpu.cli._features import Features
 from seizgpu.data import Examples, WindowSet
-from seizgpu.data.pipeline import check_room_for_windows, store_bytes
+from seizgpu.data.pipeline import check_room_for_windows, same_channels, store_bytes
 from seizgpu.data.store import MANIFEST
 from seizgpu.models import FeaturePipeline, InputKind
 
@@ -27,7 +27,9 @@ class PooledFeatures:
             model, scale=self.settings["scale"], selection=selection["method"], keep=selection["keep"]
         )
 
-    def check_room(self, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]) -> None:
+    def check(
+        self, model: Any, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]
+    ) -> None:
         """Nothing is written besides the features, whose room is checked when they are computed."""
 
     def windows(self, features: Features, examples: Examples) -> WindowSet | None:
@@ -63,10 +65,10 @@ class ChannelFeatures(PooledFeatures):
 class Windows:
     """A network gets each window's samples and features, which are kept on disk."""
 
-    by_channel = False
-
     def __init__(self, settings: _settings.Settings) -> None:
         name = settings["model"]["name"]
+        # With a baseline, the hybrid's attention model trains on these.
+        self.by_channel = settings["baseline"] is not None
         _refuse_pooling_keys(settings)
         if Path(str(settings["data"]["path"]), MANIFEST).expanduser().is_file():
             raise ValueError(
@@ -79,8 +81,16 @@ class Windows:
     def complete(self, model: Any) -> Any:
         return model
 
-    def check_room(self, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]) -> None:
-        """Refuse if the windows of the `used` recordings, and the features of all `entries`, will not fit."""
+    def check(
+        self, model: Any, store: Path, used: list[dict[str, Any]], entries: list[dict[str, Any]]
+    ) -> None:
+        """Refuse if the model cannot take the `used` recordings, or if the disk lacks room.
+
+        Their windows are kept, and the features of all `entries`.
+        """
+        # Classes may leave out the recordings that have other channels.
+        if model.has_own_network and used and self.settings["data"]["classes"] is None:
+            same_channels(used)
         n_features = len(_settings.extractor(self.settings).feature_names)
         n_values = 2 * n_features if self.settings["baseline"] else n_features
         check_room_for_windows(store, used, n_values, besides=store_bytes(entries, n_features))

@@ -10,7 +10,7 @@ from seizgpu.cli._saved_config import INPUTS
 
 _OUTPUTS = ("out", "cache")
 _TEXTS = ("data.key", "data.subject", "data.decimal")
-_NAME_LISTS = ("channels", "data.seizure_labels", "data.classes", "features.names")
+_NAME_LISTS = ("channels", "data.seizure_labels", "data.classes", "features.names", "allow_import")
 
 
 def _in_quotes(text: str) -> str:

@@ -17,7 +17,15 @@ import yaml
 from seizgpu import __version__
 from seizgpu._files import write_text
 
-INPUTS = ("data.path", "data.annotations", "data.event_names", "checkpoint", "reference", "hypothesis")
+INPUTS = (
+    "data.path",
+    "data.annotations",
+    "data.event_names",
+    "checkpoint",
+    "init",
+    "reference",
+    "hypothesis",
+)
 _PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "mne", "lightning", "scikit-learn", "hydra-core")
 
 
@@ -34,7 +42,7 @@ def _versions() -> dict[str, str]:
 
 
 def _is_released_model(key: str, value: Any) -> bool:
-    if key != "checkpoint":
+    if key not in ("checkpoint", "init"):
         return False
     from seizgpu.models import is_released
 
@@ -86,6 +94,9 @@ def _files_of_others(verb: str, out: Path) -> list[Path]:
         is_ours = "<footer>seizgpu " in report.read_text("utf-8", "replace")
         if saved is not None or not is_ours:
             files.append(report)
+    predictions = out / "predictions.parquet"
+    if predictions.is_file() and saved is not None and verb in ("train", "predict"):
+        files.append(predictions)
     return files
 
 
@@ -98,7 +109,7 @@ def _copy_beside(path: Path, tag: str) -> Path:
 
 @contextmanager
 def _keeping_files_of_others(verb: str, out: Path) -> Iterator[None]:
-    """Keep a copy of another verb's, or the user's own, config and report if the block overwrites them."""
+    """Keep a copy of another verb's, or the user's own, config and results if the block overwrites them."""
     saved = read_saved(out / "config.yaml")
     tag = "earlier" if saved is None else saved["verb"]
     copies = {path: _copy_beside(path, tag) for path in _files_of_others(verb, out)}
@@ -106,7 +117,7 @@ def _keeping_files_of_others(verb: str, out: Path) -> Iterator[None]:
         yield
     finally:
         for path, copied in copies.items():
-            if path.read_bytes() == copied.read_bytes():
+            if path.is_file() and path.read_bytes() == copied.read_bytes():
                 copied.unlink()
             else:
                 print(f"note: The {path.name} that was in {out} is kept as {copied.name}.", file=sys.stderr)

@@ -83,6 +83,13 @@ def extractor(settings: Settings) -> "FeatureExtractor":
     )
 
 
+def feature_keys(extractor_settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys under ``features`` that give an extractor with these settings."""
+    others = dict(extractor_settings)
+    options = others.pop("features")
+    return {"names": list(options), "options": dict(options), **others}
+
+
 def show_notes(notes: Mapping[str, list[str]], kind: str = "warning") -> None:
     """Print each kind of note once, with the recordings that it concerns."""
     lines = grouped(notes)

@@ -4,20 +4,22 @@ from dataclasses import fields
 
 from seizgpu._messages import logger
 from seizgpu.cli import _settings
+from seizgpu.cli._checkpoints import predictor_of
 from seizgpu.detection import RESEARCH_ONLY, EventRule, is_events_file, scan_folder, scan_to_file
-from seizgpu.models import load_checkpoint
 
 
 def run(settings: _settings.Settings) -> None:
     out = _settings.path_of(settings, "out")
-    checkpoint = _settings.path_of(settings, "checkpoint")
-    predictor = load_checkpoint(checkpoint, device=settings["device"], backend=settings["backend"])
+    predictor = predictor_of(settings)
     rule = EventRule.of(predictor, **{field.name: settings[field.name] for field in fields(EventRule)})
     database = _settings.database(settings)
     logger.info(RESEARCH_ONLY)
     if is_events_file(out):
         events = scan_to_file(database, predictor, out, rule, settings["channels"])
         print(f"{len(events)} detection(s): {out}")
+        for (onset, end), features in events:
+            if features:
+                print(f"  From {onset:.0f} to {end:.0f} s, driven by {', '.join(features)}.")
         return
     found = scan_folder(
         database,

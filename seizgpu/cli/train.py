@@ -1,27 +1,30 @@
 """``seizgpu train``."""
 
 import inspect
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from seizgpu._checks import check_option
+from seizgpu._checks import check_flag, check_option
 from seizgpu._devices import device_name, resolve_device, widest_float
 from seizgpu._messages import announce
 from seizgpu._metrics import METRICS
 from seizgpu.cli import _settings
+from seizgpu.cli._checkpoints import own_network
 from seizgpu.cli._features import find_features
+from seizgpu.cli._fine_tuning import prepare_fine_tuning
 from seizgpu.cli._model_inputs import INPUTS, ModelInputs
 from seizgpu.data import Baseline, load_examples
 from seizgpu.data.pipeline import common_shape
 from seizgpu.evaluation import Split, check_event_options, check_logger, train
 from seizgpu.functional import FEATURES
-from seizgpu.models import MODELS, core_model, make_trainer
+from seizgpu.models import MODELS, Predictor, core_model, make_trainer
 from seizgpu.reports import cell_text, summary_line
 
 
-def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
-    """The model's name, and the arguments of its class."""
+def _new_model(settings: _settings.Settings) -> tuple[Any, dict[str, Any]]:
+    """The model's class, and its arguments."""
     options = dict(settings["model"])
     name = options.pop("name")
     check_option("model", name, MODELS)
@@ -30,7 +33,29 @@ def _model_options(settings: _settings.Settings) -> tuple[str, dict[str, Any]]:
         check_option(f"{name} key", key, parameters)
     if "seed" in parameters:
         options["seed"] = settings["seed"]
-    return name, options
+    if options.get("combination") == "auto":
+        # This is settled here, since a run that is repeated from its saved config is given every key.
+        weight = parameters["encoder_weight"].default
+        is_set = _settings.was_given(settings, "model.encoder_weight") or options["encoder_weight"] != weight
+        options["combination"] = settings["model"]["combination"] = "fixed" if is_set else "learned"
+    return MODELS[name], options
+
+
+def _model_maker(
+    settings: _settings.Settings,
+) -> tuple[Callable[[], Any], ModelInputs, Predictor | None, dict[str, Any]]:
+    """A function that makes each fit's model, its kind of input, the checkpoint to tune, and its options."""
+    if settings.get("init") is not None:
+        init, make_copy = prepare_fine_tuning(settings)
+        options = {key: value for key, value in settings["model"].items() if key != "name"}
+        return make_copy, INPUTS[init.model.input_kind](settings), init, options
+    model_class, options = _new_model(settings)
+    arguments = dict(options)
+    if "network" in options:
+        arguments["network"] = own_network(options["network"])
+    device = resolve_device(settings["device"])
+    inputs = INPUTS[model_class.input_kind](settings)
+    return lambda: inputs.complete(model_class(**arguments).to(device)), inputs, None, options
 
 
 def _features_in(settings: _settings.Settings, key: str) -> list[str]:
@@ -73,7 +98,7 @@ def _check_trainer(options: dict[str, Any], model: Any) -> None:
 
 
 def _refuse_early(
-    settings: _settings.Settings, inputs: ModelInputs, store: Path, entries: list[dict[str, Any]]
+    settings: _settings.Settings, inputs: ModelInputs, model: Any, store: Path, entries: list[dict[str, Any]]
 ) -> None:
     """Raise now what would otherwise stop training only after all the features were computed."""
     by_class = settings["data"]["classes"] is not None
@@ -81,14 +106,27 @@ def _refuse_early(
     # Classes may leave out the recordings of another rate.
     if used and not by_class:
         common_shape(used)
-    inputs.check_room(store, used, entries)
+    inputs.check(model, store, used, entries)
+
+
+def _metrics_line(scores: dict[str, Any]) -> str:
+    return ", ".join(f"{metric} {cell_text(scores[metric])}" for metric in METRICS)
 
 
 def _print_summary(summary: dict[str, Any], out: Path) -> None:
-    metrics = ", ".join(f"{metric} {cell_text(summary[metric])}" for metric in METRICS)
-    print(f"{summary['model']}, {summary['split']}: {metrics}")
+    if before := summary.get("before"):
+        print(f"Before fine-tuning: {_metrics_line(before)}")
+        if "events" in before:
+            print(summary_line({"budget": None, **before["events"]}))
+        print("After fine-tuning:")
+    print(f"{summary['model']}, {summary['split']}: {_metrics_line(summary)}")
     if "events" in summary:
         print(summary_line(summary["events"]))
+    votes = summary.get("votes", {}).get("final", {})
+    if len(votes) > 1:
+        print(f"Shares of the vote: {', '.join(f'{name} {share:.0%}' for name, share in votes.items())}")
+    if important := [row["feature"] for row in summary.get("importance", []) if row["loss_increase"] > 0]:
+        print(f"Most important features: {', '.join(important[:3])}")
     print(f"Model: {out / 'model.ckpt'}\nReport: {out / 'report.html'}")
 
 
@@ -99,19 +137,16 @@ def run(settings: _settings.Settings) -> float:
     check_option("objective", settings["objective"], METRICS)
     check_event_options(settings["smoothing"], settings["false_alarms_per_day"])
     check_logger(settings["logger"])
+    importance = settings.get("importance", True)
+    check_flag("importance", importance)
+    make_model, inputs, init, options = _model_maker(settings)
     baseline = _baseline(settings)
-    name, options = _model_options(settings)
-    model_class = MODELS[name]
+    model = core_model(make_model())
+    _check_trainer(settings["trainer"], model)
+
+    features = find_features(settings, partial(_refuse_early, settings, inputs, model))
     device = resolve_device(settings["device"])
-    inputs = INPUTS[model_class.input_kind](settings)
-
-    def make_model() -> Any:
-        return inputs.complete(model_class(**options).to(device))
-
-    _check_trainer(settings["trainer"], core_model(make_model()))
-
-    features = find_features(settings, partial(_refuse_early, settings, inputs))
-    precision = "float32" if model_class.iterative else str(widest_float(device)).removeprefix("torch.")
+    precision = "float32" if model.iterative else str(widest_float(device)).removeprefix("torch.")
     announce(f"{device_name(device)}, the torch backend and {precision}, on stored features")
     examples = load_examples(
         features.stored,
@@ -133,6 +168,8 @@ def run(settings: _settings.Settings) -> float:
         false_alarms_per_day=settings["false_alarms_per_day"],
         logger=settings["logger"],
         trainer=settings["trainer"],
+        init=init,
+        importance=importance,
         about={
             "settings": options,
             "objective": settings["objective"],

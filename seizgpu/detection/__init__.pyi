@@ -1,6 +1,7 @@
 from ._detect import detect
 from ._event_rule import EventRule
 from ._live import LiveDetector, LiveResult
+from ._predicting import Predictions, predict
 from ._scan import Scan, scan
 from ._scan_folder import Detections, scan_folder
 from ._scoring import Comparison, score_events
@@ -21,8 +22,10 @@ __all__ = [
     "EventRule",
     "LiveDetector",
     "LiveResult",
+    "Predictions",
     "Scan",
     "detect",
+    "predict",
     "scan",
     "scan_folder",
     "score_events",

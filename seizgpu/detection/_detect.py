@@ -47,7 +47,8 @@ def detect(
     raw : mne.io.Raw or path-like
         It is not changed, and need not be loaded.
     checkpoint : path-like or Predictor
-        A ``model.ckpt`` from ``seizgpu train``, one already loaded, or a released model's name.
+        A ``model.ckpt`` from ``seizgpu train``, one already loaded, or a released model's name. Load one that
+        has a network of your own with `seizgpu.models.load_checkpoint`, which takes ``allow_import``.
     channels : sequence of str or "all", optional
         Use these, or every EEG channel, in place of those that the model was trained on.
     device : str
@@ -61,6 +62,7 @@ def detect(
     -------
     mne.Annotations
         One "sz" for each seizure, in seconds from the first sample, ready for ``raw.set_annotations``.
+        Its ``extras`` name the ``features`` that drove each.
     """
     predictor = detector_of(checkpoint, device)
     result = scan(predictor, raw, EventRule.of(predictor, **rule), channels=channels)
@@ -68,4 +70,5 @@ def detect(
         warnings.warn(f"{result.recording.name}: {note}", stacklevel=2)
     onsets = [onset for onset, _ in result.events]
     durations = [end - onset for onset, end in result.events]
-    return mne.Annotations(onsets, durations, ["sz"] * len(onsets))
+    extras = [{"features": ",".join(names)} for names in result.driving_features]
+    return mne.Annotations(onsets, durations, ["sz"] * len(onsets), extras=extras)

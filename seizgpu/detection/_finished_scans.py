@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xxhash
 
 from seizgpu import __version__
 from seizgpu._files import atomic, write_text
@@ -19,7 +18,7 @@ from seizgpu.data.pipeline import stamp_of
 from seizgpu.data.readers import short_hash
 from seizgpu.detection._scan import Scan
 from seizgpu.detection._scans_folder import MIXED_MARK, SCANS
-from seizgpu.models import Predictor, core_model
+from seizgpu.models import Predictor, core_model, digest_of_module, weights_digest
 
 _ARRAYS = ("start", "probability", "smoothed")
 
@@ -41,6 +40,7 @@ class Findings:
     events: list[Interval]
     confidences: list[float]
     drivers: list[list[str]]
+    driving_features: list[list[str]]
     notes: list[str]
     section: str | None
     most_traces: int | None
@@ -50,20 +50,17 @@ class Findings:
         return None if self.start_time is None else datetime.fromisoformat(self.start_time)
 
 
-def _weights_digest(predictor: Predictor) -> str:
-    digest = xxhash.xxh3_128()
-    for name, tensor in predictor.model.state_dict().items():
-        digest.update(name.encode())
-        digest.update(tensor.cpu().double().numpy().tobytes())
-    return digest.hexdigest()
-
-
 class FinishedScans:
     """The finished recordings of one run. Any change of the model, or of `settings`, makes it another run."""
 
     def __init__(self, out: Path, predictor: Predictor, *settings: Any) -> None:
         model = core_model(predictor.model)
-        of_model = type(model).__qualname__, dict(getattr(model, "hparams", {})), _weights_digest(predictor)
+        of_model = (
+            type(model).__qualname__,
+            dict(getattr(model, "hparams", {})),
+            weights_digest(predictor.model),
+            [digest_of_module(code) for code in (type(model), getattr(model, "own_network", None))],
+        )
         self._folder = out / SCANS / short_hash(__version__, of_model, predictor.inputs, settings)
 
     def _path(self, name: str) -> Path:
@@ -98,6 +95,7 @@ class FinishedScans:
             events=scan.events,
             confidences=scan.confidences,
             drivers=scan.drivers,
+            driving_features=scan.driving_features,
             notes=recording.notes,
             section=section,
             most_traces=None if section is None else most_traces,

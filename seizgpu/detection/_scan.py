@@ -1,9 +1,9 @@
 """Streaming one recording through a model."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,34 +14,21 @@ from seizgpu.data import (
     Interval,
     ReadOptions,
     Recording,
-    RecordingError,
     Source,
-    Windowing,
-    blaming_the_recording,
 )
-from seizgpu.data.pipeline import BaselineStage, ModelInput, open_for, read_in_order
-from seizgpu.data.preprocessing import Windows
+from seizgpu.data.pipeline import ModelInput, open_for
 from seizgpu.data.readers import open_recording
+from seizgpu.detection._causes import Causes
+from seizgpu.detection._classifying import classified_windows
 from seizgpu.detection._event_rule import EventRule
 from seizgpu.detection._tracker import EventTracker
-from seizgpu.models import Predictor, probabilities_by_channel, stream_probabilities
+from seizgpu.models import Predictor
 from seizgpu.nn import Engine, FeatureExtractor
 
 RESEARCH_ONLY = (
     "seizgpu is research software, not a medical device. Do not base a patient's care on its detections."
 )
-# A channel drives a detection if, alone, it gets this share of the most telling one's probability.
-_DRIVING_SHARE = 0.8
-_MOST_DRIVERS = 6
 _MOST_FLAGGED = 0.5
-
-_READ_AHEAD_BYTES = 2**25
-# So many windows of each batch are enough to find a recording's typical one.
-_LEVELS_PER_BATCH = 64
-
-
-class TooShortError(RecordingError):
-    """A recording holds not one window."""
 
 
 @dataclass
@@ -61,6 +48,9 @@ class Scan:
         Sample entropy, if it was asked for.
     drivers : list of list of str
         For each detection, the channels that alone give the highest probabilities, strongest first.
+    driving_features : list of list of str
+        For each detection, the features that raise its probability most, strongest first. There are none if
+        the model's answer does not rest on its fixed features.
     """
 
     recording: Recording
@@ -71,6 +61,7 @@ class Scan:
     events: list[Interval]
     entropy: np.ndarray | None
     drivers: list[list[str]]
+    driving_features: list[list[str]] = field(default_factory=list)
 
     @property
     def confidences(self) -> list[float]:
@@ -79,36 +70,6 @@ class Scan:
             float(np.nanmax(self.smoothed[(self.start < end) & (self.start + self.window > onset)]))
             for onset, end in self.events
         ]
-
-
-def _drivers(
-    channels: list[str], start: np.ndarray, by_channel: np.ndarray, event: Interval, reach: float
-) -> list[str]:
-    """The channels behind an event. `start` and `by_channel` are of the windows above the threshold."""
-    onset, end = event
-    first, stop = np.searchsorted(start, [onset - reach, end + reach])
-    strength = np.nan_to_num(by_channel[first:stop]).sum(0)
-    if strength.max() <= 0:
-        return []
-    strongest = np.argsort(-strength, kind="stable")[:_MOST_DRIVERS]
-    return [channels[i] for i in strongest if strength[i] >= _DRIVING_SHARE * strength.max()]
-
-
-def _notes_on_levels(inputs: InputSpec, levels: np.ndarray) -> list[str]:
-    """Warn if a recording's typical window is outside what training saw."""
-    if not inputs.usual or not len(levels):
-        return []
-    low, high = np.transpose(inputs.usual)
-    typical = np.median(levels, 0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        excess = np.nan_to_num(np.maximum(low - typical, typical - high) / (high - low))
-    if excess.max() <= 0.02:
-        return []
-    return [
-        f"Its features lie far outside the training data, {inputs.feature_names[excess.argmax()]} the most, "
-        "so "
-        "its detections cannot be trusted. Check its unit and montage, or train on data like it."
-    ]
 
 
 def _notes_on_flagged_share(inputs: InputSpec, smoothed: np.ndarray, threshold: float) -> list[str]:
@@ -133,16 +94,11 @@ def _entropy_source(predictor: Predictor) -> Callable[[ModelInput], np.ndarray]:
     return lambda batch: engine(batch.windows.data)[..., 0]
 
 
-def _windows(recording: Recording, windowing: Windowing) -> Iterator[Windows]:
-    with blaming_the_recording():
-        yield from windowing.cut(recording)
-
-
 def check_detects_seizures(predictor: Predictor) -> None:
     if not predictor.inputs.seizure_classes:
         raise ValueError(
             f"None of the model's classes ({', '.join(predictor.inputs.classes)}) is a seizure. "
-            "Train one with a class such as ictal, or Bonn's set S."
+            "Use seizgpu predict for its classes, or train one with a class such as ictal, or Bonn's set S."
         )
 
 
@@ -197,41 +153,25 @@ def _scan(predictor: Predictor, recording: Recording, rule: EventRule, with_entr
     starts = []
     probabilities = []
     entropies = []
-    levels = []
-    # The windows above the threshold, and their probabilities from each channel alone.
-    flagged_starts = [np.empty(0)]
-    flagged_by_channel = [np.empty((0, len(recording.channels)))]
 
-    baseline = BaselineStage(inputs, rule.hop or window)
-    reading = [(0, _windows(recording, Windowing(window=window, hop=rule.hop)))]
-    with closing(read_in_order(reading, lambda windows: windows.data.nbytes, _READ_AHEAD_BYTES)) as batches:
-        for batch, by_class in stream_probabilities(predictor, batches, baseline):
+    causes = Causes(predictor, recording.channels)
+    with closing(classified_windows(predictor, recording, rule.hop)) as batches:
+        for batch, by_class in batches:
             starts.append(batch.windows.start)
             probabilities.append(by_class[:, inputs.seizure_classes].sum(1))
-            stride = len(batch.level) // _LEVELS_PER_BATCH + 1
-            levels.append(batch.level[batch.usable][::stride])
-            above = probabilities[-1] >= rule.threshold
-            if above.any() and len(inputs.piece_starts) == 1:
-                by_channel = probabilities_by_channel(predictor, batch, above)
-                flagged_starts.append(batch.windows.start[above])
-                flagged_by_channel.append(by_channel[..., inputs.seizure_classes].sum(-1))
+
+            causes.add(batch, above=probabilities[-1] >= rule.threshold)
             if entropy_of is not None:
                 entropies.append(entropy_of(batch))
-    if not starts:
-        raise TooShortError(f"It has no stretch as long as the model's window, {window:.4g} s.")
 
     start = np.concatenate(starts)
     probability = np.concatenate(probabilities)
     smoothed, announcements = EventTracker(rule, window).push(start, probability, math.inf)
     events = [(onset, end) for onset, end in announcements if end is not None]
-    flagged_start = np.concatenate(flagged_starts)
-    by_channel = np.concatenate(flagged_by_channel)
     reach = window + rule.smoothing / 2
-    drivers = [_drivers(recording.channels, flagged_start, by_channel, event, reach) for event in events]
+    drivers = causes.channels.strongest(events, reach)
+    features = causes.features.strongest(events, reach)
 
-    if n_dead := int(np.isnan(probability).sum()):
-        recording.notes.append(f"{n_dead} window(s) are flat or hold NaN, and have no probability.")
-    recording.notes += _notes_on_levels(inputs, np.concatenate(levels))
     recording.notes += _notes_on_flagged_share(inputs, smoothed, rule.threshold)
     entropy = np.concatenate(entropies) if entropies else None
-    return Scan(recording, window, start, probability, smoothed, events, entropy, drivers)
+    return Scan(recording, window, start, probability, smoothed, events, entropy, drivers, features)

@@ -68,6 +68,17 @@ def _event_files(database: Database, out: Path) -> dict[str, Path]:
     return files
 
 
+def _detections_table(name: str, findings: Findings) -> pd.DataFrame:
+    table = pd.DataFrame(findings.events, columns=["onset", "end"], dtype=float)
+    table.insert(0, "recording", name)
+    table["confidence"] = findings.confidences
+    table["channels"] = [",".join(names) for names in findings.drivers]
+    table["features"] = [",".join(names) for names in findings.driving_features]
+    return table.astype(
+        {"recording": "string", "confidence": float, "channels": "string", "features": "string"}
+    )
+
+
 class _Run:
     """One run of `scan_folder`, whose arguments these are."""
 
@@ -142,14 +153,20 @@ class _Run:
             findings.drivers,
         )
 
-    def _write_probabilities(self, unfinished: list[str]) -> None:
-        path = self._out / "probabilities.parquet"
-        tables = [
-            pd.DataFrame({"recording": name, **self._scans.probabilities(name)}) for name in self._findings
-        ]
+    def _write_table(self, file: str, tables: list[pd.DataFrame], unfinished: list[str]) -> None:
+        """The unfinished recordings keep their rows of an earlier run."""
+        path = self._out / file
         if unfinished and path.exists():
             tables.append(pd.read_parquet(path, filters=[("recording", "in", unfinished)]))
         write_parquet(path, pd.concat(tables))
+
+    def _write_tables(self, unfinished: list[str]) -> None:
+        probabilities = [
+            pd.DataFrame({"recording": name, **self._scans.probabilities(name)}) for name in self._findings
+        ]
+        self._write_table("probabilities.parquet", probabilities, unfinished)
+        detections = [_detections_table(name, findings) for name, findings in self._findings.items()]
+        self._write_table("detections.parquet", detections, unfinished)
 
     def publish(self, title: str) -> None:
         """Write the results of the finished recordings. The others keep those of an earlier run."""
@@ -162,7 +179,7 @@ class _Run:
             self._scans.mark_as_mixed()
         for name in self._has_earlier_file & self._findings.keys():
             self._write_events(name)
-        self._write_probabilities([*self.found.failed, *not_reached])
+        self._write_tables([*self.found.failed, *not_reached])
         interrupted = {
             name: self._with_remark_on_earlier_file(name, "The run was interrupted.") for name in not_reached
         }
@@ -207,7 +224,8 @@ def scan_folder(
     database : Database or path-like
     predictor : Predictor
     out : path-like
-        The folder for the events files, ``probabilities.parquet`` and ``report.html``.
+        The folder for the events files, ``detections.parquet``, ``probabilities.parquet`` and
+        ``report.html``.
     rule : EventRule, optional
     channels : sequence of str or "all", optional
         As in `detect`.

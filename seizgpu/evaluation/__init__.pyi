@@ -9,6 +9,7 @@ from ._training import train
 from ._comparing import SIGNIFICANCE as SIGNIFICANCE
 from ._comparing import FoldScores as FoldScores
 from ._comparing import p_of_being_worse as p_of_being_worse
+from ._fine_tuning import check_can_be_tuned as check_can_be_tuned
 from ._loggers import check_logger as check_logger
 from ._ranking import rank_store as rank_store
 from ._training import check_event_options as check_event_options

@@ -80,17 +80,28 @@ def cross_validate(
 
 
 def predict_folds(
-    fit: Callable[[np.ndarray], Any], x: Any, y: np.ndarray, folds: Iterable[Fold], groups: np.ndarray
+    fit: Callable[[np.ndarray], Any],
+    x: Any,
+    y: np.ndarray,
+    folds: Iterable[Fold],
+    groups: np.ndarray,
+    examine: Callable[[Any, np.ndarray, np.ndarray], None] | None = None,
 ) -> HeldOut:
-    """Predict each fold's test part by the model from ``fit(train)``."""
+    """Predict each fold's test part by the model from ``fit(train)``.
+
+    `examine` is also given each fold's model, training part and test part.
+    """
     parts = []
     for number, (train, test) in enumerate(folds):
         if np.isin(groups[test], groups[train]).any():
             raise ValueError(
                 f"Fold {number} has an example or a group on both sides. Make the folds with Split."
             )
-        probabilities = fit(train).predict_proba(x[test]).cpu().numpy().astype(np.float64)
+        model = fit(train)
+        probabilities = model.predict_proba(x[test]).cpu().numpy().astype(np.float64)
         parts.append((test, np.full(len(test), number), y[test], probabilities))
+        if examine is not None:
+            examine(model, train, test)
     if not parts:
         raise ValueError("There are no folds to evaluate.")
     example, fold, truth, probabilities = (np.concatenate(column) for column in zip(*parts, strict=True))

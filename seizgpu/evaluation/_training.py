@@ -1,26 +1,26 @@
 """A training run from examples to the files that describe it."""
 
-import shutil
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
-from seizgpu._checks import check_number
+from seizgpu._checks import check_flag, check_number
 from seizgpu._files import PathLike, replaced_together, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
-from seizgpu.data import Examples, WindowSet
+from seizgpu.data import Examples, InputSpec, WindowSet
 from seizgpu.detection import EventRule
+from seizgpu.evaluation._alarms import event_scores, traces_of
 from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
+from seizgpu.evaluation._fine_tuning import check_can_be_tuned, tuned_inputs
+from seizgpu.evaluation._fitter import Fitter
 from seizgpu.evaluation._loggers import check_logger, logging_to
 from seizgpu.evaluation._splits import Fold, Split
-from seizgpu.models import InputKind, Predictor, core_model, described, select_by_variance
+from seizgpu.models import Predictor, core_model, described, select_by_variance
 from seizgpu.reports import N_FEATURES_DRAWN, training_report, write_parquet
 
 
@@ -81,77 +81,45 @@ def check_event_options(smoothing: float | None, false_alarms_per_day: float | N
             check_number(name, value, least=0)
 
 
-@dataclass
-class _Fitter:
-    """Fits a run's models, and keeps each fit's learning curve. The fields are those of `train`."""
+def _event_rule(inputs: InputSpec, smoothing: float | None, init: Predictor | None) -> EventRule:
+    """The rule before any threshold is set for a budget."""
+    if init is None:
+        return EventRule(hop=inputs.hop, smoothing=EventRule.smoothing if smoothing is None else smoothing)
+    return replace(EventRule.of(init, smoothing=smoothing), hop=inputs.hop)
 
-    make_model: Callable[[], Any]
-    examples: Examples
-    windows: WindowSet | None
-    groups: np.ndarray
-    folder: Path
-    logger: str | None
-    trainer: Mapping[str, Any]
-    progress: bool
-    curves: dict[str, list[dict[str, float]]] = field(default_factory=dict)
-    n_folds_fitted: int = 0
-    state_folders: list[Path] = field(default_factory=list)
 
-    def _x(self, model: Any, *, for_training: bool) -> Any:
-        """All examples, in the form that this model takes."""
-        if self.windows is not None:
-            return self.windows
-        if getattr(model, "input_kind", None) is not InputKind.CHANNEL_FEATURES:
-            return self.examples.training_x() if for_training else self.examples.x
-        if self.examples.by_channel is None:
-            raise ValueError(
-                "This model takes each channel's features. Call load_examples with by_channel=True."
-            )
-        return self.examples.by_channel
+def _evaluate(
+    fitter: Fitter, folds: list[Fold], positive: int, seed: int, with_importance: bool
+) -> tuple[HeldOut | None, dict[str, Any]]:
+    """The held-out predictions, and their scores."""
+    if not folds:
+        return None, _scores(None, fitter.examples, positive)
+    importance = fitter.importance(len(folds), seed) if with_importance else None
+    held = fitter.predict(folds, fitter.groups, importance)
+    summary = _scores(held, fitter.examples, positive)
+    if importance is not None:
+        summary["importance"] = importance.summary(positive)
+    return held, summary
 
-    def fit(self, name: str, rows: np.ndarray | slice) -> Any:
-        """Fit a new model on some of the examples. `name` is that of its log and its curve."""
-        model = self.make_model()
-        x = self._x(model, for_training=True)
-        y = self.examples.y
-        options: dict[str, Any] = {
-            "groups": self.groups[rows],
-            "n_classes": len(self.examples.inputs.classes),
+
+def _scores_before(
+    init: Predictor, fitter: Fitter, folds: list[Fold], rule: EventRule | None, positive: int
+) -> dict[str, Any]:
+    """The checkpoint's own scores on the same held-out examples, at its own threshold."""
+    examples = fitter.examples
+    held = predict_folds(lambda rows: init.model, fitter.x(init.model), examples.y, folds, fitter.groups)
+    scores = _scores(held, examples, positive)
+    if rule is not None:
+        thresholds = dict.fromkeys(range(len(folds)), rule.threshold)
+        scores["events"] = {
+            "threshold": rule.threshold,
+            **event_scores(traces_of(held, examples, rule), thresholds),
         }
-        if not core_model(model).iterative:
-            return model.fit(x[rows], y[rows], **options)
-        if self.windows is not None:
-            options["resume"] = self.folder / "_resume"
-        with logging_to(self.logger, self.folder, name) as logger:
-            model.fit(x[rows], y[rows], **options, trainer={"logger": logger, **self.trainer})
-        self.curves[name] = model.history
-        if model.state_folder is not None:
-            self.state_folders.append(model.state_folder)
-        return model
-
-    def delete_states(self) -> None:
-        """Delete what this run kept in order to resume. Another, interrupted run keeps its own."""
-        for folder in self.state_folders:
-            shutil.rmtree(folder, ignore_errors=True)
-            with suppress(OSError):
-                folder.parent.rmdir()
-
-    def _fit_fold(self, rows: np.ndarray) -> Any:
-        name = f"fold{self.n_folds_fitted}"
-        self.n_folds_fitted += 1
-        return self.fit(name, rows)
-
-    def predict(self, folds: list[Fold], groups: np.ndarray | None = None) -> HeldOut:
-        """Cross-validate on any folds. With `groups`, a fold that splits one is refused."""
-        x = self._x(self.make_model(), for_training=False)
-        if groups is None:
-            groups = np.arange(len(self.examples.y))
-        shown = tqdm(folds, desc="folds", disable=not self.progress, delay=2)
-        return predict_folds(self._fit_fold, x, self.examples.y, shown, groups)
+    return scores
 
 
 def _write_report(
-    path: Path, fitter: _Fitter, held: HeldOut | None, summary: dict[str, Any], positive: int, title: str
+    path: Path, fitter: Fitter, held: HeldOut | None, summary: dict[str, Any], positive: int, title: str
 ) -> None:
     examples = fitter.examples
     best_columns = select_by_variance(examples.x, examples.y, min(N_FEATURES_DRAWN, examples.x.shape[1]))
@@ -179,6 +147,8 @@ def train(
     false_alarms_per_day: float | None = None,
     logger: str | None = None,
     trainer: Mapping[str, Any] | None = None,
+    init: Predictor | None = None,
+    importance: bool = True,
     about: Mapping[str, Any] | None = None,
     title: str = "Examples",
     progress: bool = True,
@@ -205,6 +175,12 @@ def train(
         Logs each fit's epochs and the final metrics, under ``out/logs``.
     trainer : mapping, optional
         Arguments of Lightning's Trainer, for the models that train in epochs.
+    init : Predictor, optional
+        Fine-tune this model. Each fit starts from its weights and scaling, and the metrics have its own
+        scores as ``before``. `make_model` must then return a copy of its model, in which you may have changed
+        ``hparams`` such as the learning rate. The examples must be made as ``init.inputs`` says.
+    importance : bool
+        Measure on the held-out folds how much the model relies on each feature.
     about : mapping, optional
         Added to the metrics.
     title : str
@@ -217,9 +193,13 @@ def train(
         The content of ``metrics.json``.
     """
     check_logger(logger)
+    check_flag("importance", importance)
     check_event_options(smoothing, false_alarms_per_day)
     folder = Path(out).expanduser()
     inputs = examples.inputs
+    if init is not None:
+        check_can_be_tuned(init.model)
+        inputs = tuned_inputs(init, inputs)
     split = split or Split()
     groups = split.groups(examples.index)
     folds = split.make(examples.y, examples.index, seed=seed)
@@ -227,19 +207,35 @@ def train(
     positive = inputs.seizure_classes[0] if inputs.seizure_classes else len(inputs.classes) - 1
     folder.mkdir(parents=True, exist_ok=True)
 
-    fitter = _Fitter(make_model, examples, windows, groups, folder, logger, trainer or {}, progress)
+    fitter = Fitter(
+        make_model,
+        examples,
+        windows,
+        groups,
+        folder,
+        logger,
+        trainer or {},
+        progress,
+        warm_start=init is not None,
+    )
     budget = None
     if smoothing is not None or false_alarms_per_day is not None:
-        rule = EventRule(hop=inputs.hop, smoothing=EventRule.smoothing if smoothing is None else smoothing)
-        budget = Budget(examples, rule, false_alarms_per_day, fitter.predict, seed)
-    held = fitter.predict(folds, groups) if folds else None
-    summary = _scores(held, examples, positive)
-    settled_rule: dict[str, float] = {}
+        budget = Budget(
+            examples, _event_rule(inputs, smoothing, init), false_alarms_per_day, fitter.predict, seed
+        )
+    held, summary = _evaluate(fitter, folds, positive, seed, importance)
+    if init is not None and folds:
+        summary["before"] = _scores_before(
+            init, fitter, folds, None if budget is None else budget.rule, positive
+        )
+    settled_rule = {} if init is None else init.rule
     if budget is not None:
         settled_rule, events = budget.settle(held, folds, split.method)
         if events is not None:
             summary["events"] = events
     model = fitter.fit("final", slice(None))
+    if fitter.votes:
+        summary["votes"] = fitter.votes
 
     description = described(core_model(model))
     summary |= {

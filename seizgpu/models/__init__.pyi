@@ -14,15 +14,26 @@ from ._transformer import EntropyTransformer
 
 # isort: split
 # For seizgpu's other packages alone.
+from ._base import weights_digest as weights_digest
 from ._catalogue import MODELS as MODELS
 from ._catalogue import described as described
+from ._checkpoint import checkpoint_file as checkpoint_file
+from ._checkpoint import model_of as model_of
+from ._checkpoint import read_checkpoint as read_checkpoint
+from ._explaining import feature_effects as feature_effects
+from ._explaining import feature_values as feature_values
+from ._explaining import log_probabilities_with_replaced as log_probabilities_with_replaced
+from ._explaining import probabilities_by_channel as probabilities_by_channel
+from ._explaining import uses_features as uses_features
 from ._model import InputKind as InputKind
 from ._pipeline import core_model as core_model
-from ._predictor import probabilities_by_channel as probabilities_by_channel
+from ._predictor import probabilities_of as probabilities_of
 from ._predictor import stream_probabilities as stream_probabilities
 from ._released import RELEASED as RELEASED
 from ._released import is_released as is_released
 from ._trainer import make_trainer as make_trainer
+from ._users_code import Importer as Importer
+from ._users_code import digest_of_module as digest_of_module
 
 __all__ = [
     "KNN",

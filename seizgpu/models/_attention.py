@@ -189,6 +189,9 @@ class Attention(Model):
     def class_count(self) -> int:
         return 0 if self.network is None else self.network.n_classes
 
+    def typical_features(self) -> Tensor | None:
+        return None if self.network is None else self.network.mean
+
     def forward(self, x: Tensor) -> Tensor:
         """Map ``(example, channel, feature)`` to ``(example, class)`` scores.
 
@@ -239,8 +242,9 @@ class Attention(Model):
         groups: np.ndarray | None = None,
         n_classes: int | None = None,
         trainer: Mapping[str, Any] | None = None,
+        warm_start: bool = False,
     ) -> Self:
-        """Train from fresh weights under a Lightning Trainer, on the module's device.
+        """Train under a Lightning Trainer, on the module's device.
 
         Parameters
         ----------
@@ -253,12 +257,19 @@ class Attention(Model):
             Needed only if the last class has no example here.
         trainer : mapping, optional
             Arguments of the Trainer, such as ``precision`` and ``logger``.
+        warm_start : bool
+            Go on from the present weights, and keep the scaling. Otherwise both are made anew.
         """
         settings = self.hparams
         features = _as_features(x)
-        self.label_names = class_names(y)
+        self.label_names = self.label_names if warm_start else class_names(y)
         labels = as_labels(y, len(features), torch.device("cpu"), self.label_names)
-        self._begin(features, len(count_classes(labels, n_classes)))
+        counts = count_classes(labels, n_classes)
+        if warm_start:
+            n_values = 0 if self.network is None else len(self.network.mean)
+            self.check_can_go_on(labels, features.rows.shape[1], n_values)
+        else:
+            self._begin(features, len(counts))
         batches = ChannelBatches(
             features,
             labels.numpy(),

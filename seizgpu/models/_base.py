@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
+import xxhash
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number
@@ -183,3 +184,13 @@ def thinned(y: np.ndarray, ratio: float, seed: int = 0) -> np.ndarray | None:
     rng = np.random.default_rng(seed)
     kept = [rng.permutation(np.flatnonzero(y == label))[:most] for label in range(len(counts))]
     return np.sort(np.concatenate(kept))
+
+
+def weights_digest(model: nn.Module) -> str:
+    """Changes whenever a weight or buffer does."""
+    digest = xxhash.xxh3_128()
+    for name, tensor in model.state_dict().items():
+        digest.update(name.encode())
+        if isinstance(tensor, Tensor):
+            digest.update(tensor.cpu().reshape(-1).contiguous().view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()

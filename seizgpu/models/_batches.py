@@ -9,19 +9,23 @@ from torch import Tensor
 
 from seizgpu.data import WindowSet
 
-Batch = tuple[Tensor, Tensor, Tensor]
+Batch = tuple[Tensor, ...]
 # The samples in one batch when nothing is learnt from it.
 _EVALUATION_SAMPLES = 2**18
 
 
 def whole_windows(windows: WindowSet) -> Iterator[tuple[slice, Tensor, Tensor]]:
     """All channels of every window, in order and in batches of bounded size."""
-    samples_per_window = windows.inputs.window_samples * int(windows.channel_counts.max(initial=1))
-    step = max(1, _EVALUATION_SAMPLES // samples_per_window)
-    for top in range(0, len(windows), step):
-        part = slice(top, top + step)
+    most_rows = max(1, _EVALUATION_SAMPLES // windows.inputs.window_samples)
+    top = 0
+    while top < len(windows):
+        # A batch is filled up to the most channels that any of its windows has.
+        widest = np.maximum.accumulate(windows.channel_counts[top : top + most_rows])
+        n_windows = max(1, int((widest * np.arange(1, len(widest) + 1) <= most_rows).sum()))
+        part = slice(top, top + n_windows)
         signals, features = windows[part].load()
         yield part, torch.from_numpy(signals), torch.from_numpy(features)
+        top += n_windows
 
 
 class ValidationBatches:
@@ -35,13 +39,17 @@ class ValidationBatches:
 
 
 class TrainingBatches:
-    """One epoch of random crops of a few random channels, at a random gain and reference."""
+    """One epoch of random crops of a few random channels, at a random gain and reference.
 
-    def __init__(self, model: Any, windows: WindowSet, y: np.ndarray, weights: np.ndarray) -> None:
+    A batch is the crops, their features and the labels. For a network of the user's, the whole windows come
+    before the labels. `chances` says how often each window is drawn.
+    """
+
+    def __init__(self, model: Any, windows: WindowSet, y: np.ndarray, chances: np.ndarray) -> None:
         self.model = model
         self.windows = windows
         self.y = y
-        self.cumulative_weights = np.cumsum(weights[y])
+        self.cumulative_weights = np.cumsum(chances)
         # How far each feature moves when the signal's log amplitude moves by 1.
         inputs = windows.inputs
         by_feature = np.zeros(len(inputs.feature_names), np.float32)
@@ -80,7 +88,7 @@ class TrainingBatches:
     def batch(self, rng: np.random.Generator) -> Batch:
         settings = self.model.hparams
         n_channels = min(settings["train_channels"], int(self.windows.channel_counts.max()))
-        n_examples = max(2, settings["batch_size"] // n_channels)
+        n_examples = max(2, settings["batch_size"] // (1 if self.model.has_own_network else n_channels))
         draws = rng.uniform(0, self.cumulative_weights[-1], n_examples)
         examples = np.searchsorted(self.cumulative_weights, draws)
         signals, features = self._crops(examples, n_channels, rng)
@@ -90,8 +98,8 @@ class TrainingBatches:
             is_rereferenced = rng.random((n_examples, n_channels, 1)) < settings["rereference"]
             shares = rng.random(is_rereferenced.shape, np.float32)
             signals -= np.roll(signals, 1, 1) * is_rereferenced * shares
-        return (
-            torch.from_numpy(signals * np.exp(log_gain)),
-            torch.from_numpy(features + log_gain * self.gain_response),
-            torch.from_numpy(self.y[examples]),
-        )
+        parts = [signals * np.exp(log_gain), features + log_gain * self.gain_response]
+        if self.model.has_own_network:
+            whole, _ = self.windows[examples].load()
+            parts.append(whole * np.exp(log_gain))
+        return tuple(map(torch.from_numpy, (*parts, self.y[examples])))

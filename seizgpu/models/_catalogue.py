@@ -5,11 +5,13 @@ is NAME. Nothing else needs to list it.
 """
 
 import importlib
+from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
 from seizgpu.functional import plain
 from seizgpu.models._model import Model
+from seizgpu.models._users_code import Importer, description_of, options_taken
 
 
 def _model_class(name: str) -> type[Model]:
@@ -31,10 +33,33 @@ MODELS = _find_models()
 
 def described(model: Model) -> dict[str, Any]:
     """The plain values from which `rebuilt` makes an unfitted copy."""
-    return {"model": model.model_name or type(model).__name__, "hyper_parameters": plain(model.hparams)}
+    settings = plain(model.hparams)
+    if model.model_name == "hybrid":
+        # This is plain already, and its tuples must stay tuples.
+        settings["network"] = model.hparams["network"]
+    description = {"model": model.model_name or type(model).__name__, "hyper_parameters": settings}
+    if type(model) is not MODELS.get(model.model_name):
+        description["class"] = description_of(type(model))
+    return description
 
 
-def rebuilt(description: Any) -> Any:
-    if description["model"] not in MODELS:
+def rebuilt(description: Mapping[str, Any], importer: Importer | None = None) -> Any:
+    """An unfitted model. `importer` finds any classes of the user's in it."""
+    importer = importer or Importer()
+    settings = dict(description["hyper_parameters"])
+    if "class" in description:
+        model_class = importer.factory(description["class"]).func
+    elif description["model"] in MODELS:
+        model_class = MODELS[description["model"]]
+    else:
         raise ValueError(f"{description['model']} is not a model of seizgpu. Pass one as classifier=.")
-    return MODELS[description["model"]](**description["hyper_parameters"])
+    arguments = options_taken(model_class, settings)
+    if description["model"] == "hybrid" and arguments.get("network"):
+        arguments["network"] = importer.factory(arguments["network"])
+    try:
+        model = model_class(**arguments)
+    except TypeError as error:
+        raise ValueError(f"{model_class.__name__} cannot be made from its saved settings: {error}") from error
+    # A subclass may have chosen some of its parent's arguments itself.
+    model.restore_settings({name: value for name, value in settings.items() if name not in arguments})
+    return model

@@ -21,6 +21,19 @@ def _shared_equally(keys: np.ndarray, power: float = 1.0) -> np.ndarray:
     return counts[key_of_example] ** -power
 
 
+def weights_within_classes(y: np.ndarray, sources: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """How often each example is drawn among those of its class, as `ChannelBatches` describes."""
+    background = np.bincount(y).argmax()
+    weights = np.empty(len(y))
+    for label in np.unique(y):
+        own = y == label
+        if label == background:
+            weights[own] = _shared_equally(sources[own])
+        else:
+            weights[own] = _shared_equally(groups[own], power=0.5)
+    return weights
+
+
 class ChannelBatches:
     """Batches in which every window has the same number of random channels, whatever its class.
 
@@ -54,13 +67,7 @@ class ChannelBatches:
         self._n_epochs = 0
         self._classes = np.unique(y).tolist()
         self._background = int(np.bincount(y).argmax())
-        self._weights = np.empty(len(y))
-        for label in self._classes:
-            own = y == label
-            if label == self._background:
-                self._weights[own] = _shared_equally(x.sources[own])
-            else:
-                self._weights[own] = _shared_equally(groups[own], power=0.5)
+        self._weights = weights_within_classes(y, x.sources, groups)
         most_in_every_class = min(x.channel_counts[y == label].max() for label in self._classes)
         self._channel_counts = [count for count in _CHANNEL_COUNTS if count <= most_in_every_class]
         self._one_channel_weight = one_channel_weight if most_in_every_class > 1 else 1.0

@@ -1,16 +1,19 @@
-"""The hybrid of entropy features and a neural network."""
+"""The hybrid of entropy features and a neural network: its arguments, and how it fits itself."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from seizgpu._checks import check_flag, check_int, check_number
+from seizgpu._checks import check_flag, check_int, check_number, check_option
 from seizgpu._files import PathLike
 from seizgpu.data import WindowSet
+from seizgpu.models._attention import Attention
 from seizgpu.models._base import (
     ClassWeight,
     as_labels,
@@ -19,45 +22,69 @@ from seizgpu.models._base import (
     class_weights,
     count_classes,
     validation_split,
+    weights_digest,
 )
 from seizgpu.models._batches import TrainingBatches, ValidationBatches, whole_windows
-from seizgpu.models._branches import Encoder, FixedFeatures, LearnedEntropies
-from seizgpu.models._model import InputKind, Model
+from seizgpu.models._channel_batches import weights_within_classes
+from seizgpu.models._hybrid_module import MOST_WINDOWS_FOR_STATISTICS, HybridModule
+from seizgpu.models._model import InputKind
+from seizgpu.models._own_network import check_network
 from seizgpu.models._trainer import run_trainer
+from seizgpu.models._users_code import Factory, description_of, digest_of_module, options_taken
+from seizgpu.models._votes import learn_votes
+from seizgpu.nn import FeatureChoice
 
-_MOST_WINDOWS_FOR_STATISTICS = 2000
 _FEWEST_SAMPLES = 96
-_LABEL_SMOOTHING = 0.02
+_USUAL_ENCODER_WEIGHT = 4.0
+# The trial fit, from which the votes are learnt, leaves out this share of the groups. It takes this share of
+# the steps, unless that is too few to tell what a branch can learn.
+_TRIAL_HELD_OUT = 0.25
+_TRIAL_LENGTH = 0.4
+_FEWEST_TRIAL_STEPS = 500
 
 
-def _has_trainer(model: Model) -> bool:
-    try:
-        return model.trainer is not None
-    except RuntimeError:
-        return False
+@dataclass(frozen=True)
+class _Examples:
+    """What one fit is given. Index it to get a subset."""
+
+    x: WindowSet
+    y: np.ndarray
+    groups: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "_Examples":
+        return _Examples(self.x[rows], self.y[rows], self.groups[rows])
 
 
-class _OneCycle(torch.optim.lr_scheduler.OneCycleLR):
-    """Stays at its last rate if training goes on for longer than planned."""
-
-    def get_lr(self) -> Any:
-        self.last_epoch = min(self.last_epoch, self.total_steps - 1)
-        return super().get_lr()
+def _check_attention(options: Any) -> None:
+    if not isinstance(options, Mapping):
+        raise ValueError(f"attention takes the attention model's keys, got {options!r}.")
+    Attention().set_params(**options)
 
 
-class Hybrid(Model):
-    """Fixed features, learnable entropies and a convolutional encoder, pooled over channels.
+class Hybrid(HybridModule):
+    """Fixed features, learnable entropies and a network, which vote on the class.
 
-    Each branch embeds every channel alone, the embeddings are averaged over the live channels, and a
-    linear head scores the classes. Each head has its own loss, so that no branch leans on another,
-    and the prediction is a weighted mean of their scores. Any number of channels works.
+    Each branch has its own loss, so that none leans on another. The prediction is a weighted mean of their
+    scores, and `fit` learns the weights. Our own branches take any number of channels in any order.
 
     Parameters
     ----------
-    fixed_features, learned_entropies, encoder : bool
-        Which branches to use.
+    fixed_features, encoder : bool
+        Whether to use these branches. Where the input has a baseline, the first is an `Attention`.
+    learned_entropies : bool, or features as in `seizgpu.nn.LearnableEntropy`
+        True stands for soft permutation entropy, spectral entropy and log variance.
+    network : class or function, optional
+        Makes a torch module that takes the encoder's place. The module maps ``(batch, channel, time)``
+        microvolts, each channel less its mean, to ``(batch, class)`` scores. It is given those of
+        ``n_chans``, ``n_times``, ``n_outputs`` and ``sfreq`` that it takes. Give it further options
+        with ``functools.partial``.
+    combination : {"auto", "learned", "fixed"}
+        With "learned", a shorter trial fit leaves out a quarter of the training groups, and the branches'
+        votes are learnt on those. "auto" is "learned" unless you have changed `encoder_weight`.
     encoder_weight : float
-        The encoder's vote, where each other branch has 1.
+        With fixed votes, the encoder's, where each other branch has 1.
+    attention : mapping, optional
+        Arguments of the `Attention`, if there is one.
     width : int
         Feature maps in the encoder's first layers, and hidden units of the fixed branch.
     filters : int
@@ -65,15 +92,15 @@ class Hybrid(Model):
     epochs, steps_per_epoch : int
         An epoch is a number of random batches, whatever the database's size.
     batch_size : int
-        Single-channel crops in a batch, for each process.
+        Single-channel crops in a batch, for each process. With a `network`, it is whole windows.
     learning_rate, weight_decay, dropout : float
         AdamW's peak rate on a one-cycle schedule, and the regularisers.
     crop, train_channels : int
-        Training sees this many samples of this many channels of a window.
+        In training, our own branches see this many samples of this many channels of a window.
     gain_jitter, feature_noise : float
         SD of a random log gain on the signal, and of noise on the standardised features.
     rereference : float
-        The chance that training subtracts a random share of another channel from a channel.
+        The chance that training subtracts a random share of another channel from a cropped channel.
     validation : float
         The share of the training groups that is held out for early stopping; 0 runs every epoch.
     patience : int
@@ -83,15 +110,20 @@ class Hybrid(Model):
     devices : int
         Processes under DDP: GPUs, or CPU processes.
     seed : int
-    n_features, n_classes : int
+    n_features, n_classes, n_chans, n_times, sfreq, has_baseline, votes
         Set by training, from the data.
+
+    Attributes
+    ----------
+    vote_shares : dict of str to float
+        Each branch's share of the vote.
 
     Notes
     -----
     Under a Trainer of your own a batch is ``(signals, features, y)``, as from `WindowSet.load` or
     `EEGDataModule`. With ``(signals, y)`` the features of ``FeatureExtractor(bands=True)`` are computed
-    for each batch. `class_weight` then weights the loss, the schedule spans the Trainer's steps, and the
-    options for batches and early stopping do not apply.
+    for each batch. `class_weight` then weights the loss, the schedule spans the Trainer's steps, the votes
+    are not learnt, and the options for batches and early stopping do not apply.
     """
 
     model_name = "hybrid"
@@ -102,9 +134,12 @@ class Hybrid(Model):
         self,
         *,
         fixed_features: bool = True,
-        learned_entropies: bool = True,
+        learned_entropies: bool | FeatureChoice = True,
         encoder: bool = True,
-        encoder_weight: float = 4.0,
+        network: Factory | None = None,
+        combination: str = "auto",
+        encoder_weight: float = _USUAL_ENCODER_WEIGHT,
+        attention: Mapping[str, Any] | None = None,
         width: int = 32,
         filters: int = 6,
         epochs: int = 10,
@@ -125,170 +160,170 @@ class Hybrid(Model):
         seed: int = 0,
         n_features: int = 66,
         n_classes: int = 2,
+        n_chans: int | None = None,
+        n_times: int | None = None,
+        sfreq: float | None = None,
+        has_baseline: bool = False,
+        votes: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__()
-        self.save_hyperparameters(logger=False)
-        for name in ("fixed_features", "learned_entropies", "encoder"):
-            check_flag(name, self.hparams[name])
-        if not (fixed_features or learned_entropies or encoder):
+        check_network(network)
+        super().__init__(network)
+        self.save_hyperparameters(logger=False, ignore="network")
+        # Checkpoints hold plain values alone.
+        self.hparams["network"] = None if network is None else description_of(network)
+        self._check_settings()
+        self._start_afresh()
+
+    def _check_settings(self) -> None:
+        settings = self.hparams
+        for name in ("fixed_features", "encoder"):
+            check_flag(name, settings[name])
+        if not isinstance(settings["learned_entropies"], str | Mapping | list | tuple):
+            check_flag("learned_entropies", settings["learned_entropies"])
+        if not (settings["fixed_features"] or settings["learned_entropies"] or settings["encoder"]):
             raise ValueError("Switch on at least one of fixed_features, learned_entropies and encoder.")
+        check_option("combination", settings["combination"], ["auto", "learned", "fixed"])
         for name in ("width", "filters", "epochs", "steps_per_epoch", "batch_size", "train_channels"):
-            check_int(name, self.hparams[name], 1)
-        check_int("patience", patience, 1)
-        check_int("devices", devices, 1)
+            check_int(name, settings[name], 1)
+        check_int("patience", settings["patience"], 1)
+        check_int("devices", settings["devices"], 1)
         for name in ("weight_decay", "gain_jitter", "feature_noise"):
-            check_number(name, self.hparams[name], least=0)
+            check_number(name, settings[name], least=0)
         for name in ("learning_rate", "encoder_weight"):
-            check_number(name, self.hparams[name], above=0)
+            check_number(name, settings[name], above=0)
         for name in ("dropout", "validation"):
-            check_number(name, self.hparams[name], least=0, below=1)
-        check_number("rereference", rereference, least=0, most=1)
-        check_int("crop", crop, _FEWEST_SAMPLES)
-        check_int("seed", seed, 0)
-        check_class_weight(class_weight)
-        # The classes' weights in the loss. `fit` leaves them out, since it draws its batches by weight.
-        self._weights: Tensor | None = None
-        self._build()
+            check_number(name, settings[name], least=0, below=1)
+        check_number("rereference", settings["rereference"], least=0, most=1)
+        check_int("crop", settings["crop"], _FEWEST_SAMPLES)
+        check_int("seed", settings["seed"], 0)
+        check_class_weight(settings["class_weight"])
+        _check_attention(settings["attention"] or {})
 
-    def _build(self) -> None:
-        """Make the branches and their heads with fresh weights."""
-        settings = self.hparams
-        device = self.device
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(settings["seed"])
-            # All are made, so that a branch's first weights do not depend on which others are switched on.
-            branches: dict[str, Any] = {
-                "encoder": Encoder(settings["width"]),
-                "learned_entropies": LearnedEntropies(settings["filters"]),
-                "fixed_features": FixedFeatures(
-                    settings["n_features"], settings["width"], settings["feature_noise"]
-                ),
-            }
-            self.branches = nn.ModuleDict(
-                {name: branch for name, branch in branches.items() if settings[name]}
-            )
-            self.heads = nn.ModuleDict()
-            for name in self.branches:
-                linear = nn.Linear(branches[name].size, settings["n_classes"])
-                self.heads[name] = nn.Sequential(nn.Dropout(settings["dropout"]), linear)
-        self.to(device)
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return super().get_params(deep) | options_taken(type(self), {"network": self.own_network})
 
-    def _with_features(self, signals: Tensor, features: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        if signals.ndim != 3:
+    def _checked_windows(self, x: Any) -> WindowSet:
+        if not isinstance(x, WindowSet):
             raise ValueError(
-                f"Signals must have the shape (batch, channel, time), got {tuple(signals.shape)}."
+                "The hybrid takes a WindowSet. For an array, use WindowSet.from_array(windows, sfreq)."
             )
-        if features is None:
-            # None of the default features depends on the rate, so any will do.
-            samples = signals.detach().cpu().double().numpy()
-            _, values = WindowSet.from_array(samples, sfreq=1.0, device=str(self.device)).load()
-            features = torch.from_numpy(values)
-        like = next(self.parameters())
-        return (signals - signals[..., :1]).to(like), features.to(like)
+        if x.inputs.window_samples < _FEWEST_SAMPLES:
+            raise ValueError(
+                f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
+                f"got {x.inputs.window_samples}."
+            )
+        if self.has_own_network:
+            self._channel_names = x.same_channels()
+        return x
 
-    def branch_scores(self, signals: Tensor, features: Tensor | None = None) -> dict[str, Tensor]:
-        """Each branch's ``(batch, class)`` scores; the arguments are those of `forward`."""
-        signals, features = self._with_features(signals, features)
-        live = features.isfinite().all(-1, keepdim=True)
-        shares = live.to(features.dtype) / live.sum(1, keepdim=True).clamp(min=1)
-        # The branches see each channel as a row of its own.
-        signals = signals.where(live, 0.0).flatten(0, 1)
-        features = features.where(live, 0.0).flatten(0, 1)
-        scores = {}
-        for name, branch in self.branches.items():
-            rows = features if name == "fixed_features" else signals
-            embeddings = branch(rows).unflatten(0, live.shape[:2])
-            scores[name] = self.heads[name]((embeddings * shares).sum(1))
-        return scores
+    def _chances(self, examples: _Examples) -> np.ndarray:
+        """How often each example is drawn, up to a factor."""
+        counts = count_classes(torch.from_numpy(examples.y), self.hparams["n_classes"])
+        chances = class_weights(self.hparams["class_weight"], counts).numpy()[examples.y]
+        if not self.hparams["has_baseline"]:
+            return chances
+        # A detector's data sets differ in size by hours, and the largest must not stand for all background.
+        within = weights_within_classes(examples.y, examples.x.sources, examples.groups)
+        mean_within = np.bincount(examples.y, within) / np.bincount(examples.y).clip(1)
+        return chances * within / mean_within[examples.y]
 
-    def forward(self, signals: Tensor, features: Tensor | None = None) -> Tensor:
-        """Map ``(batch, channel, time)`` microvolts and ``(batch, channel, feature)``, as `WindowSet.load`
-        gives them, to ``(batch, class)`` log-probabilities up to a constant."""
-        return self.vote(self.branch_scores(signals, features))
+    def _sample_of(self, examples: _Examples, n_drawn: int) -> np.ndarray:
+        """Held-out examples, drawn as those of training are, so that both losses weigh the classes alike."""
+        ends = np.cumsum(self._chances(examples))
+        # Evenly spaced draws give each example its due, where random ones would miss some of a small set.
+        return np.searchsorted(ends, (np.arange(n_drawn) + 0.5) / n_drawn * ends[-1])
 
-    def vote(self, scores: dict[str, Tensor]) -> Tensor:
-        """The weighted mean of some or all of the `branch_scores`, ``(batch, class)``."""
-        weights = {name: self.hparams["encoder_weight"] if name == "encoder" else 1.0 for name in scores}
-        weighted = torch.stack([weights[name] * score for name, score in scores.items()])
-        return weighted.sum(0) / sum(weights.values())
-
-    def training_loss(self, *batch: Tensor) -> Tensor:
-        # This is the sum of the branches' own losses, computed in one call.
-        *inputs, y = batch
-        scores = torch.cat(list(self.branch_scores(*inputs).values())).float()
-        weights = None if self._weights is None else self._weights.to(self.device)
-        n_branches = len(self.branches)
-        mean = nn.functional.cross_entropy(
-            scores, y.repeat(n_branches), weights, label_smoothing=_LABEL_SMOOTHING
-        )
-        return n_branches * mean
-
-    def class_count(self) -> int:
-        return self.hparams["n_classes"]
-
-    def predict_step(self, batch: Any, batch_index: int, dataloader_idx: int = 0) -> Tensor:
-        """Probabilities, ``(window, class)``. The batch need not hold labels."""
-        parts = batch if isinstance(batch, list | tuple) else [batch]
-        has_features = len(parts) > 1 and isinstance(parts[1], Tensor) and parts[1].ndim == 3
-        features = parts[1] if has_features else None
-        return self(parts[0], features).float().softmax(-1)
-
-    def prepare_on_batches(self, batches: Iterator[Sequence[Tensor]]) -> None:
-        labels = []
-        # The features of every so many batches. The stride doubles whenever the sample has grown too large.
-        sample: list[Tensor] = []
-        stride = 1
-        for number, (*inputs, y) in enumerate(batches):
-            labels.append(y.long().cpu())
-            if number % stride == 0:
-                _, features = self._with_features(*inputs)
-                sample.append(features.cpu())
-                if sum(map(len, sample)) > 2 * _MOST_WINDOWS_FOR_STATISTICS and len(sample) > 1:
-                    sample = sample[::2]
-                    stride *= 2
-
+    def _train(
+        self,
+        examples: _Examples,
+        held: _Examples | None,
+        resume: PathLike | None,
+        trainer: Mapping[str, Any],
+        *,
+        warm_start: bool = False,
+    ) -> None:
+        """Train the branches as they are. Training stops early by the loss on `held`."""
         settings = self.hparams
-        y = torch.cat(labels)
-        shape = {"n_features": sample[0].shape[-1], "n_classes": max(int(y.max()) + 1, settings["n_classes"])}
-        if any(settings[name] != value for name, value in shape.items()):
-            settings.update(shape)
-            self._build()
-        counts = count_classes(y, settings["n_classes"])
-        self._weights = class_weights(settings["class_weight"], counts).float()
-        # Weights that are trained further keep the scaling that they learnt with.
-        if "fixed_features" in self.branches and not self.branches["fixed_features"].get_buffer("mean").any():
-            self._fit_scaler(sample)
+        x = examples.x
+        start = weights_digest(self) if warm_start else None
+        if "fixed_features" in self.heads and not warm_start:
+            rows = np.random.default_rng(settings["seed"]).permutation(len(x))[:MOST_WINDOWS_FOR_STATISTICS]
+            self._fit_scaler([features for _, _, features in whole_windows(x[np.sort(rows)])])
+        elif "fixed_features" in self.branches and "fixed_features" not in self.heads:
+            attention = self._attention_branch()
+            options: dict[str, Any] = {"groups": examples.groups, "n_classes": settings["n_classes"]}
+            attention.fit(x.channel_features(), examples.y, **options, warm_start=warm_start)
+            if len(self.branches) == 1:
+                self.history = attention.history
+                return
 
-    def on_train_epoch_start(self) -> None:
-        if self.is_fitting_itself:
-            # Dropout and noise then depend on the step alone, and not on where a run was resumed.
-            sequence = np.random.SeedSequence([self.hparams["seed"], self.global_rank, self.global_step])
-            torch.manual_seed(int(sequence.generate_state(1)[0]))
+        validation = None
+        if held is not None:
+            drawn = held[self._sample_of(held, min(len(held.y), MOST_WINDOWS_FOR_STATISTICS))]
+            validation = ValidationBatches(drawn.x, drawn.y)
+        # The votes have no part in training, and their last digits may differ between machines.
+        of_run = ({**settings, "votes": None}, x.identity, digest_of_module(self.own_network), start)
+        identity = repr(of_run).encode() + x.example_numbers.tobytes() + examples.y.tobytes()
+        batches = TrainingBatches(self, x, examples.y, self._chances(examples))
+        run_trainer(self, batches, validation, trainer, resume=resume, identity=identity)
 
-    def configure_optimizers(self) -> Any:
-        settings = self.hparams
-        steps = settings["epochs"] * settings["steps_per_epoch"]
-        clips_gradients = False
-        if _has_trainer(self):
-            clips_gradients = bool(self.trainer.gradient_clip_val)
-            if 0 < self.trainer.estimated_stepping_batches < math.inf:
-                steps = int(self.trainer.estimated_stepping_batches)
-        optimiser = torch.optim.AdamW(
-            self.parameters(),
-            settings["learning_rate"],
-            weight_decay=settings["weight_decay"],
-            # Under mixed precision Lightning cannot clip a fused optimiser's gradients.
-            fused=not clips_gradients,
+    def _trial_options(self, trainer: Mapping[str, Any]) -> dict[str, Any]:
+        """The trial fit's Trainer is the user's, but shorter, and leaves no logs."""
+        left_out = ("logger", "callbacks", "enable_checkpointing")
+        options = {key: value for key, value in trainer.items() if key not in left_out}
+        epochs = trainer.get("max_epochs") or self.hparams["epochs"]
+        if epochs > 0:
+            fewest = math.ceil(_FEWEST_TRIAL_STEPS / self.hparams["steps_per_epoch"])
+            options["max_epochs"] = min(epochs, max(math.ceil(_TRIAL_LENGTH * epochs), fewest))
+        elif "max_steps" not in options and "max_time" not in options:
+            options["max_epochs"] = self.hparams["epochs"]
+        return options
+
+    def _learn_votes(
+        self, examples: _Examples, resume: PathLike | None, trainer: Mapping[str, Any]
+    ) -> dict[str, float] | None:
+        """Fit the branches on some of the groups, and weigh them by their scores on the others."""
+        split = validation_split(examples.y, examples.groups, _TRIAL_HELD_OUT, self.hparams["seed"])
+        if split is None:
+            warnings.warn(
+                "Too few patients or recordings hold every class to learn the hybrid's votes, so they stay "
+                "fixed. Set model.combination=fixed to choose that.",
+                stacklevel=3,
+            )
+            return None
+        kept, held = examples[split[0]], examples[split[1]]
+        self._train(kept, None, resume, self._trial_options(trainer))
+        drawn, repeats = np.unique(self._sample_of(held, MOST_WINDOWS_FOR_STATISTICS), return_inverse=True)
+        self.eval()
+        with torch.no_grad():
+            parts = [
+                torch.stack(list(self.branch_scores(signals, features).values())).cpu()
+                for _, signals, features in whole_windows(held.x[drawn])
+            ]
+        scores = torch.cat(parts, 1).numpy()
+        votes = learn_votes(scores[:, repeats], held.y[drawn[repeats]], held.groups[drawn[repeats]])
+        return dict(zip(self.branches, votes.round(3).tolist(), strict=True))
+
+    def _take_shapes(self, x: WindowSet, n_classes: int) -> None:
+        """Make fresh branches that fit these windows."""
+        self.hparams.update(
+            n_features=len(x.inputs.value_names),
+            n_classes=n_classes,
+            n_chans=int(x.channel_counts.max()) if self.has_own_network else None,
+            n_times=x.inputs.window_samples,
+            sfreq=float(x.inputs.sfreq),
+            has_baseline=x.inputs.baseline is not None,
+            votes=None,
         )
-        schedule = _OneCycle(optimiser, settings["learning_rate"], total_steps=max(steps, 20), pct_start=0.15)
-        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        self._start_afresh()
 
-    def _fit_scaler(self, batches: list[Tensor]) -> None:
-        values = torch.cat([features[features.isfinite().all(-1)] for features in batches])
-        sd = values.std(0)
-        self.branches["fixed_features"].load_state_dict(
-            {"mean": values.mean(0), "sd": sd.where(sd > 1e-6, 1.0)}, strict=False
-        )
+    @property
+    def _learns_votes(self) -> bool:
+        combination = self.hparams["combination"]
+        if combination == "auto":
+            combination = "learned" if self.hparams["encoder_weight"] == _USUAL_ENCODER_WEIGHT else "fixed"
+        return combination == "learned" and len(self.branches) > 1
 
     def fit(
         self,
@@ -299,8 +334,9 @@ class Hybrid(Model):
         n_classes: int | None = None,
         resume: PathLike | None = None,
         trainer: Mapping[str, Any] | None = None,
+        warm_start: bool = False,
     ) -> Self:
-        """Train from fresh weights under a Lightning Trainer, on the module's device.
+        """Train under a Lightning Trainer, on the module's device.
 
         Parameters
         ----------
@@ -311,49 +347,36 @@ class Hybrid(Model):
             A folder that keeps the state after each epoch. The same fit, called again, goes on from there.
         trainer : mapping, optional
             Arguments of the Trainer, such as ``precision`` and ``logger``.
+        warm_start : bool
+            Go on from the present weights, and keep the scaling and the votes. Otherwise all are made anew.
         """
-        if not isinstance(x, WindowSet):
-            raise ValueError(
-                "The hybrid takes a WindowSet. For an array, use WindowSet.from_array(windows, sfreq)."
-            )
-        if x.inputs.window_samples < _FEWEST_SAMPLES:
-            raise ValueError(
-                f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
-                f"got {x.inputs.window_samples}."
-            )
         settings = self.hparams
-        self.label_names = class_names(y)
+        x = self._checked_windows(x)
+        self.label_names = self.label_names if warm_start else class_names(y)
+        self.state_folders = []
         self._weights = None
         labels = as_labels(y, len(x), torch.device("cpu"), self.label_names)
-        y = labels.numpy()
-        n_classes = len(count_classes(labels, n_classes))
-        settings.update(n_features=len(x.inputs.value_names), n_classes=n_classes)
-        self._build()
+        examples = _Examples(x, labels.numpy(), np.arange(len(x)) if groups is None else np.asarray(groups))
+        held = None
+        training = examples
+        if settings["validation"]:
+            split = validation_split(examples.y, examples.groups, settings["validation"], settings["seed"])
+            if split is None:
+                raise ValueError(
+                    "No group can be held out for validation with every class on both sides. "
+                    "Set model.validation=0."
+                )
+            training, held = examples[split[0]], examples[split[1]]
 
-        split = validation_split(y, groups, settings["validation"], settings["seed"])
-        if split is None and settings["validation"]:
-            raise ValueError(
-                "No group can be held out for validation with every class on both sides. "
-                "Set model.validation=0."
-            )
-        train, held = split or (np.arange(len(x)), None)
-        rng = np.random.default_rng(settings["seed"])
-        if "fixed_features" in self.branches:
-            sample = np.sort(rng.permutation(len(train))[:_MOST_WINDOWS_FOR_STATISTICS])
-            self._fit_scaler([features for _, _, features in whole_windows(x[train[sample]])])
-        weights = class_weights(settings["class_weight"], count_classes(labels[train], n_classes)).numpy()
-        validation = None
-        if held is not None:
-            # Drawn as the training examples are, so that both losses weigh the classes alike.
-            chances = weights[y[held]] / weights[y[held]].sum()
-            held = np.sort(rng.choice(held, min(len(held), _MOST_WINDOWS_FOR_STATISTICS), p=chances))
-            validation = ValidationBatches(x[held], y[held])
-
-        identity = (
-            repr((dict(settings), x.identity)).encode() + x.example_numbers[train].tobytes() + y.tobytes()
-        )
-        batches = TrainingBatches(self, x[train], y[train], weights)
-        run_trainer(self, batches, validation, trainer, resume=resume, identity=identity)
+        if warm_start:
+            self.check_can_go_on(labels, len(x.inputs.value_names), settings["n_features"])
+        else:
+            self._take_shapes(x, len(count_classes(labels, n_classes)))
+            if self._learns_votes:
+                settings["votes"] = self._learn_votes(examples, resume, trainer or {})
+                self._start_afresh()
+        self.adopt_inputs(x.inputs)
+        self._train(training, held, resume, trainer or {}, warm_start=warm_start)
         return self.eval()
 
     @torch.no_grad()

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from seizgpu._checks import check_int, check_number
-from seizgpu.models._base import Array, ClassWeight, validation_split
+from seizgpu.models._base import Array, ClassWeight, as_labels, as_table, count_classes, validation_split
 from seizgpu.models._classifier import Classifier, joined
 from seizgpu.models._trainer import run_trainer
 
@@ -126,6 +126,13 @@ class MLP(Classifier):
             self.parameters(), self.hparams["learning_rate"], weight_decay=self.hparams["weight_decay"]
         )
 
+    def _further_examples(self, x: Array, y: Array) -> tuple[Tensor, Tensor]:
+        table = as_table(self._in_order(x), self.device).detach()
+        labels = as_labels(y, len(table), self.device, self.label_names)
+        self.check_can_go_on(labels, table.shape[1], int(self.width))
+        self.counts = count_classes(labels, self.class_count())
+        return table, labels
+
     def fit(
         self,
         x: Array,
@@ -134,8 +141,9 @@ class MLP(Classifier):
         groups: np.ndarray | None = None,
         n_classes: int | None = None,
         trainer: Mapping[str, Any] | None = None,
+        warm_start: bool = False,
     ) -> Self:
-        """Train from fresh weights under a Lightning Trainer, on the module's device.
+        """Train under a Lightning Trainer, on the module's device.
 
         Parameters
         ----------
@@ -143,15 +151,24 @@ class MLP(Classifier):
             As in `Classifier.fit`.
         trainer : mapping, optional
             Arguments of the Trainer, such as ``precision`` and ``logger``.
+        warm_start : bool
+            Go on from the present weights. Otherwise they are made anew.
         """
         settings = self.hparams
-        table, labels = self._take_examples(x, y, n_classes)
+        counts_before = self.counts
+        if warm_start:
+            table, labels = self._further_examples(x, y)
+        else:
+            table, labels = self._take_examples(x, y, n_classes)
+            self._build(table.shape[1], len(self.counts))
         table, labels, groups = self._thinned(table, labels, groups)
-        self._build(table.shape[1], len(self.counts))
         split = validation_split(labels.cpu().numpy(), groups, settings["validation"], settings["seed"])
         train, held = split or (np.arange(len(table)), None)
         training = _Batches(table, labels, train, settings["batch_size"], settings["seed"])
         validation = None if held is None else _Batches(table, labels, held, _VALIDATION_BATCH)
         with torch.enable_grad():
             run_trainer(self, training, validation, trainer, min_delta=1e-3)
+        if warm_start:
+            # A class that the new examples lack is still one that the model knows.
+            self.counts = self.counts.where(self.counts > 0, counts_before)
         return self.eval()

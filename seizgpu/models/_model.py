@@ -1,7 +1,6 @@
 """What every model shows to Lightning and to scikit-learn."""
 
-import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
 from itertools import chain, islice
 from pathlib import Path
@@ -14,8 +13,10 @@ from torch import Tensor, nn
 
 from seizgpu._checks import check_option
 from seizgpu._metrics import classification_metrics
+from seizgpu.data import InputSpec
 from seizgpu.functional import plain
 from seizgpu.models._lightning_internals import training_loader
+from seizgpu.models._users_code import options_taken
 
 # A loader without a length may never end.
 _MOST_UNSIZED_BATCHES = 100_000
@@ -70,8 +71,8 @@ class Model(LightningModule):
         self.label_names: np.ndarray | None = None
         # True while `fit` runs a Trainer on batches of its own making, and False under a user's Trainer.
         self.is_fitting_itself = False
-        # Where the last `fit` kept the state from which it could be resumed, if it did.
-        self.state_folder: Path | None = None
+        # Where the last `fit` kept the states from which it could be resumed.
+        self.state_folders: list[Path] = []
         self._headings: list[Any] = []
         # The scores and labels of each held-out loader's batches in this epoch.
         self._held_out: dict[int, list[tuple[Tensor, Tensor]]] = {}
@@ -100,6 +101,37 @@ class Model(LightningModule):
 
     def predict_proba(self, x: Any) -> Tensor:
         raise NotImplementedError
+
+    # What a subclass may change.
+
+    def restore_settings(self, settings: Mapping[str, Any]) -> None:
+        """Take over settings that the constructor was not given, such as those that training has found."""
+        self.hparams.update(settings)
+
+    def adopt_inputs(self, inputs: InputSpec) -> InputSpec:
+        """Learn how the input is made. Returns the same, with any further demands of this model."""
+        return inputs
+
+    def typical_features(self) -> Tensor | None:
+        """The mean of each column of the features in training, if the model keeps it."""
+        return None
+
+    def may_leave_weights_unused(self) -> bool:
+        """Whether some weights may get no gradient in a step, which DDP must be told."""
+        return False
+
+    # What all models do alike.
+
+    def check_can_go_on(self, labels: Tensor, n_features: int, n_features_before: int) -> None:
+        """Raise ValueError unless the present weights can be trained further on such examples."""
+        if not self.class_count():
+            raise ValueError(f"warm_start needs a fitted {type(self).__name__}.")
+        if n_features != n_features_before:
+            raise ValueError(f"The model was fitted on {n_features_before} features, got {n_features}.")
+        if len(labels) and labels.max() >= self.class_count():
+            raise ValueError(
+                f"The model has {self.class_count()} classes, but a label is {int(labels.max())}."
+            )
 
     def predict(self, x: Any) -> Any:
         """The most probable class, ``(example,)``: a tensor of numbers, or an array of the labels' names."""
@@ -220,7 +252,7 @@ class Model(LightningModule):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments."""
-        return {name: self.hparams[name] for name in inspect.signature(type(self)).parameters}
+        return options_taken(type(self), self.hparams)
 
     def set_params(self, **changes: Any) -> Self:
         """Change the constructor's arguments, and forget any fit."""

@@ -59,7 +59,10 @@ class FeaturePipeline(FittedBuffers, Model):
             if selection is None:
                 raise ValueError(f"selection.keep needs a selection.method: {' or '.join(SELECTORS)}.")
         # A Lightning checkpoint holds the classifier as plain values.
-        classifier = rebuilt(classifier) if isinstance(classifier, Mapping) else classifier
+        if isinstance(classifier, Mapping):
+            if "class" in classifier:
+                raise ValueError(f"{classifier['model']} is a class of your own. Pass one as classifier=.")
+            classifier = rebuilt(classifier)
         self.save_hyperparameters(
             {"classifier": described(classifier), "scale": scale, "selection": selection, "keep": keep},
             logger=False,
@@ -88,8 +91,12 @@ class FeaturePipeline(FittedBuffers, Model):
         n_classes: int | None = None,
         **options: Any,
     ) -> Self:
-        """Fit every step on these examples alone; see `Classifier.fit`, which also gets the `options`."""
-        self._fit_scaling(x, y)
+        """Fit every step on these examples alone; see `Classifier.fit`, which also gets the `options`.
+
+        With ``warm_start=True``, the selection and scaling stay as they are.
+        """
+        if not options.get("warm_start"):
+            self._fit_scaling(x, y)
         self.classifier.fit(self._transform(x), y, groups=groups, n_classes=n_classes, **options)
         self.label_names = self.classifier.label_names
         self.history = self.classifier.history
@@ -147,6 +154,12 @@ class FeaturePipeline(FittedBuffers, Model):
 
     def class_count(self) -> int:
         return self.classifier.class_count()
+
+    def typical_features(self) -> Tensor | None:
+        if not self.scale:
+            return None
+        # A column that was not selected has no effect, whatever it holds.
+        return self.mean.new_zeros(int(self.width)).index_copy(0, self.columns, self.mean)
 
     @property
     def learning_rate(self) -> float:

@@ -14,18 +14,14 @@ from seizgpu import __version__
 from seizgpu._devices import resolve_device
 from seizgpu._files import PathLike
 from seizgpu.data import Baseline, InputSpec, WindowSet
-from seizgpu.data.pipeline import BaselineStage, ModelInput, model_inputs, pool_channels, window_set_of
+from seizgpu.data.pipeline import BaselineStage, ModelInput, model_inputs, window_set_of
 from seizgpu.data.preprocessing import Windows
 from seizgpu.functional import plain
-from seizgpu.models._catalogue import described, rebuilt
-from seizgpu.models._model import InputKind
-from seizgpu.models._pipeline import FeaturePipeline, core_model
-from seizgpu.models._released import RELEASED, is_released, released_file
+from seizgpu.models._checkpoint import FORMAT_VERSION, content_of, model_of, read_checkpoint
+from seizgpu.models._model import InputKind, Model
 from seizgpu.models._trainer import save_atomically
+from seizgpu.models._users_code import AllowImport, Importer
 from seizgpu.nn import Engine, FeatureExtractor
-
-# Formats 2 and 3 add to the inputs and the hybrid's state. What an older one lacks takes its value of then.
-FORMAT_VERSION = 3
 
 
 class Predictor:
@@ -55,7 +51,7 @@ class Predictor:
     ) -> None:
         self.device = resolve_device(device)
         self.model = model.to(self.device).eval()
-        self.inputs = inputs
+        self.inputs = model.adopt_inputs(inputs) if isinstance(model, Model) else inputs
         self.rule = dict(rule or {})
         self.engine = Engine(FeatureExtractor(**inputs.features, backend=backend), self.device)
 
@@ -101,32 +97,32 @@ class Predictor:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint of tensors and plain values alone."""
-        pipeline = None
-        if isinstance(self.model, FeaturePipeline):
-            pipeline = {key: plain(getattr(self.model, key)) for key in ("scale", "selection", "keep")}
         checkpoint = {
             "format_version": FORMAT_VERSION,
             "seizgpu_version": __version__,
             "pytorch-lightning_version": str(lightning.__version__),
-            **described(core_model(self.model)),
-            "pipeline": pipeline,
+            **content_of(self.model),
             "inputs": plain(asdict(self.inputs)),
             "rule": plain(self.rule),
-            "state_dict": {name: tensor.cpu() for name, tensor in self.model.state_dict().items()},
         }
         save_atomically(checkpoint, Path(path))
 
 
-def _probabilities(predictor: Predictor, batch: ModelInput) -> np.ndarray:
-    """The probabilities of a batch, ``(window, class)``. A window without a live channel gets NaN."""
-    x: np.ndarray | WindowSet = batch.pooled
+def input_of_model(predictor: Predictor, batch: ModelInput) -> np.ndarray | WindowSet:
+    """A batch in the form that the model takes."""
     kind = getattr(predictor.model, "input_kind", None)
     if kind is InputKind.CHANNEL_FEATURES:
-        x = batch.values
-    elif kind is InputKind.WINDOWS:
-        x = window_set_of(batch, predictor.inputs)
+        return batch.values
+    if kind is InputKind.WINDOWS:
+        return window_set_of(batch, predictor.inputs)
+    return batch.pooled
+
+
+def probabilities_of(predictor: Predictor, batch: ModelInput) -> np.ndarray:
+    """The probabilities of a batch, ``(window, class)``. A window without a live channel gets NaN."""
+    usable = input_of_model(predictor, batch)[batch.usable]
     probabilities = np.full((len(batch.pooled), len(predictor.inputs.classes)), np.nan)
-    probabilities[batch.usable] = predictor.model.predict_proba(x[batch.usable]).cpu().numpy()
+    probabilities[batch.usable] = predictor.model.predict_proba(usable).cpu().numpy()
     return probabilities
 
 
@@ -135,29 +131,13 @@ def stream_probabilities(
 ) -> Iterator[tuple[ModelInput, np.ndarray]]:
     """Go through one recording's windows in order, and yield the model's input and its probabilities."""
     for batch in model_inputs(predictor.inputs, batches, predictor.engine, baseline):
-        yield batch, _probabilities(predictor, batch)
+        yield batch, probabilities_of(predictor, batch)
 
 
-def probabilities_by_channel(predictor: Predictor, batch: ModelInput, chosen: np.ndarray) -> np.ndarray:
-    """The `chosen` windows' probabilities from each channel alone, ``(window, channel, class)``."""
-    values = batch.values[chosen]
-    n_windows, n_channels, n_values = values.shape
-    # Each channel of each window becomes a window of one channel.
-    alone = values.reshape(-1, 1, n_values)
-    if predictor.inputs.pool == ["concat"]:
-        # Such a model needs all its channels, so the others take their median over the batch.
-        typical = np.ma.median(np.ma.masked_invalid(batch.values), 0).filled(0)
-        is_own_channel = np.eye(n_channels, dtype=bool)[..., None]
-        pooled = np.where(is_own_channel, values[:, None], typical).reshape(len(alone), -1)
-    else:
-        pooled = pool_channels(alone, predictor.inputs.pool)
-    samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
-    single_channels = ModelInput(Windows.unlabelled(samples, hop=0), alone, pooled, level=alone[:, 0])
-    return _probabilities(predictor, single_channels).reshape(n_windows, n_channels, -1)
-
-
-def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto") -> Predictor:
-    """Load what ``seizgpu train`` wrote. No code in the file is run.
+def load_checkpoint(
+    path: PathLike, *, device: str = "cpu", backend: str = "auto", allow_import: AllowImport = None
+) -> Predictor:
+    """Load what ``seizgpu train`` wrote. No code in the file is run, and nothing is imported unasked.
 
     Parameters
     ----------
@@ -167,35 +147,14 @@ def load_checkpoint(path: PathLike, *, device: str = "cpu", backend: str = "auto
         "cpu", "cuda", "cuda:1", "mps" or "auto".
     backend : {"auto", "torch", "numba", "triton"}
         Which kernels compute the features.
+    allow_import : str, class, or a list of those, optional
+        For a model with a network or a subclass of your own: the module that may be imported for it, such as
+        "my_lab". For one that is defined in a script or a notebook, pass the class itself.
 
     Returns
     -------
     Predictor
     """
-    file = released_file(path) if is_released(path) else Path(path).expanduser()
-    if file.is_dir():
-        file = file / "model.ckpt"
-    if not file.is_file():
-        raise FileNotFoundError(
-            f"{file} does not exist. Set checkpoint to the model.ckpt that seizgpu train wrote, "
-            f"or to a released model: {', '.join(RELEASED)}."
-        )
-    try:
-        checkpoint = torch.load(file, map_location="cpu", weights_only=True)
-        version = checkpoint["format_version"]
-    except PermissionError:
-        raise
-    except Exception:  # Unpickling other bytes can fail in almost any way.
-        raise ValueError(
-            f"{file} is not a seizgpu checkpoint, or is damaged. Use the model.ckpt that seizgpu train wrote."
-        ) from None
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise ValueError(
-            f"{file} has checkpoint format {version}, and this release reads 1 to {FORMAT_VERSION}. "
-            "Upgrade seizgpu."
-        )
-    model = rebuilt(checkpoint)
-    if checkpoint["pipeline"] is not None:
-        model = FeaturePipeline(model, **checkpoint["pipeline"])
-    model.load_state_dict(checkpoint["state_dict"])
+    checkpoint = read_checkpoint(path)
+    model = model_of(checkpoint, Importer(allow_import))
     return Predictor(model, InputSpec(**checkpoint["inputs"]), device, backend, rule=checkpoint.get("rule"))

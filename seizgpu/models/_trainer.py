@@ -119,8 +119,10 @@ def _quiet_lightning() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
-    """The Trainer's arguments that put it on `device`, or on `processes` of its kind."""
+def _hardware(model: Model) -> dict[str, Any]:
+    """The Trainer's arguments that put it on the model's device, or on several of that kind."""
+    device = model.device
+    processes = model.hparams.get("devices", 1)
     if device.type == "cuda" and processes > torch.cuda.device_count():
         raise ValueError(
             f"model.devices is {processes}, but torch finds {torch.cuda.device_count()} CUDA device(s)."
@@ -129,7 +131,9 @@ def _hardware(device: torch.device, processes: int) -> dict[str, Any]:
         return {
             "accelerator": device.type,
             "devices": processes,
-            "strategy": DDPStrategy(start_method="spawn"),
+            "strategy": DDPStrategy(
+                start_method="spawn", find_unused_parameters=model.may_leave_weights_unused()
+            ),
         }
     if device.type == "cuda":
         return {"accelerator": "cuda", "devices": [device.index or 0]}
@@ -144,7 +148,7 @@ def make_trainer(model: Model, options: Mapping[str, Any], own_callbacks: list[C
         check_option("trainer key", key, inspect.signature(Trainer).parameters)
     callbacks = own_callbacks + list(options.get("callbacks") or [])
     arguments = {
-        **_hardware(model.device, model.hparams.get("devices", 1)),
+        **_hardware(model),
         # One job is one node's work, also when Slurm launched it.
         "plugins": [LightningEnvironment(), _AtomicCheckpoints()],
         "max_epochs": model.hparams["epochs"],
@@ -218,5 +222,6 @@ def run_trainer(
             outcome = torch.load(finished, map_location="cpu", weights_only=True)
         model.float().load_state_dict(outcome["weights"] or model.state_dict())
     model.history = outcome["history"]
-    model.state_folder = folder if resume else None
+    if resume:
+        model.state_folders.append(folder)
     model.to(device)

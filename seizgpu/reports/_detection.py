@@ -30,6 +30,7 @@ class Scan(Protocol):
     events: list[Interval]
     entropy: np.ndarray | None
     drivers: list[list[str]]
+    driving_features: list[list[str]]
 
     @property
     def confidences(self) -> list[float]: ...
@@ -122,7 +123,9 @@ def recording_section(scan: Scan, threshold: float, most_traces: int) -> str:
     if not scan.events:
         return report.body
     table = pd.DataFrame(scan.events, columns=["onset (s)", "end (s)"]).assign(confidence=scan.confidences)
-    report.table(table.assign(channels=[", ".join(names) for names in scan.drivers]))
+    table["channels"] = [", ".join(names) for names in scan.drivers]
+    table["features"] = [", ".join(names) or None for names in scan.driving_features]
+    report.table(table)
     if len(table) > most_traces:
         report.text(
             f"The EEG is shown for the {most_traces} most confident; raise report.detections for more."

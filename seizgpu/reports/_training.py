@@ -13,6 +13,7 @@ from seizgpu.reports._events import events_section
 from seizgpu.reports._page import COLOURS, Report
 
 N_FEATURES_DRAWN = 8
+_MOST_FEATURES_RANKED = 15
 _LOSSES = (("train_loss", "training", COLOURS[0]), ("val_loss", "validation", COLOURS[1]))
 
 
@@ -43,6 +44,49 @@ def _held_out_sections(
         report.heading("By fold")
         report.text("The patients are not known, so one person can be on both sides of a split.")
         report.table(pd.DataFrame(summary["folds"]).reset_index(names="fold"))
+
+
+def _before_and_after(summary: dict[str, Any]) -> pd.DataFrame:
+    """A row for the checkpoint that fine-tuning began with, and one for the result."""
+    rows = []
+    for name, scores in (("before fine-tuning", summary["before"]), ("after", summary)):
+        row = {"model": name, **{metric: scores[metric] for metric in METRICS}}
+        if "events" in scores:
+            events = scores["events"]
+            row["seizures found"] = f"{events['found']} of {events['seizures']}"
+            row["false alarms"] = events["false_alarms"]
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _importance(report: Report, rows: list[dict[str, Any]]) -> None:
+    report.heading("What the model relies on")
+    if not rows:
+        report.text("The fixed features have no say in this model, so none of them is important.")
+        return
+    table = pd.DataFrame(rows[:_MOST_FEATURES_RANKED], dtype=object).iloc[::-1]
+    report.text(
+        "In held-out examples, one feature at a time was given the values of a random training example. "
+        "A bar shows how much that raised the log loss, and its line the SD over the folds. "
+        "Features that tell the same thing cover for one another, so each may look unimportant. "
+        f"metrics.json lists all {len(rows)} features."
+    )
+    with report.figure("The importance of each feature", 0.8 + 0.22 * len(table)) as figure:
+        axes = figure.add_subplot()
+        errors = np.nan_to_num(table["fold_sd"].to_numpy(float))
+        axes.barh(range(len(table)), table["loss_increase"].to_numpy(float), xerr=errors, ecolor="grey")
+        axes.set_yticks(range(len(table)), list(table["feature"]))
+        axes.set(xlabel="rise in held-out log loss (nats)", ylim=(-0.6, len(table) - 0.4))
+
+
+def _votes(report: Report, votes: dict[str, dict[str, float]]) -> None:
+    report.heading("The branches' votes")
+    report.text("This is each branch's share of the vote, in the final model and over the folds.")
+    by_fit = pd.DataFrame(votes)
+    table = pd.DataFrame({"final model": by_fit.pop("final")})
+    if len(by_fit.columns):
+        table = table.assign(**{"least in a fold": by_fit.min(axis=1), "most in a fold": by_fit.max(axis=1)})
+    report.table(table.reset_index(names="branch"))
 
 
 def _learning_curves(report: Report, curves: dict[str, list[dict[str, float]]]) -> None:
@@ -90,12 +134,20 @@ def training_report(
         f"each {inputs.window_samples / inputs.sfreq:.4g} s at {inputs.sfreq:g} Hz, "
         f"with {len(inputs.feature_names)} features a channel."
     )
+    if "before" in summary:
+        report.heading("Before and after fine-tuning")
+        report.text(f"Both are scored on the same held-out examples, by {summary['split']}.")
+        report.table(_before_and_after(summary))
     if "events" in summary:
         events_section(report, summary["events"])
     if predictions is None:
         report.text("The model was fitted on everything and not evaluated.")
     else:
         _held_out_sections(report, *predictions, summary, positive)
+    if len(summary.get("votes", {}).get("final", {})) > 1:
+        _votes(report, summary["votes"])
+    if "importance" in summary:
+        _importance(report, summary["importance"])
     if any(curves.values()):
         _learning_curves(report, curves)
     report.heading("Feature distributions")

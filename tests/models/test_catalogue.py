@@ -14,6 +14,7 @@ from tests.helpers import (
     saved_metrics,
 )
 
+SET_BY_TRAINING = ("n_features", "n_classes", "n_chans", "n_times", "sfreq", "has_baseline", "votes")
 CENTROID = """
 import torch
 from seizgpu.models._classifier import Classifier
@@ -38,7 +39,7 @@ class Centroid(Classifier):
 def test_configs_hold_the_classes_defaults(name):
     config = OmegaConf.to_container(OmegaConf.load(ROOT / f"conf/model/{name}.yaml"))
     for key, parameter in inspect.signature(MODELS[name]).parameters.items():
-        if key not in ("seed", "n_features", "n_classes", "class_weight"):
+        if key not in ("seed", "class_weight", *SET_BY_TRAINING):
             assert config[key] == (
                 list(parameter.default) if isinstance(parameter.default, tuple) else parameter.default
             ), key

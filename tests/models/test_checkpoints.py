@@ -50,3 +50,12 @@ def test_checkpoint_3_and_the_released_model():
         np.testing.assert_allclose(
             load_checkpoint(checkpoint).predict_proba(windows), expected[name], atol=1e-4
         )
+
+
+def test_checkpoint_4():
+    expected = json.loads((FORMATS / "checkpoint-4/probabilities.json").read_text())
+    windows = np.load(FORMATS / "checkpoint-4/windows.npy")
+    for name, probabilities in expected.items():
+        predictor = load_checkpoint(FORMATS / f"checkpoint-4/{name}.ckpt", allow_import="tests.networks")
+        np.testing.assert_allclose(predictor.predict_proba(windows), probabilities, atol=1e-4)
+    assert list(expected) == ["hybrid", "subclass"]

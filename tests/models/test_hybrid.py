@@ -11,7 +11,7 @@ from seizgpu.data import Database, Windowing, WindowSet, featurize, load_example
 from seizgpu.models import Hybrid, load_checkpoint
 from seizgpu.models._batches import TrainingBatches
 from seizgpu.nn import FeatureExtractor
-from tests.helpers import COMMAND, WINDOW_LABELS, eeg_like, labelled_windows
+from tests.helpers import COMMAND, ROOT, WINDOW_LABELS, eeg_like, labelled_windows
 
 BRANCHES = ("fixed_features", "learned_entropies", "encoder")
 
@@ -43,7 +43,7 @@ def test_channel_order_and_dead_channels_do_not_matter():
 def test_batches_are_balanced_and_features_follow_the_gain():
     rare, x = (np.arange(48) < 4).astype(int), labelled_windows()
     model = Hybrid(batch_size=2000, gain_jitter=1.0, rereference=0)
-    batches = TrainingBatches(model, x, rare, np.array([1 / 44, 1 / 4]))
+    batches = TrainingBatches(model, x, rare, np.array([1 / 44, 1 / 4])[rare])
     signals, features, y = batches.batch(np.random.default_rng(0))
     assert y.float().mean() == pytest.approx(0.5, abs=0.06)
     torch.testing.assert_close(features[..., -1], signals.var(-1, correction=0).log(), atol=1e-4, rtol=0)
@@ -78,29 +78,31 @@ def steps(monkeypatch):
 
 
 def test_resuming_gives_the_uninterrupted_model(tmp_path, steps):
-    expected = Hybrid(**QUICK).fit(labelled_windows(), WINDOW_LABELS).state_dict()
-    steps.stop_at = 35
-    with pytest.raises(OSError, match="power cut"):
-        Hybrid(**QUICK).fit(labelled_windows(), WINDOW_LABELS, resume=tmp_path)
+    def fit(seed=0, **options):
+        return Hybrid(**QUICK).fit(labelled_windows(seed), WINDOW_LABELS, **options)
+
+    expected = fit()
+    # The power fails once in the trial fit, and once in the one that follows it.
+    for steps.stop_at, done in ((35, range(35)), (20, [*range(30, 45), *range(20)])):
+        steps.clear()
+        with pytest.raises(OSError, match="power cut"):
+            fit(resume=tmp_path)
+        assert steps == list(done)
     steps.clear()
     steps.stop_at = None
     for _ in range(2):
-        torch.testing.assert_close(
-            Hybrid(**QUICK).fit(labelled_windows(), WINDOW_LABELS, resume=tmp_path).state_dict(),
-            expected,
-            rtol=0,
-            atol=0,
-        )
-    assert steps == list(range(30, 45))
-    Hybrid(**QUICK).fit(labelled_windows(1), WINDOW_LABELS, resume=tmp_path)
-    assert len(steps) == 15 + 45
+        resumed = fit(resume=tmp_path)
+        torch.testing.assert_close(resumed.state_dict(), expected.state_dict(), rtol=0, atol=0)
+        assert resumed.vote_shares == expected.vote_shares
+    assert steps == list(range(15, 45))
+    fit(1, resume=tmp_path)
+    assert len(steps) == 30 + 2 * 45
 
 
 def test_early_stopping(steps):
     noise = np.random.default_rng(0).permutation(WINDOW_LABELS)
-    Hybrid(**{**QUICK, "epochs": 30}, validation=0.3, patience=2).fit(
-        labelled_windows(), noise, groups=np.arange(48) // 4
-    )
+    model = Hybrid(**{**QUICK, "epochs": 30}, validation=0.3, patience=2, combination="fixed")
+    model.fit(labelled_windows(), noise, groups=np.arange(48) // 4)
     assert 45 <= len(steps) < 300
 
 
@@ -123,6 +125,9 @@ def test_command_with_two_processes(simulated, tmp_path):
         f"data.path={simulated}",
         "model=hybrid",
         "model.devices=2",
+        # This network has a layer that it does not use, which DDP refuses unless it is told.
+        "model.network._target_=tests.networks.WideNet",
+        "model.combination=fixed",
         "model.validation=0.3",
         "split.method=none",
         "device=cpu",
@@ -132,7 +137,7 @@ def test_command_with_two_processes(simulated, tmp_path):
         command,
         cwd=tmp_path,
         check=True,
-        env={**os.environ, "MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo"},
+        env={**os.environ, "PYTHONPATH": str(ROOT), "MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo"},
         timeout=400,
     )
     assert sorted(path.name for path in (tmp_path / "runs/train").iterdir()) == [
@@ -142,7 +147,7 @@ def test_command_with_two_processes(simulated, tmp_path):
         "report.html",
     ]
     predictor, (cut,) = (
-        load_checkpoint(tmp_path / "runs/train"),
+        load_checkpoint(tmp_path / "runs/train", allow_import="tests"),
         Windowing().cut(Database(simulated)[0].open()),
     )
     assert "d1_sample_entropy" in predictor.inputs.feature_names

@@ -44,7 +44,10 @@ def _configs_by_model(command: Command, overrides: list[Override]) -> dict[str, 
 def with_optional_model_keys(command: Command) -> tuple[Command, ModelKeys]:
     """Let Hydra add each key that only some of the swept models have. A key that none has is an error."""
     overrides = command.parsed_overrides()
-    places = [place for place, text in enumerate(command.overrides) if text.startswith("model.")]
+    open_keys = ("++model.network.", "++model.attention.")
+    places = [
+        place for place, text in enumerate(command.overrides) if text.startswith(("model.", *open_keys))
+    ]
     sweeps_models = any(
         override.key_or_group in _GROUPS and override.is_sweep_override() for override in overrides
     )
@@ -56,11 +59,13 @@ def with_optional_model_keys(command: Command) -> tuple[Command, ModelKeys]:
     rewritten = list(command.overrides)
     for place in places:
         key = overrides[place].key_or_group
-        without_key = [choice for choice, config in configs.items() if not has_key(config, key)]
+        # A model that has a network takes any key under that.
+        listed_key = ".".join(key.split(".")[:2]) if rewritten[place].startswith(open_keys) else key
+        without_key = [choice for choice, config in configs.items() if not has_key(config, listed_key)]
         if len(without_key) == len(configs):
             raise unknown_key(key, *configs.values())
         for choice in without_key:
             model_keys.lacking.setdefault(choice, []).append(key)
         if without_key:
-            rewritten[place] = f"++{rewritten[place]}"
+            rewritten[place] = f"++{rewritten[place].removeprefix('++')}"
     return replace(command, overrides=rewritten), model_keys

@@ -5,13 +5,13 @@ from ._examples import Examples, load_examples
 from ._facts import content_stamp, labels_stamp, stamp_of
 from ._featurize import compute_features, featurize
 from ._groups import group_numbers
-from ._input_spec import BaselineStage, InputSpec, pool_channels
+from ._input_spec import BaselineStage, InputSpec, pool_channels, spec_of_windows
 from ._inspection import Inspection, inspect_database
 from ._model_input import ModelInput, model_inputs, open_for, reading_for
 from ._outcome import Outcome
 from ._progress import ProgressInHours
 from ._read_ahead import read_in_order
-from ._spec_of_store import common_shape
+from ._spec_of_store import common_shape, first_difference, same_channels, spec_of_store
 from ._stored import StoredFeatures
 from ._survey import store_bytes
 from ._window_files import check_room_for_windows
@@ -35,6 +35,7 @@ __all__ = [
     "compute_features",
     "content_stamp",
     "featurize",
+    "first_difference",
     "group_numbers",
     "inspect_database",
     "labels_stamp",
@@ -44,6 +45,9 @@ __all__ = [
     "pool_channels",
     "read_in_order",
     "reading_for",
+    "same_channels",
+    "spec_of_store",
+    "spec_of_windows",
     "stamp_of",
     "store_bytes",
     "window_set_of",

@@ -14,7 +14,7 @@ from seizgpu._files import PathLike
 from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._channel_features import ChannelFeatures
 from seizgpu.data.pipeline._classes import Classes, find_classes, suggested_classes
-from seizgpu.data.pipeline._groups import data_set_of, group_numbers
+from seizgpu.data.pipeline._groups import data_set_numbers, group_numbers
 from seizgpu.data.pipeline._input_spec import InputSpec, pool_channels
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
 from seizgpu.data.pipeline._spec_of_store import spec_of_store
@@ -210,7 +210,7 @@ def _joined_by_channel(parts: Sequence[_Part]) -> ChannelFeatures | None:
     features = [part.by_channel for part in parts if part.by_channel is not None]
     if not features:
         return None
-    _, sources = np.unique([data_set_of(part.name, part.subject) for part in parts], return_inverse=True)
+    sources = data_set_numbers((part.name, part.subject) for part in parts)
     return ChannelFeatures.joined(features, sources.tolist())
 
 

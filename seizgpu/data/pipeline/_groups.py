@@ -1,5 +1,7 @@
 """The groups of examples that a split must keep whole."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -40,3 +42,8 @@ def data_set_of(recording: str, subject: str | None) -> str:
         ):
             return "/".join(folders[:depth])
     return "/".join(folders[:1])
+
+
+def data_set_numbers(recordings: Iterable[tuple[str, str | None]]) -> np.ndarray:
+    """A number for the data set of each recording, which is given by its name and its subject."""
+    return np.unique([data_set_of(name, subject) for name, subject in recordings], return_inverse=True)[1]

@@ -64,6 +64,8 @@ class InputSpec:
         For each feature's mean over the channels, the range that holds nearly all training windows.
     log_features : list of str, optional
         The features whose logs a model gets, besides the amplitudes.
+    fixed_channels : bool
+        Whether the model has a network that takes just `channels`, in their order.
     """
 
     sfreq: float
@@ -83,6 +85,12 @@ class InputSpec:
     baseline: dict[str, Any] | None = None
     usual: list[list[float]] | None = None
     log_features: list[str] | None = None
+    fixed_channels: bool = False
+
+    @property
+    def needs_its_own_channels(self) -> bool:
+        """Whether the model takes no other channels than those of its training."""
+        return self.pool == ["concat"] or (self.fixed_channels and self.channels is not None)
 
     @property
     def value_names(self) -> list[str]:
@@ -92,6 +100,12 @@ class InputSpec:
             names += [f"relative_{name}" for name in self.feature_names]
             names += [f"excess_{self.feature_names[column]}" for column in self.ceiling_columns]
         return names
+
+    @property
+    def feature_of_value(self) -> list[int]:
+        """For each of `value_names`, the place among `feature_names` of the feature that it comes from."""
+        relative = list(range(len(self.feature_names))) if self.baseline else []
+        return self.absolute_columns + relative + self.ceiling_columns
 
     @property
     def absolute_columns(self) -> list[int]:
@@ -137,6 +151,11 @@ class InputSpec:
         """The outputs that grow in proportion to the signal. A model gets their logs."""
         return [index for name in ("line_length", "rms", "peak_to_peak") for index in self.columns_of(name)]
 
+    @property
+    def logged_columns(self) -> list[int]:
+        """The outputs whose logs a model gets."""
+        return sorted({*self.amplitude_columns, *self.columns_named(self.log_features or [], "log_features")})
+
     def _is_flat(self, values: np.ndarray) -> np.ndarray:
         """Tell a flat channel by its log variance, or by all its features having a flat signal's values."""
         log_variances = values[..., self.columns_of("log_variance")]
@@ -151,9 +170,7 @@ class InputSpec:
         """Take the log of amplitudes, which span decades, and make a flat channel's values NaN."""
         values = values.astype(np.float64)
         is_flat = self._is_flat(values)
-        logged = sorted(
-            {*self.amplitude_columns, *self.columns_named(self.log_features or [], "log_features")}
-        )
+        logged = self.logged_columns
         with np.errstate(divide="ignore", invalid="ignore"):
             values[..., logged] = np.log(values[..., logged])
         values[is_flat | ~np.isfinite(values).all(-1)] = np.nan
@@ -210,6 +227,23 @@ def pool_channels(values: np.ndarray, pool: list[str]) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # A window with no live channel is NaN.
         return np.concatenate([STATISTICS[name](values, axis=1) for name in pool], axis=1)
+
+
+def spec_of_windows(extractor: FeatureExtractor, sfreq: float, window_samples: int | None) -> InputSpec:
+    """The input of a model that is given bare windows. Their length is None if it is not known yet."""
+    return InputSpec(
+        sfreq=sfreq,
+        window_samples=window_samples or 0,
+        piece_starts=[0],
+        channels=None,
+        filters={},
+        features=extractor.settings,
+        feature_names=extractor.feature_names,
+        pool=["mean"],
+        classes=[],
+        seizure_classes=[],
+        flat_values=flat_values(extractor.settings, window_samples, sfreq) if window_samples else None,
+    )
 
 
 def flat_values(features: dict[str, Any], length: int, sfreq: float) -> list[float | None]:

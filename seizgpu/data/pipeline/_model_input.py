@@ -81,10 +81,9 @@ def model_inputs(
 
 def reading_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: ReadOptions) -> ReadOptions:
     """The options that read recordings as the model's training data was read."""
-    if channels is not None and inputs.pool == ["concat"]:
-        raise ValueError(
-            "This model was trained with pool=concat, so it takes its own channels alone. Leave channels out."
-        )
+    if channels is not None and inputs.needs_its_own_channels:
+        reason = "has a network of your own" if inputs.fixed_channels else "was trained with pool=concat"
+        raise ValueError(f"This model {reason}, so it takes its own channels alone. Leave channels out.")
     if channels is None:
         channels = inputs.channels
     elif channels in ("all", ["all"]):
@@ -145,7 +144,7 @@ def open_for(
     try:
         recording = opener(options)
     except MissingChannelError as error:
-        if inputs.pool == ["concat"]:
+        if inputs.needs_its_own_channels:
             error.cure = "The model needs them all."
         else:
             error.cure = "Set channels=all to use those."

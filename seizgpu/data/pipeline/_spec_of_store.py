@@ -1,15 +1,22 @@
 """Working out the `InputSpec` of a model that is trained on a store."""
 
+import json
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from seizgpu._checks import check_option
+from seizgpu._files import as_json
+from seizgpu._messages import some
+from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._classes import Classes
 from seizgpu.data.pipeline._input_spec import STATISTICS, InputSpec, flat_values
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.preprocessing import channel_key
+from seizgpu.data.store import same_settings
+from seizgpu.nn import FeatureExtractor
 
 DEFAULT_POOL = ("mean", "min", "max")
 Entry = dict[str, Any]
@@ -48,6 +55,21 @@ def _shared_channels(entries: Sequence[Entry]) -> list[str] | None:
 def _distinct_channel_sets(entries: Sequence[Entry]) -> list[list[str]]:
     by_members = {tuple(sorted(entry["channels"])): entry["channels"] for entry in entries}
     return list(by_members.values())
+
+
+def same_channels(entries: Sequence[Entry]) -> list[str] | None:
+    """The channels that all recordings have in the same order, as a user's network needs them.
+
+    Bonn's one channel has no name, which gives None.
+    """
+    by_keys = {tuple(map(channel_key, entry["channels"])): entry["channels"] for entry in entries}
+    first, *others = by_keys.values()
+    if others:
+        raise ValueError(
+            "A network of your own needs the same channels, in the same order, in every recording. "
+            f"One has {some(first, 8)}, and another {some(others[0], 8)}. Set channels=[...]."
+        )
+    return None if entries[0].get("bonn_set") else list(first)
 
 
 def _checked_pool(pool: str | Sequence[str] | None, entries: Sequence[Entry]) -> list[str]:
@@ -122,3 +144,37 @@ def spec_of_store(
         hop=None if whole_recordings else settings["hop"],
         flat_values=flat_values(settings["features"], length, sfreq),
     )
+
+
+def _as_compared(inputs: InputSpec) -> dict[str, Any]:
+    """All that decides a model's input, by the name that a user knows it by, in one spelling."""
+    compared = {
+        "the rate": round(inputs.sfreq, 4),
+        "the window, in samples,": inputs.window_samples,
+        "the windows of a recording": inputs.piece_starts,
+        "the filters": {key: value for key, value in inputs.filters.items() if value},
+        "montage": inputs.montage,
+        "features": list(FeatureExtractor(**inputs.features).definitions().values()),
+        "log_features": inputs.logged_columns,
+        "baseline": inputs.baseline and asdict(Baseline(**inputs.baseline)),
+        "pool": inputs.pool,
+        "data.classes": inputs.classes,
+    }
+    if inputs.baseline:
+        compared["hop"] = round(inputs.hop_seconds, 6)
+    return json.loads(as_json(compared))
+
+
+def first_difference(expected: InputSpec, found: InputSpec) -> str | None:
+    """The first setting in which `found` would give a model other inputs than it was trained on."""
+    there = _as_compared(expected)
+    here = _as_compared(found)
+    if expected.needs_its_own_channels:
+        there["channels"] = [channel_key(name) for name in expected.channels or []]
+        here["channels"] = [channel_key(name) for name in found.channels or []]
+    if not same_settings(dict(enumerate(there.pop("features"))), dict(enumerate(here["features"]))):
+        return "the features or their options differ"
+    for key, value in there.items():
+        if value != here.get(key):
+            return f"{key} is {value} for the model, and {here.get(key)} here"
+    return None

@@ -22,6 +22,7 @@ def _surveyed(source: Source, windowing: Windowing, entry: dict[str, Any]) -> di
     grid = window_grid(recording, windowing)
     header = {
         "sfreq": recording.sfreq,
+        "channels": recording.channels,
         "window_samples": grid.length,
         "rows": len(grid.first) * len(recording.channels),
         "seizures": recording.seizures,

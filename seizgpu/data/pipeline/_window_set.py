@@ -3,13 +3,17 @@
 import hashlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from seizgpu.data.pipeline._channel_features import ChannelFeatures
 from seizgpu.data.pipeline._examples import Examples
-from seizgpu.data.pipeline._input_spec import InputSpec, flat_values
+from seizgpu.data.pipeline._groups import data_set_numbers
+from seizgpu.data.pipeline._input_spec import InputSpec, spec_of_windows
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
+from seizgpu.data.pipeline._spec_of_store import same_channels
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.pipeline._window_files import WindowFiles, samples_and_values, write_window_files
 from seizgpu.data.preprocessing import Windows
@@ -45,6 +49,11 @@ class WindowSet:
     example_numbers: np.ndarray
     channel_counts: np.ndarray
     identity: str
+    # What is known of the whole set, if it comes from a database: each window's data set, each recording's
+    # entry in the store, and the features, where those are in memory anyway.
+    _sources: np.ndarray | None = field(default=None, repr=False)
+    _entries: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    _by_channel: ChannelFeatures | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.example_numbers)
@@ -72,6 +81,22 @@ class WindowSet:
             samples[index, :n_channels], features[index, :n_channels] = self.window(index)
         return samples, features
 
+    @property
+    def sources(self) -> np.ndarray:
+        """The number of the data set that each window comes from."""
+        return np.zeros(len(self), int) if self._sources is None else self._sources[self.example_numbers]
+
+    def same_channels(self) -> list[str] | None:
+        """The channels' names, if they have any. Raises ValueError if the recordings differ in them."""
+        return same_channels(self._entries) if self._entries else None
+
+    def channel_features(self) -> ChannelFeatures:
+        """The features alone, as `seizgpu.models.Attention` takes them."""
+        if self._by_channel is not None:
+            return self._by_channel[self.example_numbers]
+        parts = [ChannelFeatures.from_array(self.window(index)[1][None]) for index in range(len(self))]
+        return ChannelFeatures.joined(parts, self.sources.tolist())
+
     @classmethod
     def from_array(
         cls,
@@ -98,19 +123,7 @@ class WindowSet:
         extractor = extractor or FeatureExtractor(bands=True)
         if windows.ndim != 3 or not windows.size:
             raise ValueError(f"Windows must have the shape (window, channel, time), got {windows.shape}.")
-        inputs = InputSpec(
-            sfreq=sfreq,
-            window_samples=windows.shape[2],
-            piece_starts=[0],
-            channels=None,
-            filters={},
-            features=extractor.settings,
-            feature_names=extractor.feature_names,
-            pool=["mean"],
-            classes=[],
-            seizure_classes=[],
-            flat_values=flat_values(extractor.settings, windows.shape[2], sfreq),
-        )
+        inputs = spec_of_windows(extractor, sfreq, windows.shape[2])
         identity = hashlib.sha256(windows.data).hexdigest() + repr(extractor.settings)
         features = Engine(extractor.at_rate(sfreq), device)(windows)
         (batch,) = model_inputs(inputs, [Windows.unlabelled(windows, inputs.hop_seconds)], features)
@@ -153,10 +166,18 @@ class WindowSet:
             examples.index["window"].to_numpy(),
             width=inputs.window_samples + len(inputs.value_names),
         )
-        channels_by_file = np.array([len(stored.entries[name]["channels"]) for name in names])
-        identity = repr([stored.settings, [path.name for path in reader.paths]])
+        entries = [stored.entries[name] for name in names]
+        channels_by_file = np.array([len(entry["channels"]) for entry in entries])
+        sources_by_file = data_set_numbers((name, stored.entries[name]["subject"]) for name in names)
         return cls(
-            inputs, reader, np.arange(len(file_of_example)), channels_by_file[file_of_example], identity
+            inputs,
+            reader,
+            example_numbers=np.arange(len(file_of_example)),
+            channel_counts=channels_by_file[file_of_example],
+            identity=repr([stored.settings, [path.name for path in reader.paths]]),
+            _sources=sources_by_file[file_of_example],
+            _entries=entries,
+            _by_channel=examples.by_channel,
         )
 
 

@@ -23,7 +23,7 @@ def two_to_the_minus(exponents: Any) -> Any:
     raise NotImplementedError
 
 
-@overload(two_to_the_minus, jit_options={"error_model": "numpy", "_nrt": False})
+@overload(two_to_the_minus)
 def _for_precision(exponents):  # type: ignore[no-untyped-def]
     mantissa_bits, degree, most_halvings = _PRECISIONS[exponents.dtype.bitwidth]
     series = _series(degree)

@@ -1,0 +1,28 @@
+"""``seizgpu predict``."""
+
+from seizgpu.cli import _settings
+from seizgpu.cli._checkpoints import predictor_of
+from seizgpu.data.store import MANIFEST
+from seizgpu.detection import predict
+from seizgpu.reports import write_parquet
+
+
+def run(settings: _settings.Settings) -> None:
+    file = _settings.path_of(settings, "out") / "predictions.parquet"
+    predictor = predictor_of(settings)
+    path = _settings.path_of(settings["data"], "path") if settings["data"]["path"] else None
+    found = predict(
+        path if path and (path / MANIFEST).is_file() else _settings.database(settings),
+        predictor,
+        hop=settings["hop"],
+        channels=settings["channels"],
+        progress=settings["progress"],
+    )
+    _settings.show_notes(found.notes)
+    if len(found.table):
+        write_parquet(file, found.table)
+        counts = found.table["predicted_class"].value_counts()
+        by_class = ", ".join(f"{counts.get(name, 0):,} {name}" for name in predictor.inputs.classes)
+        print(f"{len(found.table):,} window(s) of {len(found.notes)} recording(s): {by_class}.")
+        print(f"Predictions: {file}")
+    _settings.raise_failures(found.failed, len(found.failed) + len(found.notes))
