@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import nbformat
@@ -17,7 +18,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 # Keys that shorten a command that holds the first word.
 SHORTER = {
-    "model=hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "split.folds=2"],
+    "model=hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "split.method=none"],
+    "init=scalp-v1": ["model.epochs=1", "model.steps_per_epoch=2"],
     "recipe=monitoring": ["model.epochs=1", "model.steps_per_epoch=20"],
     "reproduce": [
         "experiment.tawfik2016.mlp.epochs=1",
@@ -44,11 +46,15 @@ def on_this_machine(words):
     [page for page in PAGES if blocks(page, "sh") or blocks(page, "python")],
     ids=lambda page: page.stem,
 )
-def test_examples_run(page, cli, request):
+def test_examples_run(page, cli, request, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
     simulate_database("eeg", patients=3, duration=90, channels=3)
     for name, folder in (("bonn", "bonn"), ("chbmit", "chbmit-clips")):
         if f"data.path={name}" in "".join(blocks(page, "sh")):
             Path(name).symlink_to(request.getfixturevalue("data") / folder)
+    for block in blocks(page, "python"):
+        if module := re.match(r"# (\w+\.py)\n", block):
+            Path(module[1]).write_text(block)
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True) or [""]
         if program == "make":
@@ -61,6 +67,7 @@ def test_examples_run(page, cli, request):
                 assert "SlurmLauncher" in cli(words[0], *launcher, "--cfg", "hydra")[1], line
             status, _, error = cli(*on_this_machine(words))
             assert status == 0, f"{line}\n{error}"
+    sys.modules.pop("my_lab", None)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
 
 

@@ -1,5 +1,6 @@
 """The demo runs from an installed copy, in a new environment and an empty folder."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -74,5 +75,6 @@ def test_demo_from_an_installed_copy(origin, repository, tmp_path):
     if origin == "git":  # The same files as the wheel's, so a short command will do.
         assert "higuchi_fd" in run(environment / "bin/seizgpu", "features", cwd=empty)
         return
-    run(environment / "bin/seizgpu", "demo", cwd=empty)
-    assert "Simulated EEG" in (empty / "runs/demo/detect/report.html").read_text("utf-8")
+    report = run(environment / "bin/seizgpu", "demo", cwd=empty).rsplit("Open the report: ", 1)[1].strip()
+    assert "Simulated EEG" in Path(report).read_text("utf-8")
+    assert json.loads((empty / "runs/demo/score/scores.json").read_text())["event"]["f1"] > 0.8

@@ -15,7 +15,7 @@ from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
 from seizgpu.evaluation._importance import Importance
 from seizgpu.evaluation._loggers import logging_to
 from seizgpu.evaluation._splits import Fold
-from seizgpu.models import InputKind, core_model
+from seizgpu.models import Attention, InputKind, core_model
 
 
 @dataclass
@@ -67,6 +67,9 @@ class Fitter:
             options["resume"] = self.folder / "_resume"
         if self.warm_start:
             options["warm_start"] = True
+        if self.warm_start and isinstance(model, Attention):
+            # A patient's clips may hold more seizure than background, which must not swap the two's roles.
+            options["background"] = self.examples.inputs.background_class
         with logging_to(self.logger, self.folder, name) as logger:
             model.fit(x[rows], y[rows], **options, trainer={"logger": logger, **self.trainer})
         self.curves[name] = model.history

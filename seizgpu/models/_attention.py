@@ -243,6 +243,7 @@ class Attention(Model):
         n_classes: int | None = None,
         trainer: Mapping[str, Any] | None = None,
         warm_start: bool = False,
+        background: int | None = None,
     ) -> Self:
         """Train under a Lightning Trainer, on the module's device.
 
@@ -259,6 +260,9 @@ class Attention(Model):
             Arguments of the Trainer, such as ``precision`` and ``logger``.
         warm_start : bool
             Go on from the present weights, and keep the scaling. Otherwise both are made anew.
+        background : int, optional
+            The number of the class that is treated as the largest. Give it for clips that hold more seizure
+            than background.
         """
         settings = self.hparams
         features = _as_features(x)
@@ -278,6 +282,7 @@ class Attention(Model):
             size=settings["batch_size"],
             steps=settings["steps_per_epoch"],
             one_channel_weight=settings["one_channel_weight"],
+            background=background,
             seed=settings["seed"],
         )
         with torch.enable_grad(), torch.random.fork_rng(devices=[]):

@@ -21,9 +21,12 @@ def _shared_equally(keys: np.ndarray, power: float = 1.0) -> np.ndarray:
     return counts[key_of_example] ** -power
 
 
-def weights_within_classes(y: np.ndarray, sources: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def weights_within_classes(
+    y: np.ndarray, sources: np.ndarray, groups: np.ndarray, background: int | None = None
+) -> np.ndarray:
     """How often each example is drawn among those of its class, as `ChannelBatches` describes."""
-    background = np.bincount(y).argmax()
+    if background is None:
+        background = int(np.bincount(y).argmax())
     weights = np.empty(len(y))
     for label in np.unique(y):
         own = y == label
@@ -37,8 +40,8 @@ def weights_within_classes(y: np.ndarray, sources: np.ndarray, groups: np.ndarra
 class ChannelBatches:
     """Batches in which every window has the same number of random channels, whatever its class.
 
-    The largest class is taken for the background. Each data set gives an equal share of it. In the other
-    classes, a group with many windows counts for less than their number.
+    The largest class is taken for the background, unless `background` names another. Each data set gives an
+    equal share of it. In the other classes, a group with many windows counts for less than their number.
 
     From the second epoch on, half of the background is drawn from the windows that the model gets most
     wrong. `own_probability` gives the model's probability of a class for some windows.
@@ -57,6 +60,7 @@ class ChannelBatches:
         steps: int,
         one_channel_weight: float,
         seed: int,
+        background: int | None = None,
     ) -> None:
         self._x = x
         self._y = y
@@ -66,8 +70,8 @@ class ChannelBatches:
         self._rng = np.random.default_rng(seed)
         self._n_epochs = 0
         self._classes = np.unique(y).tolist()
-        self._background = int(np.bincount(y).argmax())
-        self._weights = weights_within_classes(y, x.sources, groups)
+        self._background = int(np.bincount(y).argmax()) if background is None else background
+        self._weights = weights_within_classes(y, x.sources, groups, self._background)
         most_in_every_class = min(x.channel_counts[y == label].max() for label in self._classes)
         self._channel_counts = [count for count in _CHANNEL_COUNTS if count <= most_in_every_class]
         self._one_channel_weight = one_channel_weight if most_in_every_class > 1 else 1.0

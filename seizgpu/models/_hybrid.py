@@ -13,6 +13,7 @@ from torch import Tensor
 from seizgpu._checks import check_flag, check_int, check_number, check_option
 from seizgpu._files import PathLike
 from seizgpu.data import WindowSet
+from seizgpu.data.preprocessing import channel_key
 from seizgpu.models._attention import Attention
 from seizgpu.models._base import (
     ClassWeight,
@@ -213,9 +214,17 @@ class Hybrid(HybridModule):
                 f"The hybrid needs windows of at least {_FEWEST_SAMPLES} samples, "
                 f"got {x.inputs.window_samples}."
             )
-        if self.has_own_network:
-            self._channel_names = x.same_channels()
         return x
+
+    def _check_channels(self, x: WindowSet) -> None:
+        """The user's network knows its channels by their places, so it needs those of its fit."""
+        names = x.same_channels() if self.has_own_network else None
+        known = self._channel_names
+        if names and known and list(map(channel_key, names)) != list(map(channel_key, known)):
+            raise ValueError(
+                f"The network was fitted on the channels {known}, but these windows have {names}. "
+                "Read the recordings with the first as their channels."
+            )
 
     def _chances(self, examples: _Examples) -> np.ndarray:
         """How often each example is drawn, up to a factor."""
@@ -253,7 +262,9 @@ class Hybrid(HybridModule):
         elif "fixed_features" in self.branches and "fixed_features" not in self.heads:
             attention = self._attention_branch()
             options: dict[str, Any] = {"groups": examples.groups, "n_classes": settings["n_classes"]}
-            attention.fit(x.channel_features(), examples.y, **options, warm_start=warm_start)
+            if warm_start:
+                options |= {"warm_start": True, "background": x.inputs.background_class}
+            attention.fit(x.channel_features(), examples.y, **options)
             if len(self.branches) == 1:
                 self.history = attention.history
                 return
@@ -307,6 +318,7 @@ class Hybrid(HybridModule):
 
     def _take_shapes(self, x: WindowSet, n_classes: int) -> None:
         """Make fresh branches that fit these windows."""
+        self._channel_names = x.same_channels() if self.has_own_network else None
         self.hparams.update(
             n_features=len(x.inputs.value_names),
             n_classes=n_classes,
@@ -369,6 +381,7 @@ class Hybrid(HybridModule):
             training, held = examples[split[0]], examples[split[1]]
 
         if warm_start:
+            self._check_channels(x)
             self.check_can_go_on(labels, len(x.inputs.value_names), settings["n_features"])
         else:
             self._take_shapes(x, len(count_classes(labels, n_classes)))
@@ -384,6 +397,7 @@ class Hybrid(HybridModule):
         """Probabilities, ``(window, class)``."""
         if not len(x):
             return torch.empty(0, self.hparams["n_classes"], device=self.device)
+        self._check_channels(x)
         scores = [
             self(signals.to(self.device), features.to(self.device))
             for _, signals, features in whole_windows(x)

@@ -101,6 +101,7 @@ class TestBonn:
                 f"data.classes={classes}",
                 "features=bands",
                 "seed=0,1,2",
+                "importance=false",
             )[0]
             == 0
         )

@@ -9,8 +9,9 @@ import pytest
 import torch
 import yaml
 
-from seizgpu.data import Database, Windowing
+from seizgpu.data import Database, Windowing, WindowSet, featurize, load_examples
 from seizgpu.models import Attention, load_checkpoint
+from seizgpu.nn import FeatureExtractor
 from tests import networks
 from tests.helpers import eeg_like, one_line_error, saved_metrics, write_edf
 
@@ -78,12 +79,25 @@ def test_own_network_from_training_to_detection(cli, my_lab):
     assert (after.inputs.channels, after.model.vote_shares) == (LABELS, before.model.vote_shares)
 
 
+def test_training_gives_the_network_each_recordings_channels_in_one_order(tmp_path):
+    for name, labels in (("a", ["Pz", "C3", "C4"]), ("b", ["C4", "Pz", "C3"]), ("c", LABELS)):
+        write_patients(tmp_path / "eeg" / name, labels, n_patients=1, n_recordings=1)
+    database = Database(tmp_path / "eeg")
+    featurize(database, tmp_path / "store", extractor=FeatureExtractor(["line_length"]))
+    with pytest.warns(UserWarning, match="identical"):
+        windows = WindowSet.from_database(database, tmp_path / "store", load_examples(tmp_path / "store"))
+    assert windows.same_channels() == ["Pz", "C3", "C4"]
+    for part in windows.load():
+        first, *others = np.split(part, 3)
+        np.testing.assert_array_equal(others, [first, first])
+
+
 def test_own_network_mistakes(cli, my_lab):
     write_patients("eeg/a", n_patients=1)
-    write_patients("eeg/b", ["Pz", "C3", "C4"], n_patients=1)
+    write_patients("eeg/b", ["C4", "C3"], n_patients=1)
     train = ["train", "data.path=eeg", FEATURES, *HYBRID]
     for key, message in (
-        ("model.network._target_=my_lab.Net", "same channels, in the same order"),
+        ("model.network._target_=my_lab.Net", "only some have Pz. Set channels=[C3,C4]"),
         ("model.network._target_=my_lab.Nett", "my_lab has no class or function Nett"),
         ("model.network._target_=no_lab.Net", "module no_lab cannot be found"),
         ("model.network.maps=3", "model.network._target_=my_lab.Net"),

@@ -28,7 +28,8 @@ FLAT = {
 }
 
 
-TIME = 160
+# In the interpreter, a row that fills a second block of templates would double the time.
+TIME = 96 if INTERPRETING else 160
 
 
 def rate_for(name):
@@ -105,6 +106,7 @@ class TestEveryFeature:
             with pytest.raises(ValueError, match=r"at least \d+ samples"):
                 feature(torch.zeros(2, time))
 
+    @pytest.mark.skipif(INTERPRETING, reason="no kernel sees the difference")
     def test_input_kinds(self, feature):
         x = quantised(2, TIME)
         expected = feature(torch.tensor(x))

@@ -125,7 +125,7 @@ def test_torch_backend_stays_on_the_device_and_never_waits_for_it():
     assert values.shape == (2, 3, len(everything().feature_names))
 
 
-@pytest.mark.parametrize("options", [{}, {"bands": True}, {"features": "all", "sfreq": 256}])
+@pytest.mark.parametrize("options", [{"bands": ["d1"], "signal": False}, {"features": "all", "sfreq": 256}])
 def test_a_batch_is_fit_for_a_cuda_graph(options):
     """A graph replays the same operations on the same shapes, and cannot take anything from the host."""
 

@@ -93,6 +93,12 @@ class InputSpec:
         return self.pool == ["concat"] or (self.fixed_channels and self.channels is not None)
 
     @property
+    def background_class(self) -> int | None:
+        """The one class that is no seizure, if there is just one."""
+        others = [number for number in range(len(self.classes)) if number not in self.seizure_classes]
+        return others[0] if len(others) == 1 else None
+
+    @property
     def value_names(self) -> list[str]:
         """What a model gets of each channel."""
         names = [self.feature_names[column] for column in self.absolute_columns]

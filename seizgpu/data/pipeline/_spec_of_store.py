@@ -57,19 +57,36 @@ def _distinct_channel_sets(entries: Sequence[Entry]) -> list[list[str]]:
     return list(by_members.values())
 
 
+def _members(entry: Entry) -> tuple[str, ...]:
+    return tuple(sorted(map(channel_key, entry["channels"])))
+
+
 def same_channels(entries: Sequence[Entry]) -> list[str] | None:
-    """The channels that all recordings have in the same order, as a user's network needs them.
+    """The channels that all recordings have, as a user's network needs them, in the first one's order.
 
     Bonn's one channel has no name, which gives None.
     """
-    by_keys = {tuple(map(channel_key, entry["channels"])): entry["channels"] for entry in entries}
-    first, *others = by_keys.values()
-    if others:
-        raise ValueError(
-            "A network of your own needs the same channels, in the same order, in every recording. "
-            f"One has {some(first, 8)}, and another {some(others[0], 8)}. Set channels=[...]."
+    if len(set(map(_members, entries))) > 1:
+        shared = _shared_channels(entries) or []
+        odd = dict.fromkeys(name for entry in entries for name in entry["channels"] if name not in shared)
+        cure = (
+            f"Set channels=[{','.join(shared)}] for those that all have." if shared else "Set channels=[...]."
         )
-    return None if entries[0].get("bonn_set") else list(first)
+        raise ValueError(
+            "A network of your own needs the same channels in every recording, "
+            f"but only some have {some(list(odd), 8)}. {cure}"
+        )
+    return None if entries[0].get("bonn_set") else list(entries[0]["channels"])
+
+
+def channel_orders(entries: Sequence[Entry]) -> list[np.ndarray]:
+    """For each recording, the places of its channels in the order of the first that has the same ones."""
+    ranks_of_first: dict[tuple[str, ...], np.ndarray] = {}
+    orders = []
+    for entry in entries:
+        alphabetical = np.argsort([channel_key(name) for name in entry["channels"]], kind="stable")
+        orders.append(alphabetical[ranks_of_first.setdefault(_members(entry), np.argsort(alphabetical))])
+    return orders
 
 
 def _checked_pool(pool: str | Sequence[str] | None, entries: Sequence[Entry]) -> list[str]:

@@ -62,19 +62,21 @@ class WindowFiles:
     A memory map would count toward the process's memory.
 
     `file` and `window` give each example's place among `paths` and within that file. `width` is the number of
-    floats for each channel.
+    floats for each channel. `orders` says for each file in which order its channels are handed on.
     """
 
     paths: list[Path]
     file: np.ndarray
     window: np.ndarray
     width: int
+    orders: list[np.ndarray]
 
     def __call__(self, example: int, channels: int) -> np.ndarray:
         size = _FLOAT.itemsize * channels * self.width
         with open(self.paths[self.file[example]], "rb", buffering=0) as file:
             file.seek(size * int(self.window[example]))
-            return np.frombuffer(file.read(size), _FLOAT).reshape(channels, self.width)
+            rows = np.frombuffer(file.read(size), _FLOAT).reshape(channels, self.width)
+        return rows[self.orders[self.file[example]]]
 
 
 def _delete_outdated(folder: Path, stored: StoredFeatures) -> None:

@@ -13,7 +13,7 @@ from seizgpu.data.pipeline._examples import Examples
 from seizgpu.data.pipeline._groups import data_set_numbers
 from seizgpu.data.pipeline._input_spec import InputSpec, spec_of_windows
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
-from seizgpu.data.pipeline._spec_of_store import same_channels
+from seizgpu.data.pipeline._spec_of_store import channel_orders, same_channels
 from seizgpu.data.pipeline._stored import StoredFeatures
 from seizgpu.data.pipeline._window_files import WindowFiles, samples_and_values, write_window_files
 from seizgpu.data.preprocessing import Windows
@@ -140,6 +140,8 @@ class WindowSet:
     ) -> "WindowSet":
         """Keep the examples' windows on disk, in ``_windows`` within their store, at 4 bytes a sample.
 
+        Recordings that have the same channels give them in the same order, which is that of the first.
+
         Parameters
         ----------
         database : Database
@@ -160,13 +162,15 @@ class WindowSet:
         else:
             stored = StoredFeatures(store, names, extractor=FeatureExtractor(**inputs.features))
         paths = write_window_files(database, stored, names, inputs, progress)
+        entries = [stored.entries[name] for name in names]
         reader = WindowFiles(
             [paths[name] for name in names],
             file_of_example,
             examples.index["window"].to_numpy(),
             width=inputs.window_samples + len(inputs.value_names),
+            orders=channel_orders(entries),
         )
-        entries = [stored.entries[name] for name in names]
+
         channels_by_file = np.array([len(entry["channels"]) for entry in entries])
         sources_by_file = data_set_numbers((name, stored.entries[name]["subject"]) for name in names)
         return cls(
