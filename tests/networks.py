@@ -62,3 +62,8 @@ class QuickHybrid(Hybrid):
 
     def vote(self, scores):
         return -super().vote(scores)
+
+
+class HybridWithNet(Hybrid):
+    def __init__(self, **options):
+        super().__init__(network=Net, combination="fixed", **options)

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from seizgpu.kernels.transforms import is_transformed
 
@@ -27,13 +28,21 @@ def odds_of_tie(temperature: float) -> float:
     return math.log1p(1 / temperature)
 
 
-def _histogram(x: Tensor, order: int, delay: int, temperature: float, weighted: bool) -> Tensor:
+def _signs(order: int, like: Tensor) -> Tensor:
+    return rising_pairs(order, like.device).to(like.dtype) - 0.5
+
+
+def _rises_and_chances(x: Tensor, order: int, delay: int, temperature: float) -> tuple[Tensor, Tensor]:
+    """The rises, ``(rows, pair, template)``, and the chances, ``(rows, pattern, template)``."""
     count = x.shape[1] - (order - 1) * delay
     columns = [x[:, k * delay : k * delay + count] for k in range(order)]
     rises = torch.stack([late - early for early, late in combinations(columns, 2)], 1)
     odds = rises / temperature + (rises == 0) * rises.new_full((), odds_of_tie(temperature))
-    signs = rising_pairs(order, x.device).to(x.dtype) - 0.5
-    chances = (signs @ odds).softmax(1)
+    return rises, (_signs(order, x) @ odds).softmax(1)
+
+
+def _histogram(x: Tensor, order: int, delay: int, temperature: float, weighted: bool) -> Tensor:
+    rises, chances = _rises_and_chances(x, order, delay, temperature)
     if weighted:
         chances = chances * rises.square().sum(1, keepdim=True)
     return chances.sum(-1)
@@ -72,5 +81,14 @@ def soft_ordinal_histogram_gradient(
     x: Tensor, upstream: Tensor, order: int, delay: int, temperature: float, weighted: bool
 ) -> Tensor:
     """The gradient of the sum of `upstream` times `soft_ordinal_histogram`."""
-    _, pull_back = torch.func.vjp(lambda x: _histogram(x, order, delay, temperature, weighted), x)[:2]
-    return pull_back(upstream)[0]
+    rises, chances = _rises_and_chances(x, order, delay, temperature)
+    gains = upstream[..., None]
+    expected = (chances * gains).sum(1, keepdim=True)
+    slopes = _signs(order, x).T @ (chances * (gains - expected)) / temperature
+    if weighted:
+        slopes = slopes * rises.square().sum(1, keepdim=True) + 2 * rises * expected
+    gradient = torch.zeros_like(x)
+    for (early, late), slope in zip(combinations(range(order), 2), slopes.unbind(1), strict=True):
+        of_late, of_early = (pad(slope, (k * delay, (order - 1 - k) * delay)) for k in (late, early))
+        gradient = gradient + of_late - of_early
+    return gradient

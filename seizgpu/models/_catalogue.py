@@ -5,6 +5,7 @@ is NAME. Nothing else needs to list it.
 """
 
 import importlib
+import re
 from collections.abc import Mapping
 from importlib import resources
 from typing import Any
@@ -43,6 +44,22 @@ def described(model: Model) -> dict[str, Any]:
     return description
 
 
+def _made(model_class: Any, arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A model, and the arguments that it took.
+
+    A subclass that passes ``**kwargs`` on beside arguments of its own choice cannot be given those again.
+    """
+    try:
+        return model_class(**arguments), arguments
+    except TypeError as error:
+        twice = re.search(r"multiple values for (?:keyword )?argument '(\w+)'", str(error))
+        if twice is None or twice[1] not in arguments:
+            raise ValueError(
+                f"{model_class.__name__} cannot be made from its saved settings: {error}"
+            ) from error
+    return _made(model_class, {name: value for name, value in arguments.items() if name != twice[1]})
+
+
 def rebuilt(description: Mapping[str, Any], importer: Importer | None = None) -> Any:
     """An unfitted model. `importer` finds any classes of the user's in it."""
     importer = importer or Importer()
@@ -56,10 +73,7 @@ def rebuilt(description: Mapping[str, Any], importer: Importer | None = None) ->
     arguments = options_taken(model_class, settings)
     if description["model"] == "hybrid" and arguments.get("network"):
         arguments["network"] = importer.factory(arguments["network"])
-    try:
-        model = model_class(**arguments)
-    except TypeError as error:
-        raise ValueError(f"{model_class.__name__} cannot be made from its saved settings: {error}") from error
+    model, taken = _made(model_class, arguments)
     # A subclass may have chosen some of its parent's arguments itself.
-    model.restore_settings({name: value for name, value in settings.items() if name not in arguments})
+    model.restore_settings({name: value for name, value in settings.items() if name not in taken})
     return model

@@ -91,7 +91,7 @@ def _fault(content: Mapping[str, Any], model: Any) -> str | None:
     at_hand: list[Any] = [type(model), type(core), *factories_in(getattr(core, "own_network", None))]
     try:
         twin = model_of(content, Importer(at_hand))
-    except ValueError as error:
+    except Exception as error:  # A user's constructor can fail in any way.
         return str(error)
 
     if _layers(twin) != _layers(model):

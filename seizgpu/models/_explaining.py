@@ -11,6 +11,7 @@ from seizgpu.data.pipeline import ChannelFeatures, ModelInput, pool_channels, wi
 from seizgpu.data.preprocessing import Windows
 from seizgpu.models._base import BLOCK_ELEMENTS
 from seizgpu.models._batches import whole_windows
+from seizgpu.models._model import Model
 from seizgpu.models._predictor import Predictor, input_of_model, probabilities_of
 
 # Nearest neighbours can give a class no chance at all, and one such example must not outweigh all others.
@@ -87,7 +88,7 @@ def log_probabilities_with_replaced(
         part = slice(top, top + step)
         copies = np.where(is_replaced, replacements[part], values[part]).reshape(-1, *values.shape[1:])
         if of_others is None:
-            scores = model(copies if copies.ndim == 2 else torch.from_numpy(copies).float().to(model.device))
+            scores = model.predict_proba(copies).log()
         else:
             by_branch = {name: own[part].repeat(len(is_replaced), 1) for name, own in of_others.items()}
             by_branch["fixed_features"] = model.feature_scores(
@@ -110,7 +111,7 @@ def feature_effects(predictor: Predictor, batch: ModelInput, chosen: np.ndarray)
     x: Any = input_of_model(predictor, batch)
     if isinstance(x, np.ndarray) and x.ndim == 3:
         x = ChannelFeatures.from_array(x)
-    in_training = model.typical_features()
+    in_training = model.typical_features() if isinstance(model, Model) else None
     typical = np.median(batch.pooled[batch.usable], 0) if in_training is None else in_training.cpu().numpy()
     logs = log_probabilities_with_replaced(model, inputs, x[chosen], typical)
     is_seizure = np.isin(np.arange(len(inputs.classes)), inputs.seizure_classes)

@@ -147,6 +147,12 @@ def test_second_and_forward_derivatives(function):
     assert torch.autograd.gradcheck(function, x, check_forward_ad=True)
 
 
+def test_the_gradient_is_the_same_if_a_second_may_follow():
+    x = torch.tensor(eeg_like(2, 70), requires_grad=True)
+    value = F.soft_permutation_entropy(x, order=4, delay=2, weighted=True).sum()
+    torch.testing.assert_close(*(torch.autograd.grad(value, x, create_graph=each) for each in (True, False)))
+
+
 def test_fuzzy_entropy_refuses_a_second_derivative():
     x = torch.tensor(eeg_like(30), requires_grad=True)
     (gradient,) = torch.autograd.grad(F.fuzzy_entropy(x), x, create_graph=True)

@@ -110,3 +110,13 @@ def test_the_recipe_trains_from_a_store_and_takes_other_features(cli, simulated)
     )
     assert "kurtosys" in cli("train", "data.path=store", *quick, "log_features=[kurtosys]")[2]
     assert cli("train", "--config", "runs/train/config.yaml", "out=again")[0] == 0
+
+
+def test_a_named_background_keeps_its_role_in_clips_that_are_mostly_seizure():
+    y = (np.arange(100) >= 30).astype(int)
+    x = ChannelFeatures.from_array(np.zeros((100, 2, 1)))
+    options = {"size": 120, "steps": 20, "one_channel_weight": 0.2, "seed": 0}
+    for background, seizure_share in ((None, 5 / 6), (0, 1 / 6)):
+        batches = ChannelBatches(x, y, np.zeros(100), None, background=background, **options)
+        of_one_channel = [labels for values, labels in batches if values.shape[1] == 1]
+        assert torch.cat(of_one_channel).float().mean() == pytest.approx(seizure_share)

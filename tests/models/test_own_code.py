@@ -138,6 +138,7 @@ def test_mistakes(network, message, windows):
         lambda: FeaturePipeline(networks.SmallMLP()),
         lambda: networks.ContraryPipeline(LDA()),
         networks.QuickHybrid,
+        lambda: networks.HybridWithNet(epochs=1, steps_per_epoch=2),
     ],
 )
 def test_a_subclass_reloads_as_itself_or_is_refused(make, windows, tmp_path):
