@@ -37,7 +37,7 @@ def test_outputs_and_a_checkpoint_that_stands_alone(cli, simulated, arguments):
     assert saved_metrics()["auc"] == pytest.approx(roc_auc_score(predictions.label, predictions.probability))
     assert saved_metrics()["accuracy"] == pytest.approx((predictions.label == predictions.prediction).mean())
     page = Path("runs/train/report.html").read_text()
-    assert page.count("data:image/png") == 2 + ("model=mlp" in arguments)
+    assert page.count("data:image/png") == 3 + ("model=mlp" in arguments)
     assert "sub-sim02" in page
     assert "://" not in page
     (windows,) = Windowing().cut(Database(simulated)[0].open())

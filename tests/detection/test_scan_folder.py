@@ -17,7 +17,7 @@ def test_a_failed_detection_leaves_earlier_results(cli, monkeypatch):
         small_edf(Path(f"eeg/{name}.edf"), seed=seed)
     command = ["detect", f"checkpoint={FORMATS / 'checkpoint-1/lda.ckpt'}", "data.path=eeg", "channels=all"]
     assert cli(*command, "threshold=0")[0] == 0
-    before, calls, predict = results(), [], _predictor._probabilities
+    before, calls, predict = results(), [], _predictor.probabilities_of
 
     def second_call_fails(*arguments):
         calls.append(1)
@@ -26,7 +26,7 @@ def test_a_failed_detection_leaves_earlier_results(cli, monkeypatch):
         return predict(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="device-side"):
-        patch.setattr(_predictor, "_probabilities", second_call_fails)
+        patch.setattr(_predictor, "probabilities_of", second_call_fails)
         cli(*command, "threshold=1")
     assert results() == before
     Path("eeg/b.edf").write_text("damaged")

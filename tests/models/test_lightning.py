@@ -147,7 +147,8 @@ def test_trainer_options_pass_through(cli, simulated, monkeypatch):
         cli(*command, "trainer.precision=bf16-mixed", "trainer.max_steps=3", "trainer.gradient_clip_val=1")[0]
         == 0
     )
-    assert mixed == [True] * 3
+    # The trial fit, which learns the votes, takes as many steps as the one that follows it.
+    assert mixed == [True] * 2 * 3
     assert "Valid values" in one_line_error(cli(*command, "trainer.precission=16"))
     assert "without a Trainer" in one_line_error(cli(*command[:2], "trainer.precision=64"))
 
@@ -165,7 +166,7 @@ def test_sigterm_fails_the_job_and_it_resumes(cli, simulated, monkeypatch):
     command = ["train", f"data.path={simulated}", "split.method=none", "progress=false", *QUICK_HYBRID]
     assert (cli(*command)[0], Path("runs/train/model.ckpt").exists()) == (143, False)
     stopped_after = len(steps)
-    assert (cli(*command)[0], steps[stopped_after:]) == (0, [2, 3, 4, 5])
+    assert (cli(*command)[0], steps[stopped_after:]) == (0, [2, 3, 4, 5, *range(6)])
 
 
 def test_batches_with_more_than_labels_and_several_held_out_loaders():
