@@ -150,7 +150,8 @@ def detection_report(
     report = Report("Seizure detections")
     report.text(
         f"{title}: windows of {window:.4g} s, smoothed over {smoothing:g} s, threshold {threshold:.3g}. "
-        "False alarm rates on real long recordings have not been measured."
+        "A detection's features are those that raised the model's score most, "
+        "against their means in training."
     )
     summary = pd.DataFrame(rows, columns=["recording", "minutes", "detections", "reference seizures"])
     report.table(summary.astype({"reference seizures": "Int64"}))

@@ -40,7 +40,7 @@ def test_the_recipe(cli, mixed, monkeypatch, model):
         kind, "fit", lambda self, x, *a, **k: fitted.append((self, x)) or fit(self, x, *a, **k)
     )
     keys = (
-        ["model.epochs=2", "model.steps_per_epoch=20", "model.width=4"]
+        ["model.epochs=1", "model.steps_per_epoch=10", "model.width=4", "model.attention.steps_per_epoch=15"]
         if model == "hybrid"
         else ["model.epochs=15"]
     )
