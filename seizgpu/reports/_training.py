@@ -62,7 +62,7 @@ def _before_and_after(summary: dict[str, Any]) -> pd.DataFrame:
 def _importance(report: Report, rows: list[dict[str, Any]]) -> None:
     report.heading("What the model relies on")
     if not rows:
-        report.text("The fixed features have no say in this model, so none of them is important.")
+        report.text("The fixed features had no vote in any fold, so their importance is not measured.")
         return
     table = pd.DataFrame(rows[:_MOST_FEATURES_RANKED], dtype=object).iloc[::-1]
     report.text(
