@@ -19,7 +19,7 @@ from seizgpu.data import Baseline, load_examples
 from seizgpu.data.pipeline import common_shape
 from seizgpu.evaluation import Split, check_event_options, check_logger, train
 from seizgpu.functional import FEATURES
-from seizgpu.models import MODELS, Predictor, core_model, make_trainer
+from seizgpu.models import ITERATIVE, MODELS, Predictor, core_model, make_trainer
 from seizgpu.reports import cell_text, summary_line
 
 
@@ -89,10 +89,9 @@ def _check_trainer(options: dict[str, Any], model: Any) -> None:
     if not options:
         return
     if not model.iterative:
-        iterative = sorted(name for name, model_class in MODELS.items() if model_class.iterative)
         raise ValueError(
             f"{model.model_name} is fitted without a Trainer. "
-            f"The trainer keys are for {', '.join(iterative)}."
+            f"The trainer keys are for {', '.join(ITERATIVE)}."
         )
     make_trainer(model, options, [])
 

@@ -18,7 +18,7 @@ from seizgpu.data.pipeline import stamp_of
 from seizgpu.data.readers import short_hash
 from seizgpu.detection._scan import Scan
 from seizgpu.detection._scans_folder import MIXED_MARK, SCANS
-from seizgpu.models import Predictor, core_model, digest_of_module, weights_digest
+from seizgpu.models import Predictor, core_model, fingerprint_of
 
 _ARRAYS = ("start", "probability", "smoothed")
 
@@ -58,8 +58,7 @@ class FinishedScans:
         of_model = (
             type(model).__qualname__,
             dict(getattr(model, "hparams", {})),
-            weights_digest(predictor.model),
-            [digest_of_module(code) for code in (type(model), getattr(model, "own_network", None))],
+            *fingerprint_of(predictor.model),
         )
         self._folder = out / SCANS / short_hash(__version__, of_model, predictor.inputs, settings)
 

@@ -7,17 +7,16 @@ import numpy as np
 
 from seizgpu.data import InputSpec
 from seizgpu.data.pipeline import first_difference
-from seizgpu.models import MODELS, Predictor, core_model
+from seizgpu.models import ITERATIVE, Predictor, core_model
 
 
 def check_can_be_tuned(model: Any) -> None:
     core = core_model(model)
     if not core.iterative:
-        iterative = sorted(name for name, model_class in MODELS.items() if model_class.iterative)
         raise ValueError(
             "init goes on training a network, "
             f"but this checkpoint holds {core.model_name or type(core).__name__}. "
-            f"It works for {', '.join(iterative)}."
+            f"It works for {', '.join(ITERATIVE)}."
         )
 
 

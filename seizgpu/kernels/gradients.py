@@ -74,10 +74,6 @@ def _standardised_backward(ctx: Any, upstream: Tensor, upstream_of_sd: Tensor) -
     return gradient * (gain / sd).where(span > 0, 0.0)[:, None], None, None, None
 
 
-def _keep_periodogram(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    ctx.save_for_backward(inputs[0], output)
-
-
 def _periodogram_backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
     x, bits = ctx.saved_tensors
     time = x.shape[1]
@@ -94,7 +90,7 @@ torch.library.register_autograd(
     "seizgpu::standardised", _standardised_backward, setup_context=_keep_standardised
 )
 torch.library.register_autograd(
-    "seizgpu::periodogram_entropy", _periodogram_backward, setup_context=_keep_periodogram
+    "seizgpu::periodogram_entropy", _periodogram_backward, setup_context=_keep_for_backward
 )
 torch.library.register_autograd(
     "seizgpu::log_similarity", _Similarity.backward, setup_context=_keep_for_backward

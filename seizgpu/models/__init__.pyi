@@ -14,10 +14,10 @@ from ._transformer import EntropyTransformer
 
 # isort: split
 # For seizgpu's other packages alone.
-from ._base import weights_digest as weights_digest
+from ._catalogue import ITERATIVE as ITERATIVE
 from ._catalogue import MODELS as MODELS
 from ._catalogue import described as described
-from ._checkpoint import checkpoint_file as checkpoint_file
+from ._checkpoint import fingerprint_of as fingerprint_of
 from ._checkpoint import model_of as model_of
 from ._checkpoint import read_checkpoint as read_checkpoint
 from ._explaining import feature_effects as feature_effects

@@ -30,6 +30,8 @@ def _find_models() -> dict[str, Any]:
 
 
 MODELS = _find_models()
+# The names of those that learn by gradients, and so have a Trainer and can be fine-tuned.
+ITERATIVE = [name for name, model_class in MODELS.items() if model_class.iterative]
 
 
 def described(model: Model) -> dict[str, Any]:

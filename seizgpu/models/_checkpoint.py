@@ -10,16 +10,17 @@ from torch import nn
 
 from seizgpu._files import PathLike
 from seizgpu.functional import plain
+from seizgpu.models._base import weights_digest
 from seizgpu.models._catalogue import described, rebuilt
 from seizgpu.models._pipeline import FeaturePipeline, core_model
 from seizgpu.models._released import RELEASED, is_released, released_file
-from seizgpu.models._users_code import Importer, description_of, factories_in
+from seizgpu.models._users_code import Importer, description_of, digest_of_module, factories_in
 
 # Each format adds to the one before it. What an older checkpoint lacks takes the value that it had then.
 FORMAT_VERSION = 4
 
 
-def checkpoint_file(path: PathLike) -> Path:
+def _file_of(path: PathLike) -> Path:
     """The file that a path, a run's folder or a released model's name stands for."""
     file = released_file(path) if is_released(path) else Path(path).expanduser()
     if file.is_dir():
@@ -33,7 +34,7 @@ def checkpoint_file(path: PathLike) -> Path:
 
 
 def read_checkpoint(path: PathLike) -> dict[str, Any]:
-    file = checkpoint_file(path)
+    file = _file_of(path)
     try:
         checkpoint = torch.load(file, map_location="cpu", weights_only=True)
         version = checkpoint["format_version"]
@@ -115,3 +116,10 @@ def content_of(model: Any) -> dict[str, Any]:
         warnings.warn(f"load_checkpoint will refuse this checkpoint. {fault}", stacklevel=3)
         content["fault"] = fault
     return content
+
+
+def fingerprint_of(model: Any) -> list[Any]:
+    """Changes whenever a fitted model's weights do, or the code of its class or of the user's network."""
+    core = core_model(model)
+    code = [digest_of_module(each) for each in (type(core), getattr(core, "own_network", None))]
+    return [weights_digest(model), code]

@@ -80,14 +80,12 @@ def _describe_training_data(settings: dict[str, Any], memory: Path) -> list[Any]
 def _describe_model(settings: dict[str, Any]) -> list[Any]:
     """The user's code, and the checkpoint to fine-tune. Either can change under the same name."""
     from seizgpu.cli._checkpoints import own_network, predictor_of
-    from seizgpu.models import core_model, digest_of_module, weights_digest
+    from seizgpu.models import digest_of_module, fingerprint_of
 
     if settings.get("init") is None:
         return [digest_of_module(own_network(settings["model"].get("network")))]
     predictor = predictor_of(settings, "init")
-    model = core_model(predictor.model)
-    code = [digest_of_module(each) for each in (type(model), getattr(model, "own_network", None))]
-    return [code, weights_digest(predictor.model), predictor.inputs, predictor.rule]
+    return [fingerprint_of(predictor.model), predictor.inputs, predictor.rule]
 
 
 def job_identity(verb: str, settings: dict[str, Any], memory: Path) -> str:
