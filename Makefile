@@ -3,7 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
-GPU_TESTS := tests/functional tests/kernels/test_backends.py tests/kernels/test_cuda_path.py tests/cli/test_second_device.py
+GPU_TESTS := tests/functional tests/kernels/test_backends.py tests/kernels/test_cuda_path.py tests/nn/test_engine.py \
+	tests/cli/test_second_device.py
 QUICK_TESTS := tests/test_layout.py tests/data/annotations tests/data/preprocessing tests/data/store \
 	tests/data/readers/test_edf.py tests/data/readers/test_messy_signals.py tests/data/readers/test_mne.py \
 	tests/functional/test_oracles.py tests/models/test_checkpoints.py tests/evaluation/test_splits.py \

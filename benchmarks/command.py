@@ -67,6 +67,10 @@ def run_command(path: Path, device: str) -> tuple[float, float]:
         return time.perf_counter() - start, int(peak) / 1024
 
 
+# The loop that the command is compared with is the one that researchers write today.
+COMPILED_PEERS = ("kymora", "lzcomplexity", "polars_ds")
+
+
 def peer_windows(task: tuple[Path, int]) -> None:
     from benchmarks.peers import PEERS
 
@@ -77,7 +81,7 @@ def peer_windows(task: tuple[Path, int]) -> None:
     )
     with threadpool_limits(1):
         for case in PEERS:
-            if case.name in DEFAULT_FEATURES and not case.options:
+            if case.name in DEFAULT_FEATURES and not case.options and case.label not in COMPILED_PEERS:
                 case.peer(x)
 
 

@@ -19,7 +19,8 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 
 from benchmarks import ptx
-from seizgpu.kernels import dispatch, triton_backend
+from seizgpu.kernels import dispatch
+from seizgpu.kernels.triton_backend import launching
 from seizgpu.nn import FeatureExtractor
 
 ARCHITECTURES = (75, 80, 90)
@@ -55,7 +56,7 @@ def launches(extractor: FeatureExtractor, x: torch.Tensor) -> list[Launch]:
         seen.append(Launch(kernel, programs, arguments, warps, constants))
 
     with (
-        mock.patch.object(triton_backend, "_launch", record),
+        mock.patch.object(launching, "run_kernel", record),
         mock.patch.object(dispatch, "_INTERPRETING", True),
         mock.patch.object(extractor, "backend", "triton"),
     ):
@@ -63,7 +64,9 @@ def launches(extractor: FeatureExtractor, x: torch.Tensor) -> list[Launch]:
     return seen
 
 
-def _compiled(launch: Launch, architecture: int) -> Any:
+def compiled_for(launch: Launch, architecture: int | str) -> Any:
+    """`architecture` is a number such as 80 for NVIDIA's sm_80, or the name of one of AMD's."""
+    is_amd = isinstance(architecture, str)
     kinds = [f"*{_POINTEES[value.dtype]}" if torch.is_tensor(value) else "i32" for value in launch.arguments]
     signature = dict(zip(launch.kernel.arg_names, kinds, strict=False)) | dict.fromkeys(
         launch.constants, "constexpr"
@@ -72,7 +75,7 @@ def _compiled(launch: Launch, architecture: int) -> Any:
     aligned = {(i,): [["tt.divisibility", 16]] for i, kind in enumerate(kinds) if kind[0] == "*"}
     return triton.compile(
         ASTSource(launch.kernel, signature, launch.constants, aligned),
-        target=GPUTarget("cuda", architecture, 32),
+        target=GPUTarget("hip", architecture, 64) if is_amd else GPUTarget("cuda", architecture, 32),
         options={"num_warps": launch.warps, "enable_fp_fusion": False},
     )
 
@@ -85,20 +88,20 @@ def executing_ptx(
     executed: Counter[str] = Counter()
 
     def run(kernel: Any, programs: int, *arguments: Any, warps: int = 4, **constants: Any) -> None:
-        compiled = _compiled(Launch(kernel, programs, arguments, warps, constants), architecture)
-        executed[kernel.__name__] += ptx.execute(
+        compiled = compiled_for(Launch(kernel, programs, arguments, warps, constants), architecture)
+        executed[kernel.__name__.removesuffix("_kernel")] += ptx.execute(
             edit(compiled.asm["ptx"]), programs, warps, compiled.metadata.shared, arguments, reverse=reverse
         )
 
     with (
-        mock.patch.object(triton_backend, "_launch", run),
+        mock.patch.object(launching, "run_kernel", run),
         mock.patch.object(dispatch, "_INTERPRETING", True),
     ):
         yield executed
 
 
 def compile_launch(launch: Launch, architecture: int) -> Usage:
-    compiled = _compiled(launch, architecture)
+    compiled = compiled_for(launch, architecture)
     with tempfile.TemporaryDirectory() as folder:
         cubin = Path(folder, "kernel.cubin")
         cubin.write_bytes(compiled.asm["cubin"])
@@ -122,7 +125,8 @@ def main() -> None:
                     for architecture in ARCHITECTURES
                 ]
                 print(
-                    f"| {launch.kernel.__name__} | {_POINTEES[launch.arguments[0].dtype]} | "
+                    f"| {launch.kernel.__name__.removesuffix('_kernel')} | "
+                    f"{_POINTEES[launch.arguments[0].dtype]} | "
                     f"{' | '.join(cells)} |"
                 )
 

@@ -1,4 +1,4 @@
-"""Each feature beside its peer, on real float64 windows and one thread each.
+"""Each feature beside its fastest peer, on real float64 windows and one thread each.
 
 Usage: python -m benchmarks.features FOLDER_OF_EDFS [--lengths 64 256 1280 4097 40000]
 """
@@ -15,7 +15,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import best_seconds, processor, real_signals, windows
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, Case
 from seizgpu import functional
 from seizgpu.nn import FeatureExtractor
 
@@ -48,17 +48,35 @@ def microseconds(functions: list[Callable[[Any], Any]], x: Any, budget: float) -
 
 
 def compare(x: np.ndarray, names: list[str], budget: float) -> None:
-    print("| Feature | Peer | Peer, µs | seizgpu, µs | Speed-up | Largest difference |")
-    print("|---|---|--:|--:|--:|--:|")
-    for name, label, peer, options in (case for case in PEERS if not names or case.name in names):
-        function = partial(getattr(functional, name), **options)
-        name += ", Euclidean" * ("metric" in options)
-        if label == "EntropyHub" and x.shape[1] > LONGEST_FOR_ENTROPYHUB:
-            print(f"| {name} | {label} | not run | {microseconds([function], x, budget)[0]:.1f} | | |")
+    print(
+        "| Feature | Fastest peer | Peer, µs | seizgpu, µs | Speed-up | Slower peers | Largest difference |"
+    )
+    print("|---|---|--:|--:|--:|---|--:|")
+    cases_of: dict[str, list[Case]] = {}
+    for case in PEERS:
+        if not names or case.name in names:
+            cases_of.setdefault(f"`{case.name}`" + ", Euclidean" * ("metric" in case.options), []).append(
+                case
+            )
+    for title, cases in cases_of.items():
+        function = partial(getattr(functional, cases[0].name), **cases[0].options)
+        if cases[0].label == "EntropyHub" and x.shape[1] > LONGEST_FOR_ENTROPYHUB:
+            print(f"| {title} | EntropyHub | not run | {microseconds([function], x, budget)[0]:.1f} | | | |")
             continue
-        ours, theirs = microseconds([function, peer], x, budget)
-        difference = np.nanmax(np.abs(function(x[:2]).numpy() - peer(x[:2])))
-        print(f"| {name} | {label} | {theirs:,.1f} | {ours:,.2f} | {theirs / ours:.1f}x | {difference:.0e} |")
+        ours, *theirs = microseconds([function, *(case.peer for case in cases)], x, budget)
+        (least, fastest), *slower = sorted(zip(theirs, (case.label for case in cases), strict=True))
+        others = ", ".join(f"{label} {time / ours:.1f}x" for time, label in slower)
+        difference = max(np.nanmax(np.abs(function(x[:2]).numpy() - case.peer(x[:2]))) for case in cases)
+        cells = [
+            title,
+            fastest,
+            f"{least:,.1f}",
+            f"{ours:,.2f}",
+            f"{least / ours:.1f}x",
+            others,
+            f"{difference:.0e}",
+        ]
+        print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def default_set(x: np.ndarray, budget: float) -> None:
@@ -71,8 +89,15 @@ def default_set(x: np.ndarray, budget: float) -> None:
         with threadpool_limits(threads):
             times.append(best_seconds(lambda: extractor(batch), 3 * budget) / len(batch) * 1e6)
     torch.set_num_threads(1)
+    with threadpool_limits(1):
+        narrow = batch.astype(np.float32)
+        distribution = functional.distribution_entropy
+        in_64, in_32 = microseconds(
+            [distribution, lambda rows: distribution(narrow[: len(rows)])], batch, budget
+        )
+    print(f"\nDistribution entropy: {in_64:.0f} µs in float64, {in_32:.0f} µs in float32.")
     print(
-        f"\nDefault set: {times[0]:.0f} µs on one thread, "
+        f"Default set: {times[0]:.0f} µs on one thread, "
         f"{times[1]:.0f} µs on two ({times[0] / times[1]:.2f}x)."
     )
 

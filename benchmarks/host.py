@@ -1,14 +1,10 @@
 """The host's side of `featurize` on a GPU, from EDF to Parquet, with the device's work left out.
 
 All is done up to the copy into the buffer that would be sent, and from the buffer that would come back.
-Usage: python -m benchmarks.host FOLDER_OF_EDFS [--beside CHECKOUT_OF_0.1.0]
+Usage: python -m benchmarks.host FOLDER_OF_EDFS
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,8 +12,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from seizgpu.data import Database, ReadOptions, featurize
-from seizgpu.nn import FeatureExtractor, _engine
+from benchmarks.command import CHBMIT, write_tiled
+from benchmarks.common import processor, real_signals
+from seizgpu.data import Database, ReadOptions, Windowing, featurize
+from seizgpu.nn import FeatureExtractor, _engine, _transfers
 
 BATCH_SAMPLES = 2**24
 FILTERS = {"bandpass": [0.5, 40], "notch": 50, "resample": 200}
@@ -36,68 +34,53 @@ def leave_out_the_device() -> None:
 
     def as_for_a_gpu(engine: _engine.Engine, extractor: FeatureExtractor, *_: object) -> None:
         start(engine, extractor, "cpu", "float32")
-        engine.batch_samples, engine.finishes_reading = BATCH_SAMPLES, True
+        engine.batch_samples = BATCH_SAMPLES
+        engine.finishes_reading = engine.runs_beside_host = True
 
-    def finished(_: object, parts: list, sent: object) -> torch.Tensor:
-        return results[: sum(int(np.prod(part.shape[:-1])) for part in parts)]
+    def finished_rows(parts: list, *_: object) -> torch.Tensor:
+        return torch.empty(1).expand(_engine.count_rows(parts), parts[0].shape[-1])
 
     # torch keeps pinned buffers for reuse, so theirs are not fresh pages.
-    empty, pool = torch.empty, torch.zeros(2**28, dtype=torch.uint8)
+    pool = torch.zeros(2**28, dtype=torch.uint8)
 
-    def pooled(shape: object, dtype: torch.dtype | None = None) -> torch.Tensor:
-        size = int(np.prod(shape)) * (dtype or torch.float32).itemsize
-        return pool[:size].view(dtype).view(shape) if size > 2**23 else empty(shape, dtype=dtype)
+    def pooled(_: object, shape: tuple[int, ...], dtype: torch.dtype) -> torch.Tensor:
+        return pool[: shape[0]] if dtype == torch.uint8 else torch.empty(shape, dtype=dtype)
 
-    torch.empty = pooled
-    _engine.Engine.__init__, _engine.Engine._finished = as_for_a_gpu, finished
+    _transfers.Transfers.buffer = pooled
+    _engine.Engine.__init__, _engine.finished_rows = as_for_a_gpu, finished_rows
     FeatureExtractor.forward = lambda _, x: results[: len(x)]
 
 
-def measure(folder: Path, options: dict) -> float:
-    """Windows for each second of CPU time, over all threads: the best of three runs."""
-    from seizgpu.data import Windowing
-
-    leave_out_the_device()
-    torch.set_num_threads(1)
-    best, windowing = 0.0, Windowing(window=1280 / options.get("resample", 256))
+def measure(folder: Path, options: dict) -> np.ndarray:
+    """Windows for each second of CPU time, of all threads and of the one that launches; the best of three."""
+    rates = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as out:
-            began = time.process_time()
-            outcome = featurize(
-                Database(folder, ReadOptions(**options)), out, windowing=windowing, progress=False
-            )
-            best = max(best, outcome.rows / (time.process_time() - began))
+            database = Database(folder, ReadOptions(**options))
+            windowing = Windowing(window=1280 / options.get("resample", 256))
+            began = np.array([time.process_time(), time.thread_time()])
+            outcome = featurize(database, out, windowing=windowing, progress=False)
+            rates.append(outcome.rows / ([time.process_time(), time.thread_time()] - began))
             assert not outcome.failed, outcome.failed
-    return best
+    return np.max(rates, 0)
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["--one"]:
-        print(measure(Path(sys.argv[2]), json.loads(sys.argv[3])))
-        return
-    from benchmarks.command import CHBMIT, write_tiled
-    from benchmarks.common import processor, real_signals
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--beside", type=Path, help="another checkout, to measure in the same run")
-    arguments = parser.parse_args()
-    signals = np.resize(signals := real_signals(arguments.folder), (23, signals.shape[1]))
-    checkouts = [Path(__file__).parents[1], *filter(None, [arguments.beside])]
+    signals = real_signals(parser.parse_args().folder)
+    signals = np.resize(signals, (23, signals.shape[1]))
+    leave_out_the_device()
+    torch.set_num_threads(1)
     print(f"{processor()}, 23 channels at 256 Hz, windows of 1280 samples for each CPU second\n")
-    print("| Input | Here |" + " Beside |" * bool(arguments.beside) + "\n|---|" + "--:|" * len(checkouts))
+    print("| Input | All threads | The thread that launches |\n|---|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, files, seconds, options in CASES:
             if not (folder := Path(scratch, str(seconds))).exists():
                 content = write_tiled(folder / "0.edf", signals, seconds, CHBMIT).read_bytes()
                 for index in range(1, files):
                     (folder / f"{index}.edf").write_bytes(content[:-2] + index.to_bytes(2, "little"))
-            command = [sys.executable, "-P", __file__, "--one", str(folder), json.dumps(options)]
-            rates = [
-                float(subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(checkout)}))
-                for checkout in checkouts
-            ]
-            print(f"| {name} |" + "".join(f" {rate:,.0f} |" for rate in rates), flush=True)
+            print(f"| {name} |" + "".join(f" {rate:,.0f} |" for rate in measure(folder, options)), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,23 @@
-"""Each feature's peer, called so that it gives our default's value. Batched where it can be."""
+"""Each feature's peers, called so that they give our default's value. Batched where they can be."""
 
 import contextlib
 import io
 import math
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import antropy
 import EntropyHub as hub
+import kymora
+import lzcomplexity
 import numpy as np
 import ordpy
 from mne_features import univariate
 
 SFREQ = 256
+# The peers that are written in Rust read this at their first call.
+os.environ.setdefault("RAYON_NUM_THREADS", "1")
 
 
 class Case(NamedTuple):
@@ -45,6 +50,16 @@ def _composite(row: np.ndarray, refined: bool) -> np.ndarray:
     return hub.cMSEn(row, hub.MSobject("SampEn", r=0.2 * row.std()), Refined=refined)[0]
 
 
+def _lempel_ziv(row: np.ndarray) -> float:
+    """Its own count leaves out an unfinished last phrase, but its list of boundaries does not."""
+    _, boundaries = lzcomplexity.factorization(((row > np.median(row)).view(np.uint8) + ord("0")).tobytes())
+    return (len(boundaries) - 1) * math.log2(len(row)) / len(row)
+
+
+def _kymora(x: np.ndarray, name: str) -> np.ndarray:
+    return kymora.extract_features(x, features=[name])[:, 0]
+
+
 _BY_ROW = {
     "antropy": {
         "approximate_entropy": antropy.app_entropy,
@@ -54,6 +69,7 @@ _BY_ROW = {
         "higuchi_fd": antropy.higuchi_fd,
         "detrended_fluctuation": antropy.detrended_fluctuation,
     },
+    "lzcomplexity": {"lempel_ziv_complexity": _lempel_ziv},
     "ordpy": {"weighted_permutation_entropy": ordpy.weighted_permutation_entropy},
     "numpy.histogram": {
         "shannon_entropy": lambda row: -((shares := _shares(row)) @ np.log2(shares)) / 5,
@@ -84,6 +100,19 @@ _BATCHED = {
         "zero_crossings": antropy.num_zerocross,
         "petrosian_fd": antropy.petrosian_fd,
         "katz_fd": antropy.katz_fd,
+    },
+    "kymora": {
+        "permutation_entropy": lambda x: _kymora(x, "permutation_entropy"),
+        "line_length": lambda x: _kymora(x, "mean_abs_change") * (x.shape[1] - 1),
+        "log_variance": lambda x: np.log(_kymora(x, "var")),
+        "skewness": lambda x: _kymora(x, "skewness"),
+        "kurtosis": lambda x: _kymora(x, "kurtosis") + 3,
+        "rms": lambda x: _kymora(x, "root_mean_square"),
+        # It leaves the bin at 0 Hz out of the count by which it normalises. It also counts Nyquist's bin
+        # twice, which moves a value by about 1e-4.
+        "spectral_entropy": lambda x: (
+            _kymora(x, "spectral_entropy") * math.log(x.shape[1] // 2, x.shape[1] // 2 + 1)
+        ),
     },
     "mne-features": {
         "line_length": lambda x: univariate.compute_line_length(x) * (x.shape[1] - 1),
@@ -124,3 +153,17 @@ PEERS = [
         {"metric": "euclidean"},
     ),
 ]
+
+
+def _polars_ds(row: np.ndarray) -> float:
+    query = polars_ds.query_approx_entropy("x", 2, 0.2 * row.std(), scale_by_std=False, parallel=False)
+    return polars.DataFrame({"x": row}).select(query).item()
+
+
+# It is a large download, so it is compared only where it is installed.
+with contextlib.suppress(ImportError):
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
+    import polars
+    import polars_ds
+
+    PEERS.append(Case("approximate_entropy", "polars_ds", _each(_polars_ds)))

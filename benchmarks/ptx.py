@@ -26,6 +26,7 @@ _COMPARISONS = {
     "eq": np.equal, "ne": np.not_equal, "lt": np.less, "le": np.less_equal, "gt": np.greater,
     "ge": np.greater_equal,
 }  # fmt: skip
+_OF_WHOLE_WARP = {"bar", "barrier", "shfl", "vote", "redux", "ldmatrix", "stmatrix", "ret"}
 _ROUNDINGS = {"rzi": np.trunc, "rni": np.rint, "rmi": np.floor, "rpi": np.ceil}
 
 
@@ -184,6 +185,45 @@ class _Warp:
             return kind, {"min": np.minimum, "max": np.maximum}[name](a, *others)
         return kind, _ARITHMETIC[name](a, *others)
 
+    def _access_matrices(self, name: str, operands: list[str]) -> None:
+        """Eight lanes give the addresses of a matrix's rows, and four lanes share each row's 16 bytes."""
+        registers, address = operands if name == "ldmatrix" else operands[::-1]
+        starts = sum(self.read(part, "b32") for part in address.strip("[]").split("+"))
+        for matrix, register in enumerate(registers.strip("{}").split(",")):
+            addresses = starts[8 * matrix + LANES // 4] + (4 * (LANES % 4)).astype(starts.dtype)
+            data, at = self.memories["shared"].locate(addresses, _dtype("b32"), 1)
+            if name == "ldmatrix":
+                self.write(register, "b32", data[at])
+            else:
+                data[at] = self.read(register, "b32")
+
+    def _execute(self, name: str, modifiers: list[str], operands: list[str]) -> None:
+        if name in ("ld", "st", "atom", "red"):
+            self._access(name, modifiers, operands)
+        elif name in ("ldmatrix", "stmatrix"):
+            self._access_matrices(name, operands)
+        elif name == "mov":
+            self._move(modifiers[-1], *operands)
+        else:
+            self.write(operands[0], *self._compute(name, modifiers, operands[1:]))
+
+    def _run_apart(self, program: list[Instruction], labels: dict[str, int], counters: np.ndarray) -> int:
+        """Run lanes that a branch has parted, the hindmost first. Returns the place where all meet again."""
+        while len(places := np.unique(counters)) > 1:
+            may_go_on = [place for place in places if program[place].name not in _OF_WHOLE_WARP]
+            if not may_go_on:
+                raise RuntimeError("The lanes of a warp wait for each other in different places.")
+            guard, name, modifiers, operands = program[may_go_on[0]]
+            here = counters == may_go_on[0]
+            self.active = here if guard is None else here & self.read(guard, "pred")
+            self.executed += 1
+            counters[here] += 1
+            if name == "bra":
+                counters[self.active] = labels[operands[0]]
+            elif self.active.any():
+                self._execute(name, modifiers, operands)
+        return int(places[0])
+
     def run(self, program: list[Instruction], labels: dict[str, int]) -> Iterator[int]:
         """Execute, yielding the place of each barrier."""
         counter = 0
@@ -193,19 +233,17 @@ class _Warp:
             self.active = None if guard is None else self.read(guard, "pred")
             if self.active is not None and not self.active.any():
                 continue
-            if name == "bra":
-                if self.active is not None and not self.active.all():
-                    raise RuntimeError("The lanes of a warp diverge.")
+            if name == "bra" and (self.active is None or self.active.all()):
                 counter = labels[operands[0]]
+            elif name == "bra":
+                counter = self._run_apart(
+                    program, labels, np.where(self.active, labels[operands[0]], counter)
+                )
             elif name in ("bar", "barrier"):
                 if "warp" not in modifiers:
                     yield counter
-            elif name in ("ld", "st", "atom", "red"):
-                self._access(name, modifiers, operands)
-            elif name == "mov":
-                self._move(modifiers[-1], *operands)
             else:
-                self.write(operands[0], *self._compute(name, modifiers, operands[1:]))
+                self._execute(name, modifiers, operands)
 
 
 def execute(

@@ -15,7 +15,8 @@ MAX_WINDOW_SAMPLES = 2**22
 
 def check_int(name: str, value: Any, least: int, most: int | None = None) -> None:
     """Raise ValueError unless `value` is a whole number within the limits."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    # Asking for `int` first spares the slow test of an abstract class.
+    whole = isinstance(value, (int, Integral)) and not isinstance(value, bool)
     if not whole or value < least or (most is not None and value > most):
         limit = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {limit}, got {value!r}.")

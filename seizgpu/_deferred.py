@@ -1,5 +1,6 @@
 """Samples as a file holds them, with the steps that a device takes to finish them."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,10 +18,17 @@ class Deferred:
     samples: np.ndarray
     shape: tuple[int, ...]
     steps: tuple[tuple[Callable[..., "Tensor"], tuple[Any, ...]], ...] = ()
+    # The most samples that went into any of the steps.
+    _most_before: int = 0
+
+    @property
+    def peak_size(self) -> int:
+        """The most samples at any point. Resampling and cutting can leave few of those that are sent."""
+        return max(self._most_before, math.prod(self.shape))
 
     def then(self, shape: tuple[int, ...], step: Callable[..., "Tensor"], *arguments: Any) -> "Deferred":
         """Add ``step(x, *arguments)``. Arguments that are arrays reach it as tensors on the device."""
-        return Deferred(self.samples, shape, (*self.steps, (step, arguments)))
+        return Deferred(self.samples, shape, (*self.steps, (step, arguments)), self.peak_size)
 
     @property
     def arrays(self) -> list[np.ndarray]:

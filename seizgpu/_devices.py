@@ -8,11 +8,21 @@ from functools import cache
 import torch
 
 DEVICE_TYPES = {"cpu", "cuda", "mps"}
+# The words of the driver, MPS, cuBLAS, cuDNN and cuFFT. cuFFT reports a plan that does not fit as either of
+# its two.
+_OUT_OF_MEMORY = re.compile(r"out of memory|_ALLOC_FAILED|FFT_INTERNAL_ERROR")
 
 
 def widest_float(device: torch.device) -> torch.dtype:
     """float64 where the device has it."""
     return torch.float32 if device.type == "mps" else torch.float64
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether a device had too little memory. Only torch's own allocator says so by the error's type."""
+    if isinstance(error, torch.OutOfMemoryError):
+        return True
+    return isinstance(error, RuntimeError) and _OUT_OF_MEMORY.search(str(error)) is not None
 
 
 def _missing_kernels(index: int) -> str | None:

@@ -22,6 +22,7 @@ torch.__future__.set_overwrite_module_params_on_conversion(True)
 DEVICE, CPU = torch.device(NAME, 0), torch.device("cpu")
 TRANSFERS = {"copy_", "_to_copy", "to"}
 INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
+MISSING_ON_MPS = ("linalg_eig", "linalg_pinv")
 # The names of the operations that have run on the device.
 operations = set()
 
@@ -62,6 +63,8 @@ def run(operator, args, kwargs):
     mixed = not isinstance(args[0], Resident) if name in INDEXING else any(t.ndim for t in visitors)
     if mixed and name not in TRANSFERS and len(visitors) < len(tensors):
         raise RuntimeError(f"Expected all tensors to be on the same device, but {name} found two.")
+    if any(word in name for word in MISSING_ON_MPS):
+        raise NotImplementedError(f"{name} is not implemented for MPS.")
     operations.add(name)
     unwrapped = tree_map_only(
         torch.device, lambda _: CPU, tree_map_only(Resident, lambda t: t.held, (args, kwargs))

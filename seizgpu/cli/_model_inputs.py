@@ -98,7 +98,11 @@ class Windows:
     def windows(self, features: Features, examples: Examples) -> WindowSet | None:
         assert features.database is not None, "A feature store was refused at the start."
         return WindowSet.from_database(
-            features.database, features.stored, examples, progress=self.settings["progress"]
+            features.database,
+            features.stored,
+            examples,
+            device=self.settings["device"],
+            progress=self.settings["progress"],
         )
 
 

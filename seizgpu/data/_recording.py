@@ -111,6 +111,8 @@ class Recording:
     bad: list[Interval] = field(default_factory=list)
     skips_bad: bool = False
     segment_is_window: bool = field(default=False, repr=False)
+    # The samples that are read from the file for each that `read` gives.
+    downsampling: float = field(default=1.0, repr=False, metadata=INTERNAL)
     # The pauses that MNE and viewers close up, so that times from those programs do not count them.
     pauses: list[Pause] = field(default_factory=list, repr=False, metadata=INTERNAL)
     # The seconds that were cropped from its beginning, which MNE's annotation files do count.

@@ -7,7 +7,7 @@ import numpy as np
 
 from seizgpu.data import InputSpec, Recording, RecordingError, Windowing, blaming_the_recording
 from seizgpu.data.pipeline import BaselineStage, ModelInput, read_in_order
-from seizgpu.data.preprocessing import Windows
+from seizgpu.data.preprocessing import Windows, cut_windows
 from seizgpu.models import Predictor, stream_probabilities
 
 _READ_AHEAD_BYTES = 2**25
@@ -50,9 +50,9 @@ def _check_number_of_channels(predictor: Predictor, recording: Recording) -> Non
         )
 
 
-def _windows(recording: Recording, windowing: Windowing) -> Iterator[Windows]:
+def _windows(recording: Recording, windowing: Windowing, defers_reading: bool) -> Iterator[Windows]:
     with blaming_the_recording():
-        yield from windowing.cut(recording)
+        yield from cut_windows(recording, windowing, defers_reading=defers_reading)
 
 
 def classified_windows(
@@ -66,11 +66,15 @@ def classified_windows(
     _check_number_of_channels(predictor, recording)
     window = inputs.window_samples / inputs.sfreq
     baseline = BaselineStage(inputs, hop or window)
-    reading = [(0, _windows(recording, Windowing(window=window, hop=hop)))]
+    reading = [(0, _windows(recording, Windowing(window=window, hop=hop), predictor.engine.finishes_reading))]
     levels = []
     n_dead = 0
-    with closing(read_in_order(reading, lambda windows: windows.data.nbytes, _READ_AHEAD_BYTES)) as batches:
-        for batch, probabilities in stream_probabilities(predictor, batches, baseline):
+    with (
+        closing(read_in_order(reading, lambda windows: windows.data.nbytes, _READ_AHEAD_BYTES)) as batches,
+        # This is closed first, since one of its threads may be taking the next batch.
+        closing(stream_probabilities(predictor, batches, baseline)) as classified,
+    ):
+        for batch, probabilities in classified:
             stride = len(batch.level) // _LEVELS_PER_BATCH + 1
             levels.append(batch.level[batch.usable][::stride])
             n_dead += int((~batch.usable).sum())

@@ -26,6 +26,9 @@ class LineLength(Feature):
     def copies_samples(self) -> bool:
         return False
 
+    def takes_arrays(self) -> bool:
+        return True
+
     def compute(self, rows: Rows) -> Tensor:
         length = summarise("line_length", rows.x, backend=rows.backend)
         return rows.settle(length / (rows.time - 1) if self.normalize else length)
@@ -38,15 +41,18 @@ class LogVariance(Feature):
     def copies_samples(self) -> bool:
         return False
 
+    def takes_arrays(self) -> bool:
+        return True
+
     def compute(self, rows: Rows) -> Tensor:
         if wants_gradient(rows.x):
             _, sd = rows.standardised
         else:
-            sd = rows.scaled_sd.where(rows.span > 0, 1.0)
-        return rows.settle(2 * (sd.log() - rows.gain.log()), flat=-math.inf)
+            sd = rows.scaled_sd
+        return rows.settle(2 * (rows.xp.log(sd) - rows.xp.log(rows.gain)), flat=-math.inf)
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
-        return values.where(values != -math.inf, FLAT_LOG_VARIANCE)
+        return values.nan_to_num(math.nan, math.inf, FLAT_LOG_VARIANCE)
 
 
 def line_length(

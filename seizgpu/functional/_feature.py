@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from seizgpu._checks import MAX_WINDOW_SAMPLES, check_int, check_number
 from seizgpu._devices import widest_float
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._workers import workers_for
-from seizgpu.kernels import check_backend
+from seizgpu.kernels import check_backend, is_plain_memory, needs_definition
 
 Signal = Tensor | np.ndarray
 
@@ -38,6 +37,10 @@ class Feature:
     def copies_samples(self) -> bool:
         """Whether it makes temporaries as large as the samples, and so gains from cache-sized blocks."""
         return True
+
+    def takes_arrays(self) -> bool:
+        """Whether `compute` also works on `Rows` of a NumPy array. For a few rows that is much faster."""
+        return False
 
     def ignores_offset(self) -> bool:
         """Whether adding a constant to a row leaves its value as it is."""
@@ -77,35 +80,44 @@ def _is_table_of_unknown_layout(x: Any) -> bool:
     return has_named_columns or n_rows >= n_columns
 
 
-def _as_tensor(x: Any) -> Tensor:
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan)
-    array = np.asarray(x)
-    if array.dtype.kind not in "fiub":
-        raise ValueError(f"The signal must hold real numbers, got dtype {array.dtype}.")
-    narrow = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    return torch.from_numpy(np.require(array, np.float32 if narrow else np.float64, ["C", "W", "A"]))
+def _with_time_last(x: Any, axis: int | None) -> Any:
+    if x.ndim == 0:
+        raise ValueError("The signal must have at least 1 dimension, (..., time), got a scalar.")
+    if axis is not None:
+        check_int("axis", axis, -x.ndim, x.ndim - 1)
+        x = (torch if isinstance(x, Tensor) else np).moveaxis(x, int(axis), -1)
+    if x.shape[-1] > MAX_WINDOW_SAMPLES:
+        raise ValueError(f"A window can hold at most {MAX_WINDOW_SAMPLES} samples, got {x.shape[-1]}.")
+    return x
 
 
-def as_signal(x: Any, axis: int | None = None) -> Tensor:
-    """Return `x` as a float32 or float64 tensor, with its time `axis` moved to the end."""
-    if not isinstance(x, Tensor):
+def _as_array(x: Any, axis: int | None) -> np.ndarray:
+    """`as_signal` for anything but a tensor, and as an array whose memory torch can share."""
+    if type(x) is not np.ndarray:
         if axis is None and _is_table_of_unknown_layout(x):
             raise ValueError(
                 f"This DataFrame has {x.shape[0]} rows and {x.shape[1]} columns, "
                 "and time could run along either. "
                 "Pass axis=0 if each column is a channel, or axis=1 if each row is one."
             )
-        x = _as_tensor(x)
+        if isinstance(x, np.ma.MaskedArray):
+            x = np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan)
+        x = np.asarray(x)
+    if x.dtype.kind not in "fiub":
+        raise ValueError(f"The signal must hold real numbers, got dtype {x.dtype}.")
+    x = _with_time_last(x, axis)
+    is_narrow = x.dtype.kind == "f" and x.itemsize <= 4
+    # A "carray" is contiguous, aligned and writable.
+    return x.astype(np.float32 if is_narrow else np.float64, order="C", copy=not x.flags.carray)
+
+
+def as_signal(x: Any, axis: int | None = None) -> Tensor:
+    """Return `x` as a float32 or float64 tensor, with its time `axis` moved to the end."""
+    if not isinstance(x, Tensor):
+        return torch.from_numpy(_as_array(x, axis))
     if x.is_complex():
         raise ValueError(f"The signal must hold real numbers, got dtype {x.dtype}.")
-    if x.ndim == 0:
-        raise ValueError("The signal must have at least 1 dimension, (..., time), got a scalar.")
-    if axis is not None:
-        check_int("axis", axis, -x.ndim, x.ndim - 1)
-        x = x.movedim(int(axis), -1)
-    if x.shape[-1] > MAX_WINDOW_SAMPLES:
-        raise ValueError(f"A window can hold at most {MAX_WINDOW_SAMPLES} samples, got {x.shape[-1]}.")
+    x = _with_time_last(x, axis)
     if not x.is_floating_point():
         return x.to(widest_float(x.device))
     return x if x.dtype == torch.float64 else x.float()
@@ -119,68 +131,78 @@ def check_length(what: str, shortest: int, time: int, source: str = "") -> None:
         )
 
 
-def _in_blocks(compute: Callable[[Tensor], Tensor], x: Tensor, width: int) -> list[Tensor]:
+def _in_blocks(compute: Callable[[Tensor], Tensor], x: Tensor, width: int) -> Tensor:
     rows, threads = x.shape[0], torch.get_num_threads()
     if rows >= threads and rows * width >= _LEAST_SHARE * threads and (workers := workers_for(x)):
         rounds = math.ceil(rows * width / (_CPU_BLOCK * threads))
         parts = x.tensor_split(min(rows, rounds * threads))
-        return list(workers.map(lambda part: compute(part.contiguous()), parts))
-    height = max(threads, (_CPU_BLOCK * threads if x.device.type == "cpu" else _DEVICE_BLOCK) // width)
-    return [compute(block.contiguous()) for block in x.split(height)]
+        return torch.cat(list(workers.map(lambda part: compute(part.contiguous()), parts)))
+    height = max(threads, (_CPU_BLOCK * threads if x.is_cpu else _DEVICE_BLOCK) // width)
+    if rows <= height:
+        return compute(x.contiguous())
+    return torch.cat([compute(block.contiguous()) for block in x.split(height)])
 
 
-def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, outputs: int, width: int) -> Tensor:
-    """Apply `compute` to blocks of rows, giving ``(..., outputs)``; `width` is its elements per row."""
-    flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
-    if flat.shape[0] == 0:
-        return x.new_empty((*x.shape[:-1], outputs))
-    with (
-        torch.autocast(x.device.type, enabled=False)
-        if torch.is_autocast_enabled(x.device.type)
-        else nullcontext()
-    ):
-        if torch.compiler.is_compiling():
-            values = compute(flat.contiguous())
-        else:
-            blocks = _in_blocks(compute, flat, width)
-            values = torch.cat(blocks) if len(blocks) > 1 else blocks[0]
-    return values.reshape(*x.shape[:-1], outputs)
+def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, shape: tuple[int, ...], width: int) -> Tensor:
+    """Apply `compute` to blocks of rows, giving ``(..., *shape)``; `width` is its elements per row."""
+    *leading, time = x.shape
+    n_rows = math.prod(leading)
+    if n_rows == 0:
+        return x.new_empty((*leading, *shape))
+    device_type = "cpu" if x.is_cpu else x.device.type
+    if not x.is_meta and torch.is_autocast_enabled(device_type):
+        with torch.autocast(device_type, enabled=False):
+            return map_rows(compute, x, shape=shape, width=width)
+    flat = x.reshape(n_rows, time)
+    values = compute(flat.contiguous()) if torch.compiler.is_compiling() else _in_blocks(compute, flat, width)
+    return values.reshape((*leading, *shape))
+
+
+def _samples_for(feature: Feature, x: Signal, backend: str, axis: int | None) -> Any:
+    """The checked signal: a NumPy array if the feature can be computed on that, and else a tensor."""
+    may_be_array = (
+        backend in ("auto", "numba") and feature.takes_arrays() and not torch.compiler.is_compiling()
+    )
+    if may_be_array and type(x) is np.ndarray:
+        return _as_array(x, axis)
+    signal = as_signal(x, axis)
+    check_backend(backend, signal.device)
+    if not feature.differentiable:
+        signal = signal.detach()
+    if may_be_array and is_plain_memory(signal) and not needs_definition(signal):
+        return signal.numpy()
+    return signal
+
+
+def _on_array(feature: Feature, x: np.ndarray, *, shape: tuple[int, ...], width: int) -> Tensor:
+    def compute(block: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return feature.compute(Rows(block, "numba"))
+
+    time = x.shape[-1]
+    # One small block needs none of what `map_rows` does, which takes longer than most features.
+    if 0 < x.size // time * width < _LEAST_SHARE:
+        values = compute(np.ascontiguousarray(x).reshape(-1, time))
+        return torch.from_numpy(values.reshape(x.shape[:-1] + shape))
+    return map_rows(
+        lambda block: torch.from_numpy(compute(block.numpy())), torch.from_numpy(x), shape=shape, width=width
+    )
 
 
 def evaluate(
     feature: Feature, x: Signal, backend: str = "auto", sfreq: float = math.nan, *, axis: int | None = None
 ) -> Tensor:
     """Compute one feature over ``(..., time)``. Outputs with suffixes keep an axis."""
-    signal = as_signal(x, axis)
-    check_backend(backend, signal.device)
-    time = signal.shape[-1]
+    samples = _samples_for(feature, x, backend, axis)
+    time = samples.shape[-1]
     check_length(type(feature).__name__, feature.shortest(), time)
     if feature.needs_rate:
         check_number("sfreq", sfreq, above=0)
         feature.check_rate(sfreq, time)
-    values = map_rows(
-        lambda block: feature.compute(Rows(block, backend, sfreq=sfreq)),
-        signal if feature.differentiable else signal.detach(),
-        outputs=len(feature.outputs),
-        width=max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32),
+    shape = () if feature.outputs == ("",) else (len(feature.outputs),)
+    width = max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32)
+    if type(samples) is np.ndarray:
+        return _on_array(feature, samples, shape=shape, width=width)
+    return map_rows(
+        lambda block: feature.compute(Rows(block, backend, sfreq=sfreq)), samples, shape=shape, width=width
     )
-    return values.squeeze(-1) if feature.outputs == ("",) else values
-
-
-def entropy_bits(weights: Tensor, alpha: float = 1.0) -> Tensor:
-    """Rényi entropy of non-negative weights along the last axis; Shannon's at `alpha` 1."""
-    if not weights.is_floating_point():
-        weights = weights.to(widest_float(weights.device))
-    shares = weights / weights.sum(-1, keepdim=True)
-    if alpha == 1:
-        # The floor only keeps 0·log 0 and its gradient finite.
-        bits = -(shares * shares.clamp(min=torch.finfo(shares.dtype).tiny).log2()).sum(-1)
-    elif alpha == 0:
-        bits = shares.sign().sum(-1).log2()
-    else:
-        # Relative to the largest share, so that a large alpha does not underflow.
-        peak = shares.amax(-1)
-        bits = -peak.log2()
-        if alpha != math.inf:
-            bits = (((shares / peak[..., None]) ** alpha).sum(-1).log2() - alpha * bits) / (1 - alpha)
-    return bits.abs()

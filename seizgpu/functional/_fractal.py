@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from seizgpu._checks import check_flag, check_int
-from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._moments import Summary
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import constant, log_log_slope, ops, summarise
+from seizgpu.kernels import ops, summarise
 
 _MOST_LAG = 1024
 
@@ -28,15 +26,16 @@ class ZeroCrossings(Summary):
         return False
 
     def compute(self, rows: Rows) -> Tensor:
-        return ops.sign_changes(rows.x.detach(), False, rows.backend) / (rows.time if self.normalize else 1)
+        crossings = ops.sign_changes(rows.x, False, rows.backend)
+        return crossings / rows.time if self.normalize else crossings
 
 
 class PetrosianDimension(Summary):
     differentiable = False
 
     def compute(self, rows: Rows) -> Tensor:
-        turns = ops.sign_changes(rows.x.detach(), True, rows.backend)
-        return 1 / (1 - (0.4 * turns / rows.time).log1p() / math.log(rows.time))
+        turns = ops.sign_changes(rows.x, True, rows.backend)
+        return 1 / (1 - rows.xp.log1p(turns * (0.4 / rows.time)) / math.log(rows.time))
 
 
 class KatzDimension(Summary):
@@ -44,20 +43,19 @@ class KatzDimension(Summary):
         return 3
 
     def compute(self, rows: Rows) -> Tensor:
-        (low, high, length, *_), first = rows.path, rows.x[:, 0]
-        live = length != 0
-        reach = (torch.maximum(high - first, first - low).where(live, 1.0) / length.where(live, 1.0)).log()
-        reach = reach + math.log(rows.time - 1)
+        xp, path, first = rows.xp, rows.path, rows.x[:, 0]
+        one, log_steps = rows.number(1.0), rows.number(math.log(rows.time - 1))
+        # A flat row counts as a straight line.
+        moves = path.high != path.low
+        reach = xp.where(moves, xp.maximum(path.high - first, first - path.low), one)
+        log_reach_in_steps = xp.log(reach / xp.where(moves, path.length, one)) + log_steps
         # A row that never gets farther from its start than one mean step has no finite dimension.
-        endless = reach.abs() < 4e-6
-        return (
-            (math.log(rows.time - 1) / reach.masked_fill(endless, 1.0))
-            .masked_fill(endless, math.inf)
-            .where(live, 1.0)
-        )
+        is_endless = abs(log_reach_in_steps) < 4e-6
+        dimension = log_steps / xp.where(is_endless, one, log_reach_in_steps)
+        return xp.where(is_endless, rows.number(math.inf), dimension)
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
-        return values.where(values != math.inf, time)
+        return values.nan_to_num(math.nan, time, -math.inf)
 
 
 @dataclass
@@ -71,14 +69,7 @@ class HiguchiDimension(Summary):
         return 2 * self.kmax
 
     def compute(self, rows: Rows) -> Tensor:
-        lags, lengths = (
-            range(1, self.kmax + 1),
-            summarise("curve_lengths", rows.x, self.kmax, backend=rows.backend),
-        )
-        # A lag that is a period of the row has no length.
-        usable = lengths > rows.slack[:, None]
-        lengths = lengths * rows.gain[:, None] * constant([lag**-3 for lag in lags], lengths)
-        return rows.settle(log_log_slope([-math.log(lag) for lag in lags], lengths, usable), flat=1.0)
+        return summarise("higuchi_dimension", rows.x, rows.given_slack, self.kmax, backend=rows.backend)
 
 
 class DetrendedFluctuation(Feature):
@@ -87,14 +78,15 @@ class DetrendedFluctuation(Feature):
     def shortest(self) -> int:
         return 58
 
+    def takes_arrays(self) -> bool:
+        return True
+
     def compute(self, rows: Rows) -> Tensor:
         steps = math.floor(math.log(0.1 * rows.time / 4) / math.log(1.2))
         sizes = sorted({math.floor(4 * 1.2**step) for step in range(steps + 1)})
-        walk = rows.centred.cumsum(-1, dtype=widest_float(rows.x.device))
-        left = summarise("fluctuations", walk, sizes, backend=rows.backend)
-        # Boxes that hold straight lines leave rounding alone.
-        usable = left > 1e-14 * rows.scaled_sd.square()[:, None]
-        return rows.settle(log_log_slope([math.log(size) for size in sizes], left, usable) / 2)
+        walk = rows.widened(rows.centred).cumsum(-1)
+        exponent = summarise("fluctuation_exponent", walk, rows.scaled_sd, sizes, backend=rows.backend)
+        return rows.settle(exponent)
 
 
 def zero_crossings(

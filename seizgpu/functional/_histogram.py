@@ -8,7 +8,7 @@ from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, check_flag, check_int, check_number
 from seizgpu._devices import widest_float
-from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import ops
 
@@ -49,7 +49,7 @@ class ShannonEntropy(Feature):
         if self.bin_width is None:
             scale = self.bins / rows.span
             slack = torch.minimum(rows.slack, 0.5 / scale)
-            return ops.amplitude_histogram(rows.x.detach(), rows.low, slack, scale, self.bins, rows.backend)
+            return ops.amplitude_histogram(rows.x, rows.low, slack, scale, self.bins, rows.backend)
         symbols, zero = step_symbols(rows, self.bin_width).to(rows.x.dtype), torch.zeros_like(rows.span)
         return ops.amplitude_histogram(symbols, zero, zero, zero + 1, rows.time, rows.backend)
 
@@ -57,9 +57,10 @@ class ShannonEntropy(Feature):
         return rows.once(f"histogram {self.bins} {self.bin_width}", lambda: self._count(rows))
 
     def entropy(self, rows: Rows, alpha: float) -> Tensor:
-        bits = entropy_bits(self.counts(rows), alpha)
+        if not self.normalize:
+            return rows.settle(rows.entropy(self.counts(rows), alpha=alpha))
         most = math.log2(self.bins if self.bin_width is None else rows.time)
-        return rows.settle((bits / most).clamp(max=1) if self.normalize else bits)
+        return rows.settle(rows.entropy(self.counts(rows), alpha=alpha, scale=1 / most).clamp(max=1))
 
     def compute(self, rows: Rows) -> Tensor:
         return self.entropy(rows, 1)
@@ -90,15 +91,11 @@ class TsallisEntropy(ShannonEntropy):
 
     def compute(self, rows: Rows) -> Tensor:
         # Rényi's entropy of the same order holds the same sum of powers.
-        nats, most = (
-            entropy_bits(self.counts(rows), self.q) * math.log(2),
-            math.log(self.bins if self.bin_width is None else rows.time),
-        )
+        nats = rows.entropy(self.counts(rows), alpha=self.q, scale=math.log(2))
+        most = math.log(self.bins if self.bin_width is None else rows.time)
         if self.q != 1:
-            nats, most = (
-                (nats * (1 - self.q)).expm1() / (1 - self.q),
-                math.expm1(most * (1 - self.q)) / (1 - self.q),
-            )
+            nats = (nats * (1 - self.q)).expm1() / (1 - self.q)
+            most = math.expm1(most * (1 - self.q)) / (1 - self.q)
         return rows.settle((nats / most).clamp(max=1) if self.normalize else nats)
 
 

@@ -17,6 +17,7 @@ class LempelZivComplexity(Feature):
     threshold: str | float
     bin_width: float | None
     normalize: bool
+    # So it is on a GPU, and on the CPU for rows of a few thousand samples.
     cost = "quadratic"
 
     def __post_init__(self) -> None:
@@ -33,16 +34,19 @@ class LempelZivComplexity(Feature):
             return step_symbols(rows, self.bin_width)
         if self.threshold == "median":
             # Under a strict comparison the lower middle sample splits as the average of both does.
-            return rows.x > rows.x.gather(1, rows.by_value.narrow(1, (rows.time - 1) // 2, 1))
+            return rows.x > rows.lower_median
         if self.threshold == "mean":
-            return rows.centred > (rows.slack * rows.gain)[:, None]
+            return rows.centred > rows.scaled_slack[:, None]
         return rows.x > (rows.slack + float(self.threshold))[:, None]
+
+    def takes_arrays(self) -> bool:
+        return self.bin_width is None
 
     def ignores_offset(self) -> bool:
         return isinstance(self.threshold, str)
 
     def compute(self, rows: Rows) -> Tensor:
-        phrases = ops.lempel_ziv_phrases(self._symbols(rows), rows.backend).to(rows.x.dtype)
+        phrases = rows.like_samples(ops.lempel_ziv_phrases(self._symbols(rows), rows.backend))
         if self.normalize:
             return rows.settle(phrases * (math.log2(rows.time) / rows.time))
         return rows.settle(phrases, flat=2.0)

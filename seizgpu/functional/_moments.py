@@ -8,7 +8,30 @@ from torch import Tensor
 from seizgpu._checks import check_flag
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import quotient, root, wants_gradient
+from seizgpu.kernels import root, wants_gradient
+
+
+def _variance_or_one(rows: Rows) -> Tensor:
+    """With 1 for a flat or non-finite row, a division by it keeps the gradient finite."""
+    return rows.once(
+        "variance or one", lambda: rows.xp.where(rows.varies, rows.moments.variance, rows.number(1.0))
+    )
+
+
+def _variance_of_steps(rows: Rows) -> tuple[Tensor, Tensor]:
+    """Whether a row's steps differ by more than rounding, and their variance, or 1 if they do not."""
+
+    def compute() -> tuple[Tensor, Tensor]:
+        slack = rows.slack * rows.gain
+        is_curved = rows.moments.steps > slack * slack
+        return is_curved, rows.xp.where(is_curved, rows.moments.steps, rows.number(1.0))
+
+    return rows.once("variance of steps", compute)
+
+
+def _zero_or_nan(rows: Rows) -> Tensor:
+    """0 for a finite row, and NaN for any other."""
+    return rows.low - rows.low
 
 
 class Summary(Feature):
@@ -18,6 +41,9 @@ class Summary(Feature):
 
     def copies_samples(self) -> bool:
         return False
+
+    def takes_arrays(self) -> bool:
+        return True
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
         return values.clamp(torch.finfo(values.dtype).min, torch.finfo(values.dtype).max)
@@ -37,7 +63,7 @@ class RootMeanSquare(Summary):
         return False
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.path.rms.where(rows.path.high != rows.path.low, rows.path.high.abs())
+        return rows.xp.where(rows.path.high != rows.path.low, rows.path.rms, abs(rows.path.high))
 
 
 class TeagerEnergy(RootMeanSquare):
@@ -45,13 +71,13 @@ class TeagerEnergy(RootMeanSquare):
         return 3
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.path.teager.where(rows.path.high != rows.path.low, 0.0)
+        return rows.xp.where(rows.path.high != rows.path.low, rows.path.teager, rows.number(0.0))
 
 
 class Skewness(Summary):
     def compute(self, rows: Rows) -> Tensor:
-        variance = rows.moments.variance.where(rows.span > 0, 1.0)
-        return rows.settle(quotient(rows.moments.third, variance) / variance.sqrt())
+        variance = _variance_or_one(rows)
+        return rows.settle(rows.moments.third / variance / rows.xp.sqrt(variance))
 
 
 @dataclass
@@ -62,25 +88,26 @@ class Kurtosis(Summary):
         check_flag("fisher", self.fisher)
 
     def compute(self, rows: Rows) -> Tensor:
-        variance = rows.moments.variance.where(rows.span > 0, 1.0)
-        return rows.settle(quotient(rows.moments.fourth, variance) / variance - 3 * self.fisher)
+        variance = _variance_or_one(rows)
+        kurtosis = rows.moments.fourth / variance / variance
+        return rows.settle(kurtosis - 3 if self.fisher else kurtosis)
 
 
 class HjorthMobility(Summary):
     def shortest(self) -> int:
         return 3
 
-    def steps(self, rows: Rows) -> Tensor:
-        """The steps' variance, and 0 for a ramp, whose steps differ by rounding alone."""
-        return rows.moments.steps.where(rows.moments.steps > (rows.slack * rows.gain).square(), 0.0)
-
     def compute(self, rows: Rows) -> Tensor:
-        return rows.settle(root(quotient(self.steps(rows), rows.moments.variance)))
+        is_curved, steps = _variance_of_steps(rows)
+        mobility = rows.xp.sqrt(steps / _variance_or_one(rows))
+        return rows.xp.where(is_curved, mobility, _zero_or_nan(rows))
 
 
 class HjorthComplexity(HjorthMobility):
     def compute(self, rows: Rows) -> Tensor:
-        return rows.settle(quotient(root(rows.moments.bends) * root(rows.moments.variance), self.steps(rows)))
+        is_curved, steps = _variance_of_steps(rows)
+        complexity = root(rows.moments.bends * rows.moments.variance) / steps
+        return rows.xp.where(is_curved, complexity, _zero_or_nan(rows))
 
 
 def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:

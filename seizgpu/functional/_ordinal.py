@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_PATTERN_ORDER, check_flag, check_int
-from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import ops
 
@@ -21,6 +21,9 @@ class PermutationEntropy(Feature):
 
     def copies_samples(self) -> bool:
         return False
+
+    def takes_arrays(self) -> bool:
+        return True
 
     def __post_init__(self) -> None:
         check_int("order", self.order, 2, MAX_PATTERN_ORDER)
@@ -37,9 +40,9 @@ class PermutationEntropy(Feature):
         return 1 / math.log2(math.factorial(self.order)) if self.normalize else 1.0
 
     def compute(self, rows: Rows) -> Tensor:
-        # A non-finite row has an empty histogram, whose entropy is NaN.
-        counts = ops.ordinal_histogram(rows.x.detach(), self.order, self.delay, rows.backend)
-        return ops.count_entropy(counts, self.scale(), rows.x.dtype, rows.backend)
+        # Only a non-finite row has an empty histogram.
+        counts = ops.ordinal_histogram(rows.x, self.order, self.delay, rows.backend)
+        return rows.entropy(counts, scale=self.scale(), if_empty=math.nan)
 
 
 @dataclass
@@ -48,9 +51,8 @@ class WeightedPermutationEntropy(PermutationEntropy):
         return True
 
     def compute(self, rows: Rows) -> Tensor:
-        weights = ops.weighted_ordinal_histogram(rows.scaled.detach(), self.order, self.delay, rows.backend)
-        # With a delay, every template can be flat though the row is not.
-        return rows.settle(entropy_bits(weights).nan_to_num(0.0) * self.scale())
+        weights = ops.weighted_ordinal_histogram(rows.scaled, self.order, self.delay, rows.backend)
+        return rows.settle(rows.entropy(weights, scale=self.scale()))
 
 
 @dataclass

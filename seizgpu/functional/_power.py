@@ -37,6 +37,9 @@ class _PowerFeature(Summary):
     def copies_samples(self) -> bool:
         return True
 
+    def takes_arrays(self) -> bool:
+        return False
+
     def shortest(self) -> int:
         return self.nperseg or 2
 

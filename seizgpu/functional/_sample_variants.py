@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import check_int, check_number
-from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._templates import SampleEntropy, TemplateFeature, log_ratio
@@ -29,11 +28,11 @@ class RangeEntropy(_Capped):
         check_number("r", self.r, least=0, below=1)
 
     def compute(self, rows: Rows) -> Tensor:
-        slack = (rows.slack * rows.gain).nan_to_num(0.0)
+        slack = rows.scaled_slack
         # (most - least) / (most + least) <= r
         ratio = torch.full_like(slack, (1 - self.r) / (1 + self.r))
-        pairs = ops.range_pairs(rows.scaled.detach(), slack, ratio, self.order, self.delay, rows.backend)
-        return rows.settle(log_ratio(*pairs.to(widest_float(pairs.device)).unbind(1)))
+        pairs = ops.range_pairs(rows.scaled, slack, ratio, self.order, self.delay, rows.backend)
+        return rows.settle(log_ratio(rows, *rows.widened(pairs).unbind(1)))
 
 
 @dataclass
@@ -58,6 +57,9 @@ class CompositeEntropy(_Capped):
         """Short and long pairs in the coarse series that begins at each offset, ``(rows, scale)``."""
 
         def count() -> tuple[Tensor, Tensor]:
+            if scale == 1:
+                short, long = self.sample.pairs(rows, self.sample.radius(rows))
+                return short[:, None], long[:, None]
             x, length = rows.scaled.detach(), (rows.time - scale + 1) // scale
             shifted = [x.narrow(1, offset, length * scale) for offset in range(scale)]
             means = sum(shifted[1:], shifted[0]) / scale
@@ -70,16 +72,20 @@ class CompositeEntropy(_Capped):
 
         return rows.once(f"composite {scale} {self.order} {self.delay} {self.r} {self.tolerance}", count)
 
-    def combined(self, short: Tensor, long: Tensor) -> Tensor:
-        return log_ratio(short, long).mean(-1)
+    def announce(self, rows: Rows) -> None:
+        if 1 in self.factors:
+            self.sample.announce(rows)
+
+    def combined(self, rows: Rows, short: Tensor, long: Tensor) -> Tensor:
+        return log_ratio(rows, short, long).mean(-1)
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.settle(torch.stack([self.combined(*self.pairs(rows, k)) for k in self.factors])).T
+        return rows.settle(torch.stack([self.combined(rows, *self.pairs(rows, k)) for k in self.factors])).T
 
 
 class RefinedCompositeEntropy(CompositeEntropy):
-    def combined(self, short: Tensor, long: Tensor) -> Tensor:
-        return log_ratio(short.sum(-1), long.sum(-1))
+    def combined(self, rows: Rows, short: Tensor, long: Tensor) -> Tensor:
+        return log_ratio(rows, short.sum(-1), long.sum(-1))
 
 
 def range_entropy(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from seizgpu._checks import MAX_SOFT_PATTERN_ORDER, check_flag, check_int, check_number
-from seizgpu.functional._feature import Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Signal, evaluate
 from seizgpu.functional._ordinal import PermutationEntropy
 from seizgpu.functional._rows import Rows
 from seizgpu.functional._templates import TemplateFeature
@@ -59,12 +59,14 @@ class SoftPermutationEntropy(PermutationEntropy):
     def copies_samples(self) -> bool:
         return True
 
+    def takes_arrays(self) -> bool:
+        return False
+
     def compute(self, rows: Rows) -> Tensor:
         options = (self.order, self.delay, float(self.temperature), bool(self.weighted))
         standard, _ = rows.standardised
         histogram = soft_ordinal_histogram(standard, *options, backend=rows.backend)
-        weightless = histogram.sum(-1, keepdim=True) == 0
-        return rows.settle(entropy_bits(histogram + weightless).where(~weightless[:, 0], 0.0) * self.scale())
+        return rows.settle(rows.entropy(histogram, scale=self.scale()))
 
 
 def fuzzy_entropy(

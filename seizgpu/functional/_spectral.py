@@ -7,15 +7,12 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_TEMPLATE_ORDER, check_flag, check_int, check_option
-from seizgpu._devices import widest_float
-from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import (
-    eigenvalues,
     needs_definition,
     one_sided_power,
     ops,
-    root,
     summarise,
     wants_gradient,
 )
@@ -27,12 +24,6 @@ def power_spectrum(x: Tensor) -> Tensor:
     return one_sided_power(torch.fft.rfft(x), x.shape[-1])
 
 
-def _bits_of_power(power: Tensor) -> Tensor:
-    # A spectrum with no power would give 0/0 here, and in the gradient.
-    silent = power.sum(-1, keepdim=True) == 0
-    return entropy_bits(power + silent).where(~silent[:, 0], 0.0)
-
-
 def _welch_power(x: Tensor, length: int) -> Tensor:
     segments = x.unfold(1, length, length - length // 2)
     taper = torch.hann_window(length, dtype=x.dtype, device=x.device)
@@ -41,11 +32,11 @@ def _welch_power(x: Tensor, length: int) -> Tensor:
 
 def _periodogram_bits(rows: Rows) -> Tensor:
     if not wants_gradient(rows.x):
-        return ops.periodogram_entropy(rows.x.detach(), rows.span_if_useful, rows.backend)
+        return ops.periodogram_entropy(rows.x, rows.span_if_useful, rows.backend)
     # The gradient is that of a row without a mean, whose squares cannot overflow.
     standard, _ = rows.standardised
     if needs_definition(standard):
-        return rows.settle(_bits_of_power(power_spectrum(standard)))
+        return rows.settle(rows.entropy(power_spectrum(standard)))
     return rows.settle(ops.periodogram_entropy(standard, None, rows.backend))
 
 
@@ -64,13 +55,16 @@ class SpectralEntropy(Feature):
             if self.method != "welch":
                 raise ValueError("nperseg applies to method='welch' alone.")
 
+    def takes_arrays(self) -> bool:
+        return self.method == "fft"
+
     def shortest(self) -> int:
         return self.nperseg or 2
 
     def compute(self, rows: Rows) -> Tensor:
         if self.method == "welch":
             length = self.nperseg or min(_WELCH_SEGMENT, rows.time)
-            bits = rows.settle(_bits_of_power(_welch_power(rows.centred, length)))
+            bits = rows.settle(rows.entropy(_welch_power(rows.centred, length)))
         else:
             length = rows.time
             bits = _periodogram_bits(rows)
@@ -89,6 +83,12 @@ class SvdEntropy(Feature):
         check_int("delay", self.delay, 1)
         check_flag("normalize", self.normalize)
 
+    def copies_samples(self) -> bool:
+        return False
+
+    def takes_arrays(self) -> bool:
+        return True
+
     def ignores_offset(self) -> bool:
         return False
 
@@ -99,14 +99,9 @@ class SvdEntropy(Feature):
         return self.order**3
 
     def compute(self, rows: Rows) -> Tensor:
-        x = rows.scaled.to(widest_float(rows.x.device))
-        squares = eigenvalues(summarise("lag_products", x, self.order, self.delay, backend=rows.backend))
-        # Squaring leaves those below this to rounding.
-        floor = 4 * torch.finfo(x.dtype).eps * squares.amax(-1, keepdim=True)
-        bits = entropy_bits(root(squares.where(squares > floor, 0.0)) + (floor == 0)).where(
-            floor[:, 0] > 0, 0.0
-        )
-        return rows.settle(bits / math.log2(self.order) if self.normalize else bits)
+        gram = summarise("lag_products", rows.x, rows.gain, self.order, self.delay, backend=rows.backend)
+        scale = 1 / math.log2(self.order) if self.normalize else 1.0
+        return rows.settle(summarise("singular_entropy", gram, scale, backend=rows.backend))
 
 
 def spectral_entropy(

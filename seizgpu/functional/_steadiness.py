@@ -80,7 +80,7 @@ class LogVarianceFloor(_OfPieces):
         return rows.settle(floor - 2 * rows.gain.log(), flat=-math.inf)
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
-        return values.where(values != -math.inf, FLAT_LOG_VARIANCE)
+        return values.nan_to_num(math.nan, math.inf, FLAT_LOG_VARIANCE)
 
 
 def rhythmicity(

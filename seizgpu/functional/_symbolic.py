@@ -9,27 +9,25 @@ import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
-from seizgpu.functional._feature import Feature, Signal, entropy_bits, evaluate
+from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import constant, ops, quotient
 
 _MOST_CLASSES = 256
 
 
-def _bits(rows: Rows, counts: Tensor) -> Tensor:
-    return ops.count_entropy(counts, 1.0, rows.x.dtype, rows.backend)
-
-
 def _classes(rows: Rows, classes: int, mapping: str) -> Tensor:
     """Each sample's class: equal parts of the row's range, or of the normal distribution that fits it."""
 
     def assign() -> Tensor:
-        shares, origin, unit = constant([k / classes for k in range(1, classes)], rows.x), rows.low, rows.span
+        steps = constant([k / classes for k in range(1, classes)], rows.x)
         if mapping == "ncdf":
-            shares = math.sqrt(2) * (2 * shares - 1).erfinv()
+            steps = math.sqrt(2) * (2 * steps - 1).erfinv()
             origin, unit = rows.moments.mean / rows.gain, rows.moments.variance.sqrt() / rows.gain
-        edges = (origin - rows.slack)[:, None] + unit[:, None] * shares
-        return ops.symbolize(rows.x.detach(), edges.detach(), 0, rows.backend)
+        else:
+            origin, unit = rows.low, rows.span
+        edges = (origin - rows.slack)[:, None] + unit[:, None] * steps
+        return ops.symbolize(rows.x, edges, 0, rows.backend)
 
     return rows.once(f"classes {classes} {mapping}", assign)
 
@@ -66,9 +64,8 @@ class WordEntropy(Feature):
         return ops.word_histogram(self.symbols(rows), *self.words(), rows.backend)
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.settle(
-            _bits(rows, self.counts(rows)) / (math.log2(self.width()) if self.normalize else 1)
-        )
+        scale = 1 / math.log2(self.width()) if self.normalize else 1.0
+        return rows.settle(rows.entropy(self.counts(rows), scale=scale))
 
 
 @dataclass
@@ -109,10 +106,10 @@ class ConditionalEntropy(WordEntropy):
     def compute(self, rows: Rows) -> Tensor:
         counts = self.counts(rows)
         pasts = counts.unflatten(1, (-1, self.classes)).sum(-1, dtype=torch.int32)
-        alone = _bits(rows, ops.word_histogram(self.symbols(rows), self.classes, 1, 1, rows.backend))
+        alone = rows.entropy(ops.word_histogram(self.symbols(rows), self.classes, 1, 1, rows.backend))
         # A past that occurs once would seem to predict its next symbol; it counts as predicting nothing.
         unique = (pasts == 1).sum(-1).to(alone.dtype) / (rows.time - (self.order - 1) * self.delay)
-        bits = _bits(rows, counts) - _bits(rows, pasts) + unique * alone
+        bits = rows.entropy(counts) - rows.entropy(pasts) + unique * alone
         return rows.settle(quotient(bits, alone) if self.normalize else bits)
 
 
@@ -139,7 +136,7 @@ class SlopeEntropy(WordEntropy):
         )
         # A slope on a level belongs to the flatter side.
         edges = slopes + slopes.sign() * 2 * rows.slack[:, None]
-        return ops.symbolize(rows.x.detach(), edges, self.delay, rows.backend)
+        return ops.symbolize(rows.x, edges, self.delay, rows.backend)
 
 
 @dataclass
@@ -162,7 +159,7 @@ class IncrementEntropy(WordEntropy):
             (self.order * (self.order - 1)) ** -0.5 / most
         )
         # The slack lifts a size that lies on an edge to the class above, and leaves equal steps no size.
-        slack = (rows.slack * rows.gain / most)[:, None]
+        slack = (rows.scaled_slack / most)[:, None]
         unit = torch.threshold_(spread.sub_(2 * slack), 0, math.inf).add_(slack)
         codes = (steps[0] / unit).trunc_().clamp(-most, most)
         for step in steps[1:]:
@@ -192,14 +189,14 @@ class BubbleEntropy(Feature):
             shorter, swaps = swaps, longer.add_(x[:, :count] > x[:, -count:])
             if length >= self.order:
                 kinds = length * (length - 1) // 2 + 1
-                bits.append(entropy_bits(ops.word_histogram(swaps, kinds, 1, 1, rows.backend), 2))
+                bits.append(rows.entropy(ops.word_histogram(swaps, kinds, 1, 1, rows.backend), alpha=2))
         return rows.settle((bits[1] - bits[0]) / math.log2((self.order + 1) / (self.order - 1)))
 
 
 class AttentionEntropy(Feature):
     def compute(self, rows: Rows) -> Tensor:
-        counts = ops.turning_intervals(rows.x.detach(), rows.backend)
-        return rows.settle(_bits(rows, counts.flatten(0, 1)).nan_to_num(0.0).view(-1, 4).mean(-1))
+        counts = ops.turning_intervals(rows.x, rows.backend)
+        return rows.settle(rows.entropy(counts.flatten(0, 1)).view(-1, 4).mean(-1))
 
 
 @dataclass
@@ -216,13 +213,15 @@ class PhaseEntropy(Feature):
     def copies_samples(self) -> bool:
         return False
 
+    def takes_arrays(self) -> bool:
+        return True
+
     def shortest(self) -> int:
         return 2 * self.delay + 1
 
     def compute(self, rows: Rows) -> Tensor:
-        sums = ops.sector_angles(rows.x.detach(), 2 * rows.slack, self.sectors, self.delay, rows.backend)
-        bits = entropy_bits(sums).nan_to_num(0.0)
-        return rows.settle(bits / math.log2(self.sectors) if self.normalize else bits)
+        sums = ops.sector_angles(rows.x, 2 * rows.slack, self.sectors, self.delay, rows.backend)
+        return rows.settle(rows.entropy(sums, scale=1 / math.log2(self.sectors) if self.normalize else 1.0))
 
 
 def dispersion_entropy(

@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
-from seizgpu._devices import widest_float
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import backend_for, ops
+from seizgpu.kernels import ops, suits_sweeps
 
 _MOST_FOR_TOTALS = 8192
 
@@ -43,11 +41,15 @@ class _MatchFeature(TemplateFeature):
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance, least=0)
 
+    def takes_arrays(self) -> bool:
+        return True
+
     def _rule(self) -> str:
         return f"matches {self.delay} {self.r} {self.tolerance} {self.metric}"
 
-    def _count(self, *arguments: Any) -> Tensor:
-        return (ops.template_matches if self.metric == "chebyshev" else ops.euclidean_matches)(*arguments)
+    def _count(self, x: Tensor, by_value: Tensor | None, radius: Tensor, *lengths: int, backend: str) -> Any:
+        is_euclidean = self.metric == "euclidean"
+        return ops.template_matches(x, by_value, radius, *lengths, self.delay, is_euclidean, backend)
 
     def announce(self, rows: Rows) -> None:
         shortest, longest = rows.wanted_lengths.get(self._rule(), (self.order, self.order + 1))
@@ -55,23 +57,29 @@ class _MatchFeature(TemplateFeature):
 
     def radius(self, rows: Rows) -> Tensor:
         """The tolerance in the unit of ``rows.scaled``."""
-        radius = self.r * rows.scaled_sd.detach() if self.tolerance is None else self.tolerance * rows.gain
-        slack = rows.slack
-        if self.tolerance is None and self.r > 0 and rows.x.dtype == torch.float32:
-            # r·SD is seldom an amplitude step, so slack that grew with an offset would only add matches.
-            slack = slack * (rows.span / 2 / rows.magnitude)
-        return (radius + slack * rows.gain).nan_to_num(0.0)
 
-    def matches(self, rows: Rows, radius: Tensor) -> Tensor:
-        """Matches of each short template and of each long one, itself included; ``(rows, 2, time)``."""
+        def compute() -> Tensor:
+            radius = self.r * rows.scaled_sd if self.tolerance is None else self.tolerance * rows.gain
+            slack = rows.scaled_slack
+            if self.tolerance is None and self.r > 0 and rows.x.dtype == rows.xp.float32:
+                # r·SD is seldom an amplitude step, so slack that grew with an offset would only add matches.
+                slack = slack * (rows.span / 2 / rows.scales.magnitude)
+            return rows.zero_for_nan(radius + slack)
+
+        return rows.once(f"radius {self.r} {self.tolerance}", compute)
+
+    def matches(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
+        """What the primitive `template_matches` gives for the short templates and the long ones."""
         self.announce(rows)
         shortest, longest = rows.wanted_lengths[self._rule()]
 
-        def count() -> Tensor:
-            inputs = rows.scaled.detach(), rows.by_value_if_useful, radius
-            return self._count(*inputs, shortest, longest, self.delay, rows.backend)
+        def count() -> tuple[Tensor, Tensor]:
+            inputs = rows.scaled, rows.by_value_if_useful, radius
+            return self._count(*inputs, shortest, longest, backend=rows.backend)
 
-        return rows.once(self._rule(), count).narrow(1, self.order - shortest, 2)
+        mean_logs, totals = rows.once(self._rule(), count)
+        own = slice(self.order - shortest, self.order - shortest + 2)
+        return mean_logs[:, own], totals[:, own]
 
 
 @dataclass
@@ -81,51 +89,52 @@ class ApproximateEntropy(_MatchFeature):
         rows.counted_by_template.add(self._rule())
 
     def compute(self, rows: Rows) -> Tensor:
-        counts, long = self.matches(rows, self.radius(rows)), rows.time - self.order * self.delay
-        logs = ops.mean_logs(counts, self.delay, long + self.delay, rows.x.dtype, rows.backend)
-        return rows.settle(logs[:, 0] - logs[:, 1] - math.log(long + self.delay) + math.log(long))
+        mean_logs, _ = self.matches(rows, self.radius(rows))
+        of_short, of_long = rows.columns(mean_logs)
+        n_long = rows.time - self.order * self.delay
+        return rows.settle(of_short - of_long - math.log1p(self.delay / n_long))
 
 
-def log_ratio(short_pairs: Tensor, long_pairs: Tensor) -> Tensor:
-    return (short_pairs.clamp(min=1) / long_pairs).log()
+def log_ratio(rows: Rows, short_pairs: Tensor, long_pairs: Tensor) -> Tensor:
+    """Infinite where no long templates match, even if no short ones do."""
+    return rows.xp.log(short_pairs.clip(1) / long_pairs)
 
 
 @dataclass
 class SampleEntropy(_MatchFeature):
     def _is_alone(self, rows: Rows) -> bool:
-        """Whether the totals, which take half as long on the CPU, are all that any feature wants."""
+        """Whether the totals, which a fused kernel finds in half the time, are all that any feature wants."""
         suits = (
             (self.order, self.metric) == (2, "chebyshev")
             and rows.time <= _MOST_FOR_TOTALS
-            and backend_for(rows.backend, rows.x.device) == "numba"
+            and rows.runs_on != "torch"
         )
         return suits and self._rule() not in rows.counted_by_template
 
     def pairs(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
-        """Ordered pairs of short templates within `radius`, and of long ones."""
+        """Pairs of short templates within `radius`, and of long ones."""
+        return rows.once(f"pairs {self.order} {self._rule()}", lambda: self._pairs(rows, radius))
+
+    def _pairs(self, rows: Rows, radius: Tensor) -> tuple[Tensor, Tensor]:
         if self._is_alone(rows):
-            pairs = 2 * ops.sample_pairs(
-                rows.scaled.detach(), rows.by_value, radius, self.delay, rows.backend
-            )
-            return pairs[:, 0].double(), pairs[:, 1].double()
-        short, long = self.matches(rows, radius).unbind(1)
-        count = rows.time - self.order * self.delay
-        # int32 sums are several times faster, where they cannot overflow.
-        dtype = torch.int32 if rows.time < 2**15 else torch.int64
-        # The last `delay` short templates have no long form: take out every pair that holds one.
-        unused = short.narrow(1, count, self.delay).sum(-1, dtype=dtype)
-        among_unused: Tensor | int = 1
-        if self.delay > 1:
-            tail = rows.scaled.detach().narrow(1, count, self.order * self.delay)
-            among_unused = self._count(
-                tail, None, radius, self.order, self.order, self.delay, rows.backend
-            ).sum((1, 2), dtype=dtype)
-        wide = widest_float(short.device)
-        short_pairs = (short.sum(-1, dtype=dtype) - 2 * unused + among_unused - count).to(wide)
-        return short_pairs, (long.sum(-1, dtype=dtype) - count).to(wide)
+            pairs = ops.sample_pairs(rows.scaled, rows.by_value, radius, self.delay, rows.backend)
+        else:
+            _, totals = self.matches(rows, radius)
+            n_long = rows.time - self.order * self.delay
+            # The last `delay` short templates have no long form, so every pair that holds one is taken out.
+            among_last: Tensor | int = 1
+            if self.delay > 1:
+                last = rows.scaled[:, n_long:]
+                _, of_last = self._count(last, None, radius, self.order, self.order, backend=rows.backend)
+                among_last = of_last[:, 0, 0]
+            short = totals[:, 0, 0] - 2 * totals[:, 0, 1] + among_last
+            # The totals count each template with itself, and each pair twice.
+            pairs = (rows.xp.stack([short, totals[:, 1, 0]], 1) - n_long) >> 1
+        short_pairs, long_pairs = rows.columns(rows.widened(pairs))
+        return short_pairs, long_pairs
 
     def compute(self, rows: Rows) -> Tensor:
-        return rows.settle(log_ratio(*self.pairs(rows, self.radius(rows))))
+        return rows.settle(log_ratio(rows, *self.pairs(rows, self.radius(rows))))
 
     def bounded(self, values: Tensor, time: int) -> Tensor:
         count = time - self.order * self.delay
@@ -149,18 +158,14 @@ class DistributionEntropy(TemplateFeature):
         return self.bins
 
     def compute(self, rows: Rows) -> Tensor:
-        x, slack = rows.scaled.detach(), (rows.slack * rows.gain).nan_to_num(0.0)
-        least = ops.least_distance(x, rows.by_value_if_useful, self.order, self.delay, rows.backend)
-        # The farthest templates differ by the whole range of one of their samples.
-        columns = x.unfold(1, rows.time - (self.order - 1) * self.delay, self.delay)
-        spread = (columns.amax(-1) - columns.amin(-1)).amax(-1) - least
-        scale = (self.bins / spread).where(spread > slack, 0.0)
-        in_bins = (x - x[:, :1]).mul_(scale[:, None])
-        offset = least * scale - (slack * scale).clamp(max=0.5)
-        inputs = in_bins, rows.by_value_if_useful, offset
-        counts = ops.distance_histogram(*inputs, self.order, self.delay, self.bins, rows.backend)
-        unit = 1 / math.log2(self.bins) if self.normalize else 1.0
-        return rows.settle(ops.count_entropy(counts, unit, widest_float(x.device), rows.backend))
+        x, slack, by_value = rows.scaled, rows.scaled_slack, rows.by_value_if_useful
+        options = self.order, self.delay, self.bins
+        if x.is_cpu and rows.backend != "triton" and suits_sweeps(rows.time, *options):
+            x, slack = x.double(), slack.double()
+        least = ops.least_distance(x, by_value, self.order, self.delay, rows.backend)
+        in_bins, offset = ops.in_distance_bins(x, least, slack, *options, rows.backend)
+        counts = ops.distance_histogram(in_bins, by_value, offset, *options, rows.backend)
+        return rows.settle(rows.entropy(counts, scale=1 / math.log2(self.bins) if self.normalize else 1.0))
 
 
 def approximate_entropy(

@@ -12,7 +12,7 @@ from functools import cache
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import is_in_dispatch_mode, is_transformed
+from seizgpu.kernels import is_plain_memory
 
 
 @cache
@@ -30,17 +30,6 @@ def pool(process: int, threads: int) -> ThreadPoolExecutor:
     # OpenMP keeps the count by thread, but the workers also changed the default for new threads.
     torch.set_num_threads(threads)
     return workers
-
-
-def is_plain_memory(x: Tensor) -> bool:
-    """Whether `x` is on the CPU and free of autograd and tracing, whose state is this thread's alone."""
-    return (
-        not torch.compiler.is_compiling()
-        and type(x) is Tensor
-        and x.device.type == "cpu"
-        and not (x.requires_grad or torch.jit.is_tracing())
-        and not (is_transformed() or is_in_dispatch_mode())
-    )
 
 
 def workers_for(x: Tensor) -> ThreadPoolExecutor | None:

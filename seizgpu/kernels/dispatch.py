@@ -3,18 +3,23 @@
 import importlib
 import os
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from seizgpu._checks import check_option
+from seizgpu._devices import is_out_of_memory
 from seizgpu._messages import logger
 from seizgpu.kernels import self_check
 
 BACKENDS = ("auto", "torch", "numba", "triton")
+MOST_BINS_FOR_SWEEPS = 506
+_NUMPY_TYPES = {torch.float32: np.dtype(np.float32), torch.float64: np.dtype(np.float64)}
 _INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
 
 # Whether Triton passed its check, by primitive, device, dtype and the options that select a kernel.
@@ -29,6 +34,8 @@ class TritonWarning(UserWarning):
 
 def check_backend(backend: str, device: torch.device) -> None:
     """Raise ValueError unless `backend` exists and can run on `device`."""
+    if backend == "auto":
+        return
     check_option("backend", backend, BACKENDS)
     if backend == "numba" and device.type != "cpu":
         raise ValueError(f"backend='numba' runs on the CPU, but the input is on {device}. Use 'auto'.")
@@ -36,17 +43,10 @@ def check_backend(backend: str, device: torch.device) -> None:
         raise ValueError(f"backend='triton' runs on CUDA, but the input is on {device}. Use 'auto'.")
 
 
-def walks_sorted_rows(backend: str, device: torch.device) -> bool:
-    """Whether the backend's pair primitives gain from being handed the rows' sort order."""
-    return backend_for(backend, device) != "torch"
-
-
-def sums_in_one_pass(backend: str, device: torch.device) -> bool:
-    """Whether the backend's sums scale a row as they go.
-
-    The others gain from what has been computed already.
-    """
-    return backend_for(backend, device) == "numba"
+def suits_sweeps(time: int, order: int, delay: int, bins: int) -> bool:
+    """Whether the CPU can count distances faster by sweeps than by pairs. The sweeps need float64."""
+    # They are slower for shorter rows, and the ranks of longer ones do not fit their bits.
+    return order == 2 and bins <= MOST_BINS_FOR_SWEEPS and 384 + delay <= time <= 8191
 
 
 @cache
@@ -95,11 +95,24 @@ def run_checked(name: str, inputs: list[Any]) -> Any:
                 self_check.compare(name, fused, plain, inputs)
             _verdicts[key] = True
             return fused(*inputs)
-        except torch.OutOfMemoryError:
-            raise
         except Exception as error:  # Compilers, drivers and the check fail in many ways.
+            if is_out_of_memory(error):
+                raise
             _distrust(key, error)
     return plain(*inputs)
+
+
+def run_on_arrays(name: str, inputs: Sequence[Any]) -> Any:
+    """Run a primitive on Numba, with contiguous NumPy arrays in place of tensors."""
+    # An option of one of NumPy's types would have the kernel compiled again.
+    plain = [value.item() if isinstance(value, np.generic) else value for value in inputs]
+    return getattr(load("numba"), name)(*plain)
+
+
+def _for_numba(value: Any) -> Any:
+    if isinstance(value, Tensor):
+        return value.numpy()
+    return _NUMPY_TYPES[value] if isinstance(value, torch.dtype) else value
 
 
 def run(name: str, *arguments: Any) -> Any:
@@ -108,4 +121,8 @@ def run(name: str, *arguments: Any) -> Any:
     inputs = [value.detach().contiguous() if isinstance(value, Tensor) else value for value in inputs]
     if backend == "auto" and inputs[0].is_cuda:
         return run_checked(name, inputs)
-    return getattr(load(backend_for(backend, inputs[0].device)), name)(*inputs)
+    backend = backend_for(backend, inputs[0].device)
+    if backend != "numba":
+        return getattr(load(backend), name)(*inputs)
+    result = run_on_arrays(name, [_for_numba(value) for value in inputs])
+    return tuple(map(torch.from_numpy, result)) if isinstance(result, tuple) else torch.from_numpy(result)

@@ -5,11 +5,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from seizgpu.kernels import operators as ops
 from seizgpu.kernels import torch_soft, torch_summaries
 from seizgpu.kernels.dispatch import backend_for
 from seizgpu.kernels.maths import one_sided_power
-from seizgpu.kernels.operators import ops
-from seizgpu.kernels.transforms import needs_definition
+from seizgpu.kernels.transforms import needs_definition, wants_gradient
 
 
 def _keep_for_backward(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
@@ -107,8 +107,9 @@ def log_similarity(templates: Tensor, power: float, backend: str) -> Tensor:
 
 
 def soft_ordinal_histogram(x: Tensor, *options: Any, backend: str) -> Tensor:
-    """The primitive of this name, with its gradient. Only the CPU has kernels for it."""
-    if backend_for(backend, x.device) != "numba" or needs_definition(x):
+    """The primitive of this name, with its gradient. Only the CPU has a kernel for the gradient."""
+    fuses_gradient = backend_for(backend, x.device) == "numba" and not needs_definition(x)
+    if wants_gradient(x) and not fuses_gradient:
         return torch_soft.soft_ordinal_histogram(x, *options)
     return ops.soft_ordinal_histogram(x, *options, backend)
 
@@ -118,3 +119,10 @@ def standardised(x: Tensor, gain: Tensor, span: Tensor, backend: str) -> tuple[T
     if needs_definition(x):
         return torch_summaries.standardised(x, gain, span)
     return ops.standardised(x, gain, span, backend)
+
+
+def summarise(name: str, x: Tensor, *options: Any, backend: str) -> Tensor:
+    """Run a primitive of `torch_summaries`: as it is defined there if a gradient is wanted, else fused."""
+    if wants_gradient(x):
+        return getattr(torch_summaries, name)(x, *options)
+    return getattr(ops, name)(x, *options, backend)

@@ -5,26 +5,48 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from seizgpu.kernels import dispatch, torch_summaries
-from seizgpu.kernels.transforms import vmap_over_rows, wants_gradient
+from seizgpu._devices import widest_float
+from seizgpu.kernels import dispatch
+from seizgpu.kernels.transforms import is_plain_memory, vmap_over_rows
 
 # `torch.library.custom_op` would import Dynamo at the first call, which takes seconds.
 _library = torch.library.Library("seizgpu", "DEF")
-ops = torch.ops.seizgpu
+
+Primitive = Callable[..., Any]
 
 
-def _primitive(arguments: str, returns: str = "Tensor") -> Callable[[Callable[..., Any]], None]:
-    """Define the operator named after the decorated function, which gives its output's shape."""
+def _primitive(
+    arguments: str, returns: str = "Tensor", *, has_gradient: bool = False
+) -> Callable[[Callable[..., Any]], Primitive]:
+    """Replace a function that gives an output's shape by the operator of that name.
 
-    def register(fake: Callable[..., Any]) -> None:
+    The operator takes tensors, or else NumPy arrays, which go to Numba. Unless `seizgpu.kernels.gradients`
+    gives it a gradient, it detaches its inputs.
+    """
+
+    def register(fake: Callable[..., Any]) -> Primitive:
         name = fake.__name__
         _library.define(f"{name}({arguments}, str backend) -> {returns}", tags=(torch.Tag.pt2_compliant_tag,))
         _library.impl(name, partial(dispatch.run, name), "CompositeExplicitAutograd")
+        operator = getattr(torch.ops.seizgpu, name)
         torch.library.register_fake(f"seizgpu::{name}", fake, lib=_library)
-        torch.library.register_vmap(f"seizgpu::{name}", vmap_over_rows(getattr(ops, name)), lib=_library)
+        torch.library.register_vmap(f"seizgpu::{name}", vmap_over_rows(operator), lib=_library)
+
+        def call(*inputs: Any) -> Any:
+            if type(inputs[0]) is np.ndarray:
+                return dispatch.run_on_arrays(name, inputs[:-1])
+            # torch's dispatcher takes longer than most kernels do for a few rows.
+            if is_plain_memory(inputs[0]):
+                return dispatch.run(name, *inputs)
+            if has_gradient:
+                return operator(*inputs)
+            return operator(*[value.detach() if isinstance(value, Tensor) else value for value in inputs])
+
+        return call
 
     return register
 
@@ -33,9 +55,19 @@ def _counts(x: Tensor, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
     return x.new_empty((x.shape[0], *shape), dtype=dtype)
 
 
+@_primitive("Tensor x", returns="(Tensor, Tensor, Tensor, Tensor, Tensor)")
+def scales(x: Tensor, *_: Any) -> tuple[Tensor, ...]:
+    return tuple(_counts(x, dtype=x.dtype) for _ in range(5))
+
+
+@_primitive("Tensor x, Tensor gain")
+def scaled(x: Tensor, *_: Any) -> Tensor:
+    return x.new_empty(x.shape)
+
+
 @_primitive("Tensor x")
-def extremes(x: Tensor, *_: Any) -> Tensor:
-    return _counts(x, 2, dtype=x.dtype)
+def lower_median(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
 
 
 @_primitive("Tensor x")
@@ -53,14 +85,11 @@ def weighted_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
     return _counts(x, math.factorial(order), dtype=x.dtype)
 
 
-@_primitive("Tensor counts, float scale, ScalarType dtype")
-def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype, *_: Any) -> Tensor:
-    return _counts(counts, dtype=dtype)
-
-
-@_primitive("Tensor counts, int delay, SymInt first, ScalarType dtype")
-def mean_logs(counts: Tensor, delay: int, first: int, dtype: torch.dtype, *_: Any) -> Tensor:
-    return _counts(counts, counts.shape[1], dtype=dtype)
+@_primitive("Tensor weights, float alpha, float scale, float if_empty, ScalarType dtype")
+def histogram_entropy(
+    weights: Tensor, alpha: float, scale: float, if_empty: float, dtype: torch.dtype, *_: Any
+) -> Tensor:
+    return _counts(weights, dtype=dtype)
 
 
 @_primitive("Tensor x, Tensor low, Tensor slack, Tensor scale, SymInt bins")
@@ -68,18 +97,15 @@ def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bi
     return _counts(x, bins)
 
 
-@_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int shortest, int longest, int delay")
+@_primitive(
+    "Tensor x, Tensor? by_value, Tensor tolerance, int shortest, int longest, int delay, bool is_euclidean",
+    returns="(Tensor, Tensor)",
+)
 def template_matches(
     x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, *_: Any
-) -> Tensor:
-    return _counts(x, longest - shortest + 1, x.shape[1])
-
-
-@_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int shortest, int longest, int delay")
-def euclidean_matches(
-    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, *_: Any
-) -> Tensor:
-    return _counts(x, longest - shortest + 1, x.shape[1])
+) -> tuple[Tensor, Tensor]:
+    n_lengths = longest - shortest + 1
+    return _counts(x, n_lengths, dtype=x.dtype), _counts(x, n_lengths, 2, dtype=torch.int64)
 
 
 @_primitive("Tensor x, Tensor slack, Tensor ratio, int order, int delay")
@@ -117,12 +143,12 @@ def moments(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 6, dtype=x.dtype)
 
 
-@_primitive("Tensor x, Tensor? gain")
+@_primitive("Tensor x, Tensor gain")
 def deviation(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 
 
-@_primitive("Tensor x, Tensor gain, Tensor span", returns="(Tensor, Tensor)")
+@_primitive("Tensor x, Tensor gain, Tensor span", returns="(Tensor, Tensor)", has_gradient=True)
 def standardised(x: Tensor, *_: Any) -> tuple[Tensor, Tensor]:
     return x.new_empty(x.shape), _counts(x, dtype=x.dtype)
 
@@ -137,19 +163,24 @@ def path_sums(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, 5, dtype=x.dtype)
 
 
-@_primitive("Tensor x, int longest")
-def curve_lengths(x: Tensor, longest: int, *_: Any) -> Tensor:
-    return _counts(x, longest, dtype=x.dtype)
+@_primitive("Tensor x, Tensor? slack, int kmax")
+def higuchi_dimension(x: Tensor, *_: Any) -> Tensor:
+    return _counts(x, dtype=x.dtype)
 
 
-@_primitive("Tensor x, int order, int delay")
-def lag_products(x: Tensor, order: int, *_: Any) -> Tensor:
-    return _counts(x, order, order, dtype=x.dtype)
+@_primitive("Tensor x, Tensor gain, int order, int delay")
+def lag_products(x: Tensor, gain: Tensor, order: int, *_: Any) -> Tensor:
+    return _counts(x, order, order, dtype=widest_float(x.device))
 
 
-@_primitive("Tensor walk, int[] sizes")
-def fluctuations(walk: Tensor, sizes: list[int], *_: Any) -> Tensor:
-    return _counts(walk, len(sizes), dtype=walk.dtype)
+@_primitive("Tensor gram, float scale")
+def singular_entropy(gram: Tensor, *_: Any) -> Tensor:
+    return _counts(gram, dtype=gram.dtype)
+
+
+@_primitive("Tensor walk, Tensor sd, int[] sizes")
+def fluctuation_exponent(walk: Tensor, *_: Any) -> Tensor:
+    return _counts(walk, dtype=walk.dtype)
 
 
 @_primitive("Tensor x, Tensor? by_value, Tensor tolerance, int delay")
@@ -162,6 +193,13 @@ def least_distance(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 
 
+@_primitive(
+    "Tensor x, Tensor least, Tensor slack, int order, int delay, int bins", returns="(Tensor, Tensor)"
+)
+def in_distance_bins(x: Tensor, *_: Any) -> tuple[Tensor, Tensor]:
+    return x.new_empty(x.shape), _counts(x, dtype=x.dtype)
+
+
 @_primitive("Tensor x, Tensor? by_value, Tensor offset, int order, int delay, int bins")
 def distance_histogram(
     x: Tensor, by_value: Tensor | None, offset: Tensor, order: int, delay: int, bins: int, *_: Any
@@ -169,7 +207,7 @@ def distance_histogram(
     return _counts(x, bins, dtype=torch.int64)
 
 
-@_primitive("Tensor x, Tensor? span")
+@_primitive("Tensor x, Tensor? span", has_gradient=True)
 def periodogram_entropy(x: Tensor, *_: Any) -> Tensor:
     return _counts(x, dtype=x.dtype)
 
@@ -179,7 +217,7 @@ def lempel_ziv_phrases(symbols: Tensor, *_: Any) -> Tensor:
     return _counts(symbols)
 
 
-@_primitive("Tensor templates, float power")
+@_primitive("Tensor templates, float power", has_gradient=True)
 def log_similarity(templates: Tensor, *_: Any) -> Tensor:
     return _counts(templates, dtype=templates.dtype)
 
@@ -189,7 +227,7 @@ def log_similarity_gradient(templates: Tensor, *_: Any) -> Tensor:
     return templates.new_empty(templates.shape)
 
 
-@_primitive("Tensor x, int order, int delay, float temperature, bool weighted")
+@_primitive("Tensor x, int order, int delay, float temperature, bool weighted", has_gradient=True)
 def soft_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
     return _counts(x, math.factorial(order), dtype=x.dtype)
 
@@ -197,10 +235,3 @@ def soft_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
 @_primitive("Tensor x, Tensor upstream, int order, int delay, float temperature, bool weighted")
 def soft_ordinal_histogram_gradient(x: Tensor, *_: Any) -> Tensor:
     return x.new_empty(x.shape)
-
-
-def summarise(name: str, x: Tensor, *options: Any, backend: str) -> Tensor:
-    """Run a primitive of `torch_summaries`: as it is defined there if a gradient is wanted, else fused."""
-    if wants_gradient(x):
-        return getattr(torch_summaries, name)(x, *options)
-    return getattr(ops, name)(x, *options, backend)

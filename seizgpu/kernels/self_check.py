@@ -1,6 +1,8 @@
 """A small, fixed trial of a fused kernel against the torch backend."""
 
+import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import torch
@@ -10,52 +12,88 @@ from seizgpu.kernels import torch_backend
 
 # More than two tiles of any kernel, and no multiple of one.
 _TIME = 601
-_DELAY = 2
+# The options that never select another compiled kernel. One trial serves for all their values.
+_TRIAL_OPTIONS = {"delay": 2, "kmax": 7, "sizes": [4, 9, 50], "scale": 0.5, "temperature": 0.3}
+
+
+@cache
+def _parameters(name: str) -> list[str]:
+    return list(inspect.signature(getattr(torch_backend, name)).parameters)
 
 
 def options(name: str, inputs: list[Any]) -> list[Any]:
-    """The call's options that can select another compiled kernel: all but the delay."""
-    numbers = [value for value in inputs if isinstance(value, int)]
-    if name.startswith("log_similarity"):
-        return [inputs[0].shape[1], inputs[-1]]
-    if name == "distance_histogram":
-        return [numbers[0], numbers[2]]
-    return numbers if name == "amplitude_histogram" else numbers[:-1]
+    """What can select another compiled kernel in this call, apart from the device and the type."""
+    selecting = []
+    for parameter, value in zip(_parameters(name), inputs, strict=True):
+        if parameter in ("templates", "gram"):
+            selecting.append(value.shape[1])
+        elif value is not None and not isinstance(value, Tensor) and parameter not in _TRIAL_OPTIONS:
+            # As text, since NaN does not equal itself.
+            selecting.append(repr(value))
+    return selecting
+
+
+def _trial_rows() -> Tensor:
+    """Rows from 0 up, with ties and long repeats."""
+    walk = torch.randn(3, _TIME, generator=torch.Generator().manual_seed(0), device="cpu").cumsum(1)
+    rows = torch.stack([walk[0], walk[1].round(), walk[2, :50].repeat(13)[:_TIME]])
+    return rows - rows.amin(1, keepdim=True)
+
+
+def _first_input(parameter: str, given: dict[str, Any]) -> Tensor:
+    """Trial values for a primitive's first parameter, of the real ones' device and type."""
+    like = given[parameter]
+    rows = _trial_rows()
+    if like.dtype == torch.bool:
+        rows = rows > rows.mean(1, keepdim=True)
+    elif "base" in given:
+        rows = rows.floor() % given["base"]
+    elif "offset" in given:
+        rows = rows * (given["bins"] / rows.amax(1, keepdim=True))
+    elif parameter == "templates":
+        rows = (rows / 4).unfold(1, _TIME - like.shape[1] + 1, 1)
+    elif parameter == "gram":
+        rows = torch_backend.lag_products(rows.diff(), rows.new_ones(3), like.shape[1], 1)
+    return rows.to(like).contiguous()
 
 
 def _trial_inputs(name: str, inputs: list[Any]) -> list[Any]:
-    """Inputs like the real ones in device, dtype and options, with ties and long repeats."""
-    like, chosen = inputs[0], options(name, inputs)
-    walk = torch.randn(3, _TIME, generator=torch.Generator().manual_seed(0), device="cpu").cumsum(1)
-    rows = torch.stack([walk[0], walk[1].round(), walk[2, :50].repeat(13)[:_TIME]])
-    rows = rows - rows.amin(1, keepdim=True)
-    if name == "lempel_ziv_phrases":
-        return [
-            (rows > rows.mean(1, keepdim=True) if like.dtype == torch.bool else rows.int()).to(like.device)
-        ]
-    x = rows.to(like)
-    if name.startswith("log_similarity"):
-        templates = (x / 4).unfold(1, _TIME - chosen[0] + 1, 1).contiguous()
-        result = torch_backend.log_similarity(templates, chosen[1])
-        return [templates, *[result] * name.endswith("gradient"), chosen[1]]
-    ones = torch.ones_like(x[:, 0])
-    if name == "amplitude_histogram":
-        return [x, ones * 0, ones * 1e-6, chosen[0] / x.amax(1), *chosen]
-    if name == "distance_histogram":
-        return [x * (chosen[1] / x.amax(1, keepdim=True)), None, ones * -1e-4, chosen[0], _DELAY, chosen[1]]
-    extra: dict[str, list[Any]] = {"template_matches": [None, ones], "least_distance": [None]}
-    return [x, *extra.get(name, []), *chosen, _DELAY]
+    """Inputs like the real ones in device, type and options."""
+    given = dict(zip(_parameters(name), inputs, strict=True))
+    first, *others = given
+    x = _first_input(first, given)
+    for_each_row = {"low": 0, "slack": 1e-6, "offset": -1e-4, "least": 0.01, "ratio": 0.6, "gain": 0.25}
+    trial = [x]
+    for parameter in others:
+        value = given[parameter]
+        if parameter == "by_value":
+            value = None
+        elif parameter == "edges":
+            value = x[:, 5:8].contiguous()
+        elif parameter == "result":
+            value = torch_backend.log_similarity(x, given["power"])
+        elif parameter == "scale" and isinstance(value, Tensor):
+            value = given["bins"] / x.amax(1)
+        elif isinstance(value, Tensor):
+            value = value.new_full((len(x),), for_each_row.get(parameter, 1))
+        else:
+            value = _TRIAL_OPTIONS.get(parameter, value)
+        trial.append(value)
+    return trial
 
 
-def compare(name: str, fused: Callable[..., Tensor], plain: Callable[..., Tensor], inputs: list[Any]) -> None:
+def _agree(ours: Tensor, expected: Tensor) -> bool:
+    if not ours.is_floating_point():
+        return torch.equal(ours, expected)
+    # Some sums cancel, so their rounding is measured against the largest of their kind.
+    return torch.allclose(ours, expected, rtol=1e-4, atol=1e-5 * float(expected.abs().max()))
+
+
+def compare(name: str, fused: Callable[..., Any], plain: Callable[..., Any], inputs: list[Any]) -> None:
     """Raise RuntimeError unless counts are equal, and sums equal but for their order."""
     trial = _trial_inputs(name, inputs)
     ours, expected = fused(*trial), plain(*trial)
-    if not (
-        torch.allclose(
-            ours, expected, rtol=1e-4, atol=1e-4 * name.endswith("gradient") * float(expected.abs().max())
-        )
-        if ours.is_floating_point()
-        else torch.equal(ours, expected)
-    ):
+    if isinstance(ours, Tensor):
+        ours, expected = [ours], [expected]
+    if not all(map(_agree, ours, expected)):
         raise RuntimeError("its result on a trial input differs from torch's.")

@@ -15,14 +15,19 @@ from torch import Tensor
 
 from seizgpu.kernels.torch_soft import soft_ordinal_histogram as soft_ordinal_histogram
 from seizgpu.kernels.torch_soft import soft_ordinal_histogram_gradient as soft_ordinal_histogram_gradient
-from seizgpu.kernels.torch_summaries import curve_lengths as curve_lengths
+from seizgpu.kernels.torch_summaries import Scales
 from seizgpu.kernels.torch_summaries import deviation as deviation
-from seizgpu.kernels.torch_summaries import fluctuations as fluctuations
+from seizgpu.kernels.torch_summaries import fluctuation_exponent as fluctuation_exponent
+from seizgpu.kernels.torch_summaries import higuchi_dimension as higuchi_dimension
+from seizgpu.kernels.torch_summaries import histogram_entropy as histogram_entropy
 from seizgpu.kernels.torch_summaries import lag_products as lag_products
 from seizgpu.kernels.torch_summaries import line_length as line_length
 from seizgpu.kernels.torch_summaries import moments as moments
 from seizgpu.kernels.torch_summaries import path_sums as path_sums
+from seizgpu.kernels.torch_summaries import scaled as scaled
+from seizgpu.kernels.torch_summaries import scales as scales
 from seizgpu.kernels.torch_summaries import sign_changes as sign_changes
+from seizgpu.kernels.torch_summaries import singular_entropy as singular_entropy
 from seizgpu.kernels.torch_summaries import standardised as standardised
 from seizgpu.kernels.torch_symbols import histogram
 from seizgpu.kernels.torch_symbols import sector_angles as sector_angles
@@ -36,15 +41,15 @@ def pair_budget(device: torch.device) -> int:
     return 2**19 if device.type == "cpu" else 2**25
 
 
-def extremes(x: Tensor) -> Tensor:
-    """Least and greatest sample, ``(rows, 2)``; both NaN for a row with NaN or infinity."""
-    both = torch.stack([x.amin(-1), x.amax(-1)], -1)
-    return both.where(both.isfinite().all(-1, keepdim=True), math.nan)
-
-
 def sort_order(x: Tensor) -> Tensor:
     """Positions in stable order of value, ``(rows, time)``."""
     return x.argsort(dim=-1, stable=True)
+
+
+def lower_median(x: Tensor) -> Tensor:
+    """The middle sample, or the lower of the middle two; anything for a non-finite row."""
+    # On CUDA, `median` is refused once a user has asked for deterministic algorithms.
+    return x.sort(-1).values[:, (x.shape[1] - 1) // 2].clone(memory_format=torch.contiguous_format)
 
 
 def _columns(x: Tensor, length: int, delay: int) -> list[Tensor]:
@@ -64,7 +69,7 @@ def _pattern_codes(x: Tensor, order: int, delay: int) -> Tensor:
 
 def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
     """Count of each ordinal pattern, ``(rows, order!)``; all zero for a row with NaN or infinity."""
-    finite = ~extremes(x)[:, :1].isnan()
+    finite = x.amin(-1, keepdim=True).isfinite() & x.amax(-1, keepdim=True).isfinite()
     return histogram(_pattern_codes(x, order, delay), math.factorial(order)) * finite
 
 
@@ -74,20 +79,6 @@ def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
     weights = sum(squares[1:], squares[0])
     return x.new_zeros((len(x), math.factorial(order))).scatter_add_(
         1, _pattern_codes(x, order, delay), weights
-    )
-
-
-def count_entropy(counts: Tensor, scale: float, dtype: torch.dtype) -> Tensor:
-    """`scale` times the bits of entropy in each histogram; NaN for an empty one."""
-    shares = counts.to(dtype) / counts.sum(-1, keepdim=True)
-    return torch.special.entr(shares).sum(-1).abs_() * (scale / math.log(2))
-
-
-def mean_logs(counts: Tensor, delay: int, first: int, dtype: torch.dtype) -> Tensor:
-    """The mean logarithm of `template_matches` at each length, the shortest having `first` templates."""
-    levels = enumerate(counts.unbind(1))
-    return torch.stack(
-        [own.narrow(1, 0, first - k * delay).to(dtype).log_().mean(-1) for k, own in levels], 1
     )
 
 
@@ -122,13 +113,8 @@ def _distances(gaps: Tensor, order: int, delay: int) -> Tensor:
     return distances
 
 
-def template_matches(
-    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
-) -> Tensor:
-    """For each length and template, the templates within `tolerance`, itself included.
-
-    The result is ``(rows, longest - shortest + 1, time)``, zero where no template starts.
-    """
+def _chebyshev_counts(x: Tensor, tolerance: Tensor, shortest: int, longest: int, delay: int) -> Tensor:
+    """Each template's matches, as ``(rows, length, time)``; zero where no template starts."""
     counts = x.new_zeros((len(x), longest - shortest + 1, x.shape[1]), dtype=torch.int32)
     for part, gaps in _gap_blocks(x, delay, ordered=True):
         close = matches = gaps <= tolerance[part, None, None]
@@ -142,10 +128,7 @@ def template_matches(
     return counts
 
 
-def euclidean_matches(
-    x: Tensor, by_value: Tensor | None, tolerance: Tensor, shortest: int, longest: int, delay: int
-) -> Tensor:
-    """`template_matches` by the Euclidean distance."""
+def _euclidean_counts(x: Tensor, tolerance: Tensor, shortest: int, longest: int, delay: int) -> Tensor:
     counts = x.new_zeros((len(x), longest - shortest + 1, x.shape[1]), dtype=torch.int32)
     for part, gaps in _gap_blocks(x, delay, ordered=True):
         squares = sums = gaps * gaps
@@ -156,6 +139,31 @@ def euclidean_matches(
                 matches = (sums <= tolerance[part, None, None].square()).sum(1, dtype=torch.int32)
                 counts[part, length - shortest].narrow(-1, 0, sums.shape[-1]).add_(matches)
     return counts
+
+
+def template_matches(
+    x: Tensor,
+    by_value: Tensor | None,
+    tolerance: Tensor,
+    shortest: int,
+    longest: int,
+    delay: int,
+    is_euclidean: bool,
+) -> tuple[Tensor, Tensor]:
+    """Count for each template the templates within `tolerance`, itself included, and sum the counts up.
+
+    For each length from `shortest` to `longest`, this gives the mean logarithm of the counts, as
+    ``(rows, length)``, and two totals, as ``(rows, length, 2)``. The first is over all templates. The second
+    is over those that are too near the row's end to grow by a sample, and is 0 for the longest length.
+    """
+    count = _euclidean_counts if is_euclidean else _chebyshev_counts
+    counts = count(x, tolerance, shortest, longest, delay)
+    mean_logs, totals = [], []
+    for length, of_length in enumerate(counts.unbind(1), shortest):
+        own = of_length[:, : x.shape[1] - (length - 1) * delay]
+        mean_logs.append(own.to(x.dtype).log_().mean(-1))
+        totals.append(torch.stack([own.sum(-1), own[:, -delay:].sum(-1) * (length < longest)], 1))
+    return torch.stack(mean_logs, 1), torch.stack(totals, 1)
 
 
 def range_pairs(x: Tensor, slack: Tensor, ratio: Tensor, order: int, delay: int) -> Tensor:
@@ -193,6 +201,20 @@ def least_distance(x: Tensor, by_value: Tensor | None, order: int, delay: int) -
         nearest = _distances(gaps, order, delay).nan_to_num_(math.inf).amin((1, 2))
         least[part].clamp_(max=nearest)
     return least
+
+
+def in_distance_bins(
+    x: Tensor, least: Tensor, slack: Tensor, order: int, delay: int, bins: int
+) -> tuple[Tensor, Tensor]:
+    """The `x` and `offset` for `distance_histogram`, with equal bins from the `least` distance up.
+
+    A distance within `slack` of a bin's upper edge is lifted into the next bin.
+    """
+    # The farthest templates differ by the whole range of one of their samples.
+    columns = x.unfold(1, x.shape[1] - (order - 1) * delay, delay)
+    spread = (columns.amax(-1) - columns.amin(-1)).amax(-1) - least
+    scale = (spread.reciprocal() * bins).where(spread > slack, 0.0)
+    return (x - x[:, :1]).mul_(scale[:, None]), least * scale - (slack * scale).clamp(max=0.5)
 
 
 def distance_histogram(
@@ -250,8 +272,7 @@ def periodogram_entropy(x: Tensor, span: Tensor | None) -> Tensor:
     `span` is each row's greatest sample less its least, where the caller has that already.
     """
     if span is None:
-        low, high = extremes(x).unbind(1)
-        span = high - low
+        span = Scales(*scales(x)).span
     parts = torch.view_as_real(torch.fft.rfft(x)).flatten(1)[:, 2:]
     squares = (parts / parts.abs().amax(-1, keepdim=True)).square_()
     power = squares[:, ::2] + squares[:, 1::2]

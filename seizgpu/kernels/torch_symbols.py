@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-# Radians: more than the error of any backend's arc tangent.
-ANGLE_ERROR = {torch.float32: 1e-6, torch.float64: 1e-9}
+# Radians, by the bytes of a sample: more than the error of any backend's arc tangent.
+ANGLE_ERROR = {4: 1e-6, 8: 1e-9}
 
 
 def histogram(index: Tensor, bins: int) -> Tensor:
@@ -60,7 +60,7 @@ def sector_angles(x: Tensor, slack: Tensor, sectors: int, delay: int) -> Tensor:
     steps = x[:, delay:] - x[:, :-delay]
     across, up, width = steps[:, :-delay], steps[:, delay:], 2 * math.pi / sectors
     angles = (torch.atan2(up, across) % (2 * math.pi) / width).nan_to_num(0.0)
-    clearance = (angles - angles.round()).abs() * width - ANGLE_ERROR[x.dtype]
+    clearance = (angles - angles.round()).abs() * width - ANGLE_ERROR[x.itemsize]
     inside = clearance * torch.maximum(across.abs(), up.abs()) > slack[:, None]
     index = angles.long().clamp(max=sectors - 1)
     return x.new_zeros((len(x), sectors)).scatter_add_(1, index, angles * inside)

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-# torch has no public way to ask either of these two questions.
+# torch has no public way to ask either of the next two questions.
 
 
 def is_transformed() -> bool:
@@ -17,6 +18,13 @@ def is_transformed() -> bool:
 def is_in_dispatch_mode() -> bool:
     """Whether something, such as a counter of operations, watches the operations of this thread."""
     return torch._C._len_torch_dispatch_stack() > 0  # noqa: SLF001
+
+
+def is_plain_memory(x: Tensor) -> bool:
+    """Whether `x` is on the CPU and free of autograd and tracing, whose state is this thread's alone."""
+    if torch.compiler.is_compiling() or type(x) is not Tensor or not x.is_cpu:
+        return False
+    return not (x.requires_grad or is_transformed() or is_in_dispatch_mode() or torch.jit.is_tracing())
 
 
 def needs_definition(x: Tensor) -> bool:
@@ -30,6 +38,8 @@ def needs_definition(x: Tensor) -> bool:
 
 def wants_gradient(x: Tensor) -> bool:
     """Whether a derivative may be taken through `x`."""
+    if type(x) is np.ndarray:
+        return False
     return (x.requires_grad and torch.is_grad_enabled()) or needs_definition(x)
 
 

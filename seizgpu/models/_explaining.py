@@ -12,7 +12,7 @@ from seizgpu.data.preprocessing import Windows
 from seizgpu.models._base import BLOCK_ELEMENTS
 from seizgpu.models._batches import whole_windows
 from seizgpu.models._model import Model
-from seizgpu.models._predictor import Predictor, input_of_model, probabilities_of
+from seizgpu.models._predictor import Predictor, input_of_model, probabilities_of, takes_samples
 
 # Nearest neighbours can give a class no chance at all, and one such example must not outweigh all others.
 _LEAST_LOG_PROBABILITY = -30.0
@@ -36,7 +36,9 @@ def probabilities_by_channel(predictor: Predictor, batch: ModelInput, chosen: np
         pooled = np.where(is_own_channel, values[:, None], typical).reshape(len(alone), -1)
     else:
         pooled = pool_channels(alone, predictor.inputs.pool)
-    samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
+    samples = np.empty((len(alone), 1, 0))
+    if takes_samples(predictor):
+        samples = batch.windows.data[chosen].reshape(len(alone), 1, -1)
     single_channels = ModelInput(Windows.unlabelled(samples, hop=0), alone, pooled, level=alone[:, 0])
     return probabilities_of(predictor, single_channels).reshape(n_windows, n_channels, -1)
 

@@ -68,7 +68,11 @@ class LDA(Classifier):
         # A constant feature's spread is only rounding. An infinite scale takes that feature out.
         scale = scale.where(scale > 16 * torch.finfo(x.dtype).eps * centre.abs(), torch.inf)
         scales = scale.outer(scale)
-        precision = torch.linalg.pinv(within / scales, atol=_RANK_TOLERANCE, hermitian=True) / scales
+        # The matrix is small, and MPS cannot decompose it.
+        correlations = (within / scales).cpu()
+        precision = (
+            torch.linalg.pinv(correlations, atol=_RANK_TOLERANCE, hermitian=True).to(x.device) / scales
+        )
         self.coefficients = means @ precision
         priors = (self.counts * self.weights).clamp(min=torch.finfo(x.dtype).tiny)
         self.intercepts = priors.log() - (self.coefficients * (means / 2 + centre)).sum(1)

@@ -1,7 +1,7 @@
 """A trained model with all that it needs to predict from EEG, and its checkpoint."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -108,6 +108,10 @@ class Predictor:
         save_atomically(checkpoint, Path(path))
 
 
+def takes_samples(predictor: Predictor) -> bool:
+    return getattr(predictor.model, "input_kind", None) is InputKind.WINDOWS
+
+
 def input_of_model(predictor: Predictor, batch: ModelInput) -> np.ndarray | WindowSet:
     """A batch in the form that the model takes."""
     kind = getattr(predictor.model, "input_kind", None)
@@ -128,9 +132,11 @@ def probabilities_of(predictor: Predictor, batch: ModelInput) -> np.ndarray:
 
 def stream_probabilities(
     predictor: Predictor, batches: Iterable[Windows], baseline: BaselineStage | None = None
-) -> Iterator[tuple[ModelInput, np.ndarray]]:
+) -> Generator[tuple[ModelInput, np.ndarray], None, None]:
     """Go through one recording's windows in order, and yield the model's input and its probabilities."""
     for batch in model_inputs(predictor.inputs, batches, predictor.engine, baseline):
+        if takes_samples(predictor):
+            batch = batch.with_samples(predictor.engine.device)
         yield batch, probabilities_of(predictor, batch)
 
 

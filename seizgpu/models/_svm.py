@@ -16,6 +16,12 @@ _STOCHASTIC_BATCH = 512
 _MOST_CALIBRATION_ROWS = 20_000
 
 
+def _eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """Eigenvalues and eigenvectors, found on the CPU: the matrix is small, and MPS cannot decompose it."""
+    values, vectors = torch.linalg.eigh(matrix.cpu())
+    return values.to(matrix.device), vectors.to(matrix.device)
+
+
 class SVM(Classifier):
     """Support vector machine with the hinge loss, one for each pair of classes.
 
@@ -134,7 +140,7 @@ class SVM(Classifier):
         # Steps are taken where the basis is white. The penalty is the kernel's norm in any coordinates.
         sample = self._basis(x[draw(4096)])
         mean = sample.mean(0)
-        values, vectors = torch.linalg.eigh((sample - mean).T @ (sample - mean) / len(sample))
+        values, vectors = _eigh((sample - mean).T @ (sample - mean) / len(sample))
         kept = values > values[-1] * 1e-9
         whiten = vectors[:, kept] / values[kept].sqrt()
         if self.kernel == "linear":
@@ -145,7 +151,7 @@ class SVM(Classifier):
         pairs = self._pairs()
         mass = self.counts * self.weights
         costs = mass * (self.counts > 0).sum() / mass.sum()
-        penalty, rotation = torch.linalg.eigh(norm / (self.C * mass.sum()))
+        penalty, rotation = _eigh(norm / (self.C * mass.sum()))
         whiten = whiten @ rotation
         slopes = x.new_zeros((whiten.shape[1], len(pairs)))
         self.intercepts = x.new_zeros(len(pairs))

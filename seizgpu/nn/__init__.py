@@ -13,6 +13,8 @@ from seizgpu.nn._plugins import register_feature
 
 # isort: split
 # For seizgpu's other packages alone.
+from seizgpu.nn._engine import finishes_reading as finishes_reading
+from seizgpu.nn._engine import read_on as read_on
 from seizgpu.nn._extractor import FeatureChoice as FeatureChoice
 from seizgpu.nn._plugins import SETS as SETS
 from seizgpu.nn._plugins import feature_set as feature_set

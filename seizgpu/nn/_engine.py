@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import cycle
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -12,18 +12,33 @@ from torch import Tensor
 
 from seizgpu._checks import check_option
 from seizgpu._deferred import Deferred
-from seizgpu._devices import device_name, resolve_device
+from seizgpu._devices import device_name, is_out_of_memory, resolve_device
+from seizgpu._threads import made_ahead
 from seizgpu.kernels import check_backend
 from seizgpu.nn._extractor import FeatureExtractor
-from seizgpu.nn._placement import place
-from seizgpu.nn._transfers import Transfers, transfers_for
+from seizgpu.nn._lanes import Lane, lanes_for
+from seizgpu.nn._placement import place, precision_on
+from seizgpu.nn._staging import (
+    Batch,
+    Samples,
+    batches_of,
+    count_rows,
+    finished_on_host,
+    finished_rows,
+    staged_rows,
+)
+from seizgpu.nn._transfers import Parcel, transfers_for
 
 Item = TypeVar("Item")
-Samples = np.ndarray | Deferred
 Device = str | torch.device
+Results = Iterator[tuple[Item, np.ndarray | None]]
 
-# Finished work should reach the disk soon, however small the recordings are.
-_MOST_ITEMS = 768
+
+class _Staged(NamedTuple):
+    """A batch as it is sent: rows, or the arrays from which the device makes them, or nothing."""
+
+    batch: Batch
+    payload: Tensor | Parcel | None
 
 
 class Engine:
@@ -46,16 +61,17 @@ class Engine:
         first, *others = map(resolve_device, device if isinstance(device, list | tuple) else [device])  # type: ignore[list-item]
         self.extractor = extractor
         check_backend(extractor.backend, first)
-        self.dtype_name = dtype if dtype != "auto" else "float64" if first.type == "cpu" else "float32"
-        if first.type == "mps" and self.dtype_name == "float64":
+        if first.type == "mps" and dtype == "float64":
             raise ValueError("device=mps has no float64. Use dtype=float32.")
-        self._dtype: torch.dtype = getattr(torch, self.dtype_name)
-        self.device, self.backend = place(extractor, first, self._dtype)
-        self._lanes = [transfers_for(each) for each in (self.device, *others * (self.device == first))]
-        self.batch_samples = min(lane.batch_samples(self._dtype) for lane in self._lanes)
+        chosen, self.backend = place(extractor, first, dtype)
+        self._dtype = precision_on(chosen, dtype)
+        self.dtype_name = str(self._dtype).removeprefix("torch.")
+        self._lanes = lanes_for([first, *others] if chosen == first else [chosen], self._dtype)
+        self.device = self._lanes[0].device
         # Whether the device gets samples as they lie in the file, and scales and filters them itself.
-        # That is done in float64, which MPS lacks.
-        self.finishes_reading = self.device.type not in ("cpu", "mps")
+        self.finishes_reading = finishes_reading(self.device)
+        # Whether the host has time for other work while the device computes.
+        self.runs_beside_host = self.device.type != "cpu"
         # An electrode's offset would use up float32's digits.
         self._drops_offset = self._dtype == torch.float32 and extractor.ignores_offset
 
@@ -63,85 +79,103 @@ class Engine:
         devices = ", ".join(device_name(lane.device) for lane in self._lanes)
         return f"{devices}, the {self.backend} backend and {self.dtype_name}"
 
-    def _groups(
-        self, items: Iterable[tuple[Item, Samples | None]], kind_of: Callable[[Item], Any]
-    ) -> Iterator[list[tuple[Item, Samples | None]]]:
-        """Gather consecutive arrays of one length and kind, until they fill a batch."""
-        group: list[tuple[Item, Samples | None]] = []
-        samples = 0
-        group_kind = None
-        for tag, array in items:
-            if array is not None:
-                kind = (array.shape[-1], kind_of(tag))
-                is_full = samples >= self.batch_samples * 0.9
-                if samples and (is_full or kind != group_kind):
-                    yield group
-                    group = []
-                    samples = 0
-                samples += math.prod(array.shape)
-                group_kind = kind
-            group.append((tag, array))
-            if not samples or len(group) >= _MOST_ITEMS:
-                yield group
-                group = []
-                samples = 0
-        yield group
+    @property
+    def batch_samples(self) -> int:
+        """The samples in the largest batch that one of the devices takes now."""
+        return max(lane.extracting.samples for lane in self._lanes)
 
-    def _staged(self, lane: Transfers, parts: list[Any]) -> Tensor:
-        """The rows of all parts, on the host and in the working precision."""
-        arrays = [
-            part.finish(map(torch.tensor, part.arrays)).numpy() if isinstance(part, Deferred) else part
-            for part in parts
-        ]
-        time, only = arrays[0].shape[-1], arrays[0]
-        if (len(arrays), lane.device.type, only.dtype, self._dtype) == (1, "cpu", np.float64, torch.float64):
-            return torch.from_numpy(np.require(only, requirements=["C", "W", "A"]).reshape(-1, time))
-        staged = lane.buffer((sum(array.size for array in arrays) // time, time), self._dtype)
+    @batch_samples.setter
+    def batch_samples(self, samples: int) -> None:
+        for lane in self._lanes:
+            lane.allow(samples)
+
+    def _stage(self, batch: Batch) -> _Staged:
+        parts, transfers = batch.parts, batch.lane.transfers
+        if not parts:
+            return _Staged(batch, None)
+        with transfers.current():
+            if all(isinstance(part, Deferred) for part in parts):
+                return _Staged(batch, transfers.pack([array for part in parts for array in part.arrays]))
+            return _Staged(batch, staged_rows(parts, transfers, self._dtype, self._drops_offset))
+
+    def _read(self, batch: Batch, parcel: Parcel) -> Tensor:
+        """Make the rows on the device. If it has no room for that, the host makes them."""
+        lane, precision = batch.lane, (self._dtype, self._drops_offset)
+        try:
+            rows = finished_rows(batch.parts, iter(lane.transfers.send(parcel)), *precision)
+        except RuntimeError as error:
+            if not is_out_of_memory(error):
+                raise
+        else:
+            lane.reading.note_success()
+            return rows
+        lane.transfers.release()
+        lane.reading.shrink_to(batch.size // 2)
+        return staged_rows(batch.parts, lane.transfers, *precision)
+
+    def _extract(self, lane: Lane, rows: Tensor, extractor: FeatureExtractor, out: Tensor) -> None:
+        """Fill `out` in pieces of equal size that fit the device. `rows` may be there already."""
+        n_rows, time = rows.shape
         top = 0
-        for array in arrays:
-            rows = array.reshape(-1, time)
-            target = staged.numpy()[top : top + len(rows)]
-            with np.errstate(invalid="ignore", over="ignore"):
-                np.subtract(rows, rows[:, :1] if self._drops_offset else 0, out=target, casting="unsafe")
-            top += len(rows)
-        return staged
-
-    def _finished(self, parts: list[Deferred], sent: Iterator[Tensor]) -> Tensor:
-        """The rows of all parts, made on the device."""
-        pieces = []
-        for part in parts:
-            rows = part.finish(sent).flatten(0, -2)
-            pieces.append((rows - rows[:, :1] if self._drops_offset else rows).to(self._dtype))
-        return torch.cat(pieces)
-
-    @torch.no_grad()
-    def _launch(self, lane: Transfers, parts: list[Any], extractor: FeatureExtractor) -> Tensor:
-        """Start computing; the result is valid after the lane's next fence."""
-        count, time = sum(math.prod(part.shape[:-1]) for part in parts), parts[0].shape[-1]
-        out = lane.buffer((count, len(extractor.feature_names)), self._dtype)
-        if all(isinstance(part, Deferred) for part in parts):
+        while n_left := n_rows - top:
+            height = math.ceil(n_left / math.ceil(n_left / max(lane.extracting.samples // time, 1)))
+            piece = slice(top, top + height)
             try:
-                sent = lane.upload_all([array for part in parts for array in part.arrays])
-                lane.download(extractor(self._finished(parts, iter(sent))), out)
-                return out
-            except torch.OutOfMemoryError:
-                sent = []  # The host takes the steps, and sends as little as need be.
-                self.batch_samples = max(min(count * time, self.batch_samples) // 2, time)
-        staged, top = self._staged(lane, parts), 0
-        while left := count - top:
-            height = -(-left // -(-left * time // self.batch_samples))
-            try:
-                rows = slice(top, top + height)
-                lane.download(extractor(lane.upload(staged[rows])), out[rows])
-                top += height
-            except torch.OutOfMemoryError:
+                lane.transfers.download(extractor(lane.transfers.upload(rows[piece])), out[piece])
+            except RuntimeError as error:
+                if not is_out_of_memory(error):
+                    raise
                 if height == 1:
                     raise MemoryError(
                         f"{lane.device} has no memory for one window of {time} samples. "
                         "Free it, or use device=cpu."
-                    ) from None
-                self.batch_samples = height // 2 * time
-        return out
+                    ) from error
+            else:
+                lane.extracting.note_success()
+                top += height
+                continue
+            # Only here has the error let go of the tensors that were being made.
+            lane.transfers.release()
+            lane.extracting.shrink_to(height // 2 * time)
+
+    @torch.no_grad()
+    def _launch(self, staged: _Staged) -> Results[Any]:
+        """Start computing. Going through the results waits for them, and any thread may do so."""
+        batch, payload = staged
+        shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in batch.items]
+        if payload is None:
+            return _results(shapes, torch.empty(0), None)
+        (extractor, sfreq), _ = batch.kind
+        transfers = batch.lane.transfers
+        with transfers.current():
+            out = transfers.buffer((count_rows(batch.parts), len(extractor.feature_names)), self._dtype)
+            rows = self._read(batch, payload) if isinstance(payload, Parcel) else payload
+            self._extract(batch.lane, rows, extractor.at_rate(sfreq), out)
+            return _results(shapes, out, transfers.fence())
+
+    def launches(
+        self,
+        items: Iterable[tuple[Item, Samples | None]],
+        rate_of: Callable[[Item], float | None] | None = None,
+        extractor_of: Callable[[Item], FeatureExtractor] | None = None,
+    ) -> Generator[Results[Item], None, None]:
+        """`stream` batch by batch, and without waiting for a device. Each batch's results wait when read."""
+
+        def extractor_and_rate(tag: Item) -> tuple[FeatureExtractor, float | None]:
+            extractor = self.extractor if extractor_of is None else extractor_of(tag)
+            # Arrays of different rates share a batch unless a feature is in Hz.
+            if rate_of is None or not extractor.needs_rate:
+                return extractor, None
+            return extractor, rate_of(tag)
+
+        staged = (self._stage(batch) for batch in batches_of(items, self._lanes, extractor_and_rate))
+        with closing(made_ahead(staged) if self.runs_beside_host else staged) as ready:
+            yield from map(self._launch, ready)
+
+    @property
+    def batches_in_flight(self) -> int:
+        """How many batches must be started before the first is waited for, to keep every device busy."""
+        return len(self._lanes) + 1 if self.runs_beside_host else 1
 
     def stream(
         self,
@@ -153,35 +187,22 @@ class Engine:
 
         `rate_of` gives an array's rate in Hz from its tag, where the extractor has none of its own.
         `extractor_of` gives each array an extractor of its own, made from the engine's by ``without``.
+        For a GPU, another thread goes through `items`.
         """
-
-        def extractor_and_rate(tag: Item) -> tuple[FeatureExtractor, float | None]:
-            extractor = self.extractor if extractor_of is None else extractor_of(tag)
-            # Arrays of different rates share a batch unless a feature is in Hz.
-            if rate_of is None or not extractor.needs_rate:
-                return extractor, None
-            return extractor, rate_of(tag)
-
-        running: deque[Iterator[tuple[Item, np.ndarray | None]]] = deque()
-        lanes = cycle(self._lanes)
-        for group in self._groups(items, extractor_and_rate):
-            out, wait = torch.empty(0), None
-            if parts := [part for _, part in group if part is not None]:
-                extractor, sfreq = next(extractor_and_rate(tag) for tag, part in group if part is not None)
-                lane = next(lanes)
-                with lane.current():
-                    out = self._launch(lane, parts, extractor.at_rate(sfreq))
-                    wait = lane.fence()
-            shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in group]
-            running.append(_results(shapes, out, wait))
-            # A device's batch is handed on only once it has the next, so that it always has work.
-            while len(running) > (0 if wait is None else len(self._lanes)):
-                yield from running.popleft()
+        running: deque[Results[Item]] = deque()
+        with closing(self.launches(items, rate_of, extractor_of)) as launches:
+            for results in launches:
+                running.append(results)
+                if len(running) >= self.batches_in_flight:
+                    yield from running.popleft()
         for results in running:
             yield from results
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def __call__(self, x: Samples) -> np.ndarray:
         """Map ``(..., time)`` to ``(..., feature)``, staging one batch at a time."""
+        if isinstance(x, Deferred):
+            ((_, values),) = self.stream([(None, x)])
+            return np.asarray(values)
         rows = x.reshape(-1, x.shape[-1])
         height = max(1, self.batch_samples // x.shape[-1])
         pieces = ((None, rows[top : top + height]) for top in range(0, max(len(rows), 1), height))
@@ -189,9 +210,7 @@ class Engine:
         return values.reshape(*x.shape[:-1], values.shape[-1])
 
 
-def _results(
-    shapes: list[tuple[Item, Any]], out: Tensor, wait: Callable[[], None] | None
-) -> Iterator[tuple[Item, np.ndarray | None]]:
+def _results(shapes: list[tuple[Item, Any]], out: Tensor, wait: Callable[[], None] | None) -> Results[Item]:
     if wait is not None:
         wait()
     top, values = 0, out.numpy()
@@ -202,3 +221,24 @@ def _results(
             rows = math.prod(shape)
             yield tag, values[top : top + rows].reshape(*shape, values.shape[1]).copy()
             top += rows
+
+
+def finishes_reading(device: torch.device) -> bool:
+    """Whether the device should scale and filter samples itself. That is done in float64, which MPS lacks."""
+    return device.type not in ("cpu", "mps")
+
+
+def read_on(device: torch.device, samples: Samples) -> np.ndarray:
+    """Finish deferred samples on a device, and bring them back as float32, each row less its first sample."""
+    if not isinstance(samples, Deferred):
+        return samples
+    transfers = transfers_for(device)
+    try:
+        with transfers.current():
+            sent = transfers.send(transfers.pack(samples.arrays))
+            rows = finished_rows([samples], iter(sent), torch.float32, drops_offset=True)
+            return rows.cpu().numpy().reshape(samples.shape)
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+    return finished_on_host(samples)

@@ -224,7 +224,7 @@ class FeatureExtractor(nn.Module):
         check_backend(self.backend, signal.device)
         self.check_length(signal.shape[-1])
         width = max([signal.shape[-1]] + [feature.width() for feature in self._features])
-        return map_rows(self._compute, signal, outputs=len(self.feature_names), width=width)
+        return map_rows(self._compute, signal, shape=(len(self.feature_names),), width=width)
 
     def check_length(self, time: int) -> None:
         """Raise ValueError, naming the limit, if windows of `time` samples are too short."""

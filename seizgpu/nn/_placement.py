@@ -12,10 +12,17 @@ _TRIAL_SAMPLES = 2**20
 _USUAL_WINDOW = 1280
 # High enough for any band.
 _USUAL_RATE = 20_000.0
-_choices: dict[tuple[str, torch.device, torch.dtype], tuple[torch.device, str]] = {}
+_choices: dict[tuple[str, torch.device, str], tuple[torch.device, str]] = {}
 
 
-def _trial_batch(extractor: FeatureExtractor, dtype: torch.dtype) -> torch.Tensor:
+def precision_on(device: torch.device, dtype: str) -> torch.dtype:
+    """The type that `dtype` names. "auto" is float64 on the CPU, where it costs little, and else float32."""
+    if dtype != "auto":
+        return getattr(torch, dtype)
+    return torch.float64 if device.type == "cpu" else torch.float32
+
+
+def _trial_batch(extractor: FeatureExtractor) -> torch.Tensor:
     length = _USUAL_WINDOW
     while length < _TRIAL_SAMPLES:
         try:
@@ -24,7 +31,7 @@ def _trial_batch(extractor: FeatureExtractor, dtype: torch.dtype) -> torch.Tenso
         except ValueError:
             length *= 2
     shape = (max(2, _TRIAL_SAMPLES // length), length)
-    return torch.randn(shape, dtype=dtype, generator=torch.Generator().manual_seed(0)).cumsum(1)
+    return torch.randn(shape, generator=torch.Generator().manual_seed(0)).cumsum(1)
 
 
 def _seconds(extractor: FeatureExtractor, x: torch.Tensor, device: torch.device) -> float:
@@ -37,9 +44,9 @@ def _seconds(extractor: FeatureExtractor, x: torch.Tensor, device: torch.device)
     return time.perf_counter() - began
 
 
-def _race(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype) -> tuple[torch.device, str]:
+def _race(extractor: FeatureExtractor, device: torch.device, dtype: str) -> tuple[torch.device, str]:
     extractor = extractor.at_rate(extractor.sfreq or _USUAL_RATE)
-    x, cpu = _trial_batch(extractor, dtype), torch.device("cpu")
+    x, cpu = _trial_batch(extractor).to(precision_on(device, dtype)), torch.device("cpu")
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore", TritonWarning)
         trial = x[:2].to(device)
@@ -48,7 +55,7 @@ def _race(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype)
             return device, "triton"
         times = {
             (device, "torch"): _seconds(extractor, x, device),
-            (cpu, "numba"): _seconds(extractor, x, cpu),
+            (cpu, "numba"): _seconds(extractor, x.to(precision_on(cpu, dtype)), cpu),
         }
     (winner, least), (loser, most) = sorted(times.items(), key=lambda item: item[1])
     warnings.warn(
@@ -61,7 +68,7 @@ def _race(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype)
     return winner
 
 
-def place(extractor: FeatureExtractor, device: torch.device, dtype: torch.dtype) -> tuple[torch.device, str]:
+def place(extractor: FeatureExtractor, device: torch.device, dtype: str) -> tuple[torch.device, str]:
     """The device and backend for host arrays: without Triton, the faster of the GPU and the CPU."""
     backend = backend_for(extractor.backend, device)
     if (extractor.backend, backend) != ("auto", "triton"):

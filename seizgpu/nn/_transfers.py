@@ -1,9 +1,11 @@
 """Moving batches to a device, and results back."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,6 +16,21 @@ _MOST_BATCH_SAMPLES = 2**24
 # A generous bound on the extractor's temporaries, in units of the input's size.
 _WORKING_COPIES = 48
 _ALIGNMENT = 64
+# cuFFT keeps a plan, and memory for it, for each shape that it meets. Recordings end in ever new shapes.
+_MOST_FFT_PLANS = 64
+
+
+class Parcel(NamedTuple):
+    """Arrays of any type and shape in one buffer of bytes, each with the place at which it begins."""
+
+    buffer: Tensor
+    arrays: list[np.ndarray]
+    places: list[int]
+
+
+@cache
+def _torch_type(dtype: np.dtype) -> torch.dtype:
+    return getattr(torch, dtype.name)
 
 
 class Transfers:
@@ -42,20 +59,28 @@ class Transfers:
         """A function that waits for all that has been started, or None if nothing is left running."""
         return None
 
-    def upload_all(self, arrays: list[np.ndarray]) -> list[Tensor]:
-        """Send arrays of any type and shape in one copy. One that recurs, as a filter does, is sent once."""
-        wanted, arrays = arrays, list({id(array): array for array in arrays}.values())
-        tops = list(accumulate((-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays), initial=0))
-        packed = self.buffer((tops[-1],), torch.uint8)
-        memory = packed.numpy()
-        for array, top in zip(arrays, tops, strict=False):
-            memory[top : top + array.nbytes].view(array.dtype.name).reshape(array.shape)[...] = array
-        sent = self.upload(packed)
-        views = {
-            id(array): sent[top : top + array.nbytes].view(getattr(torch, array.dtype.name)).view(array.shape)
-            for array, top in zip(arrays, tops, strict=False)
-        }
-        return [views[id(array)] for array in wanted]
+    def release(self) -> None:
+        """Give back the memory that is kept only for reuse."""
+
+    def pack(self, arrays: list[np.ndarray]) -> Parcel:
+        """Lay arrays out for one copy. One that recurs, as a filter does, is laid out once."""
+        distinct = {id(array): array for array in arrays}
+        sizes = (math.ceil(array.nbytes / _ALIGNMENT) * _ALIGNMENT for array in distinct.values())
+        *places, end = accumulate(sizes, initial=0)
+        place_of = dict(zip(distinct, places, strict=True))
+        buffer = self.buffer((end,), torch.uint8)
+        memory = buffer.numpy()
+        for array, place in zip(distinct.values(), places, strict=True):
+            memory[place : place + array.nbytes].view(array.dtype.name).reshape(array.shape)[...] = array
+        return Parcel(buffer, arrays, [place_of[id(array)] for array in arrays])
+
+    def send(self, parcel: Parcel) -> list[Tensor]:
+        """The parcel's arrays on the device."""
+        sent = self.upload(parcel.buffer)
+        return [
+            sent[place : place + array.nbytes].view(_torch_type(array.dtype)).view(array.shape)
+            for array, place in zip(parcel.arrays, parcel.places, strict=True)
+        ]
 
 
 class CudaTransfers(Transfers):
@@ -64,6 +89,8 @@ class CudaTransfers(Transfers):
     def __init__(self, device: torch.device) -> None:
         super().__init__(device)
         self._uploads = torch.cuda.Stream(device)
+        self._fft_plans = torch.backends.cuda.cufft_plan_cache[device]
+        self._fft_plans.max_size = min(self._fft_plans.max_size, _MOST_FFT_PLANS)
 
     def batch_samples(self, dtype: torch.dtype) -> int:
         free, _ = torch.cuda.mem_get_info(self.device)
@@ -77,6 +104,8 @@ class CudaTransfers(Transfers):
         return torch.empty(shape, dtype=dtype, pin_memory=True)
 
     def upload(self, x: Tensor) -> Tensor:
+        if x.is_cuda:
+            return x
         computing = torch.cuda.current_stream(self.device)
         with torch.cuda.stream(self._uploads):
             uploaded = x.to(self.device, non_blocking=True)
@@ -86,6 +115,11 @@ class CudaTransfers(Transfers):
 
     def download(self, values: Tensor, out: Tensor) -> None:
         out.copy_(values, non_blocking=True)
+
+    def release(self) -> None:
+        # cuFFT takes some memory from the driver, and cannot use what torch has kept.
+        self._fft_plans.clear()
+        torch.cuda.empty_cache()
 
     def fence(self) -> Callable[[], None]:
         # A blocking event sleeps, where the usual one would spin on a core that the readers need.

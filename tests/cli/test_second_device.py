@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import torch
 
 from seizgpu._devices import resolve_device
 from seizgpu.data import WindowSet, read_store
+from seizgpu.data.preprocessing import _filters
 from seizgpu.models import KNN, LDA, MLP, PNN, SVM, FeaturePipeline, Hybrid, load_checkpoint
 from tests.helpers import FORMATS, eeg_like, quantised
 
@@ -88,7 +90,8 @@ class OnBothDevices:
     def test_a_store_resumes_on_the_other_device(self, cli, second, simulated, first, then, dtype):
         with second():
             assert cli("featurize", f"data.path={simulated}", f"device={first}", "shard.count=2")[0] == 0
-            status, output, _ = cli("featurize", f"data.path={simulated}", f"device={then}")
+            status, output, error = cli("featurize", f"data.path={simulated}", f"device={then}")
+        assert ("the GPU goes on in float64" in error) == (first == "cpu")
         assert (status, "3 computed, 3 up to date" in output, dtype in output) == (0, True, True)
 
     def test_rank(self, both, simulated):
@@ -108,6 +111,18 @@ class OnBothDevices:
         self.assert_agree(pd.read_parquet, "train/predictions.parquet", 5e-3)
         both("detect", f"data.path={simulated / 'sub-sim01'}", "checkpoint=gpu/train", "report.recordings=0")
         self.assert_agree(pd.read_parquet, "detect/probabilities.parquet", 2e-2)
+
+    def test_detect_and_the_hybrids_windows_leave_filtering_to_the_device(self, cli, second, simulated):
+        data = f"data.path={simulated}"
+        filters = ["data.bandpass=[1,40]", "data.resample=100"]
+        with second(), mock.patch.object(_filters, "_guarded", side_effect=AssertionError("on the host")):
+            keys = ["model=hybrid", "split.method=holdout", "importance=false", *MODELS["hybrid"]]
+            assert cli("train", data, *filters, *keys)[0] == 0
+            for checkpoint in ("runs/train", "scalp-v1"):
+                status, _, error = cli(
+                    "detect", data, f"checkpoint={checkpoint}", "report.recordings=0", f"out={checkpoint}-out"
+                )
+                assert (status, "on the host" in error) == (0, False), error
 
     def test_chbmit_clips(self, both, data):
         both("featurize", f"data.path={data / 'chbmit-clips'}")

@@ -9,9 +9,9 @@ import pytest
 import torch
 
 from seizgpu import functional
-from seizgpu.functional._registry import DEFAULT_FEATURES, FEATURES
+from seizgpu.functional._registry import FEATURES
 from seizgpu.nn import FeatureExtractor
-from tests.helpers import INTERPRETING, eeg_like, every_backend, quantised
+from tests.helpers import eeg_like, every_backend, quantised
 
 AMPLITUDE = {name for name, entry in FEATURES.items() if entry.kind.depends_on_unit}
 
@@ -28,18 +28,14 @@ FLAT = {
 }
 
 
-# In the interpreter, a row that fills a second block of templates would double the time.
-TIME = 96 if INTERPRETING else 160
+TIME = 160
 
 
 def rate_for(name):
     return {"sfreq": 100} if FEATURES[name].kind.needs_rate else {}
 
 
-# The others have no Triton kernel of their own.
-every_feature = pytest.mark.parametrize(
-    "name", [*DEFAULT_FEATURES, "fuzzy_entropy"] if INTERPRETING else FEATURES
-)
+every_feature = pytest.mark.parametrize("name", FEATURES)
 
 
 @pytest.fixture
@@ -106,7 +102,6 @@ class TestEveryFeature:
             with pytest.raises(ValueError, match=r"at least \d+ samples"):
                 feature(torch.zeros(2, time))
 
-    @pytest.mark.skipif(INTERPRETING, reason="no kernel sees the difference")
     def test_input_kinds(self, feature):
         x = quantised(2, TIME)
         expected = feature(torch.tensor(x))
@@ -142,6 +137,18 @@ class TestEveryFeature:
 
 
 @every_feature
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_one_row_in_an_array_gives_what_the_extractor_gives(name, dtype):
+    """Most functions compute on NumPy's arrays where they can, and the extractor on tensors."""
+    x = quantised(3, TIME).astype(dtype)
+    x[1], x[2, 5] = 7, np.inf
+    for row, expected in zip(x, FeatureExtractor([name], sfreq=100)(x), strict=True):
+        value = joined(FEATURES[name].function(row, **rate_for(name))).reshape(-1)
+        # The extractor gives finite values in place of infinite ones.
+        torch.testing.assert_close(value.where(~value.isinf(), expected), expected, equal_nan=True)
+
+
+@every_feature
 def test_what_a_feature_says_of_itself_is_true(name):
     extractor, x = FeatureExtractor([name], sfreq=100), torch.tensor(eeg_like(2, TIME), requires_grad=True)
     values = extractor(x)
@@ -155,7 +162,6 @@ def joined(values):
     return torch.stack(values, -1) if isinstance(values, tuple) else values
 
 
-@pytest.mark.skipif(INTERPRETING, reason="no kernel sees the difference")
 @every_feature
 def test_vmap_and_axis(name, capfd):
     x = torch.tensor(quantised(3, 2, TIME))

@@ -126,7 +126,14 @@ OTHER_OPTIONS = [
 ]
 
 
-NEWER = [case for case in PEERS if case.name in list(FEATURES)[14:] or "metric" in case.options]
+# `test_oracles.py` compares the first features with the libraries that are written in Python.
+NEWER = [
+    case
+    for case in PEERS
+    if case.name in list(FEATURES)[14:]
+    or "metric" in case.options
+    or (case.label in ("kymora", "lzcomplexity") and case.name != "spectral_entropy")
+]
 
 
 def compute(name, x, backend, device, **options):
@@ -144,7 +151,7 @@ def test_every_feature_has_a_peer():
 
 
 @every_backend
-@pytest.mark.parametrize("case", NEWER, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", NEWER, ids=lambda case: f"{case.name}, {case.label}")
 def test_defaults(case, backend, device):
     x = np.stack(
         [eeg_like(601) + 11, np.random.default_rng(1).normal(size=601), eeg_like(601, seed=2).cumsum()]
@@ -154,7 +161,7 @@ def test_defaults(case, backend, device):
     )
 
 
-@pytest.mark.parametrize("case", NEWER, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", NEWER, ids=lambda case: f"{case.name}, {case.label}")
 def test_real_eeg(case, real_windows):
     # In whole steps, so that the peer's ties are exact too.
     x = real_windows[[3, 40], :700]

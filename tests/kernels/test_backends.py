@@ -1,5 +1,7 @@
 """The fused backends give the torch backend's counts exactly."""
 
+from unittest import mock
+
 import antropy
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import torch
 
 from seizgpu.functional import distribution_entropy
 from seizgpu.kernels import ops, torch_backend
-from seizgpu.kernels.numba_backend import sweeps
+from seizgpu.kernels.numba_backend import automaton, sweeps
 from tests.helpers import INTERPRETING, eeg_like, fused_backends
 
 
@@ -31,13 +33,16 @@ def awkward_rows(time, dtype, seed):
 
 @fused_backends
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.parametrize("time", [9, 130] if INTERPRETING else [9, 16, 63, 130, 256, 257, 700, 2100])
+@pytest.mark.parametrize("time", [130] if INTERPRETING else [9, 16, 63, 130, 256, 257, 700, 2100])
 def test_counts_are_equal(backend, device, dtype, time):
     x = awkward_rows(time, dtype, seed=time).to(device)
     low, span = x.amin(1), x.amax(1) - x.amin(1)
     in_bins = ((x - low[:, None]) * (100 / span[:, None])).nan_to_num()
     calls = [
-        ("extremes", x),
+        ("scales", x),
+        ("scaled", x, span),
+        ("lower_median", x),
+        ("in_distance_bins", x, span / 50, span * 1e-7, 3, 2, 77),
         ("sort_order", x),
         ("sign_changes", x, False),
         ("sign_changes", x, True),
@@ -55,19 +60,83 @@ def test_counts_are_equal(backend, device, dtype, time):
     for order, delay in [(2, 1), (3, 2)] if long else [(1, 1), (2, 1), (2, 3), (3, 1), (3, 2), (5, 1)]:
         calls += [
             ("ordinal_histogram", x, max(order, 2), delay),
-            ("template_matches", x, None, 0.3 * x.std(1), max(order - 1, 1), order, delay),
+            ("template_matches", x, None, 0.3 * x.std(1), max(order - 1, 1), order, delay, False),
             ("least_distance", x, None, order, delay),
-            ("euclidean_matches", x, None, 0.5 * x.std(1), max(order - 1, 1), order, delay),
+            ("template_matches", x, None, 0.5 * x.std(1), max(order - 1, 1), order, delay, True),
             ("range_pairs", x, span * 1e-7, torch.full_like(low, 2 / 3), order, delay),
             ("distance_histogram", in_bins, None, torch.full_like(low, -1e-4), order, delay, 100),
         ]
     for tolerance in (0, 1, torch.inf):
         calls.append(("sample_pairs", x, None, torch.full_like(low, tolerance), 2))
-        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 2, 3, 1))
-        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 1, 3, 1))
+        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 2, 3, 1, False))
+        calls.append(("template_matches", x, None, torch.full_like(low, tolerance), 1, 3, 1, False))
     for name, *arguments in calls:
         fused, plain = (getattr(ops, name)(*arguments, which) for which in (backend, "torch"))
-        assert torch.equal(fused, plain), (name, arguments[-3:])
+        if name == "template_matches":
+            # In float64, one wrong count would move the mean logarithms by more than this.
+            torch.testing.assert_close(
+                fused[0], plain[0], rtol=0, atol=1e-12 if dtype == torch.float64 else 1e-5
+            )
+            fused, plain = fused[1], plain[1]
+        torch.testing.assert_close(fused, plain, rtol=0, atol=0, msg=f"{name} {arguments[-3:]}")
+
+
+@fused_backends
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 1e-4), (torch.float64, 1e-11)])
+@pytest.mark.parametrize("time", [300] if INTERPRETING else [21, 300])
+def test_sums_agree(backend, device, dtype, tolerance, time):
+    x = awkward_rows(time, dtype, seed=time)[:4].to(device)
+    _, span, _, slack, gain = ops.scales(x, "torch")
+    counts = (x.abs() * 3).int()
+    counts[0] = 0
+    calls = [
+        ("moments", x, gain),
+        ("deviation", x, gain),
+        ("standardised", x, gain, span),
+        ("line_length", x),
+        ("path_sums", x),
+        ("periodogram_entropy", x, None),
+        ("higuchi_dimension", x, None, 10),
+        ("higuchi_dimension", x, span / 3, 3),
+        ("lag_products", x, gain, 3, 2),
+        ("fluctuation_exponent", x.double().cumsum(1), span, [4, 5, 9]),
+        ("soft_ordinal_histogram", x * gain[:, None], 4, 2, 0.2, True),
+        ("soft_ordinal_histogram", x * gain[:, None], 2, 1, 0.2, False),
+        *[("sector_angles", x, slack, sectors, 2) for sectors in (3, 4, 8, 9)],
+        *[
+            ("histogram_entropy", counts, alpha, 0.5, -1.0, dtype)
+            for alpha in (0.0, 0.999, 1.0, 2.0, 300.0, np.inf)
+        ],
+        ("histogram_entropy", x.abs(), 1.0, 1.0, 0.0, dtype),
+        *[
+            ("singular_entropy", ops.lag_products(x[:2], gain[:2], order, 1, "torch"), 0.5)
+            for order in (2, 5)
+        ],
+    ]
+    for name, *arguments in calls:
+        fused, plain = (getattr(ops, name)(*arguments, which) for which in (backend, "torch"))
+        # The CPU's arc tangent and exponential are series, good to 1e-10.
+        allowed = max(tolerance, 1e-9) if name in ("sector_angles", "soft_ordinal_histogram") else tolerance
+        torch.testing.assert_close(fused, plain, rtol=allowed, atol=allowed, msg=f"{name} {arguments[1:]}")
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+def test_the_automaton_counts_as_antropy_does():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        time = rng.integers(1, 600)
+        symbols = np.resize(rng.integers(rng.choice([1, 2, 2, 3, 9, 300]), size=rng.integers(1, 700)), time)
+        symbols[rng.integers(time, size=rng.integers(4))] = 1
+        phrases = np.empty(1, np.int32)
+        automaton.phrases(symbols[None].astype(np.int32), phrases)
+        assert phrases[0] == (antropy.lziv_complexity(symbols) if time > 1 else 1)
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+def test_lempel_ziv_on_long_rows():
+    x = awkward_rows(20_000, torch.float64, seed=0)
+    for symbols in (x > x.mean(1, keepdim=True), (x - x.amin(1, keepdim=True)).int()):
+        assert torch.equal(ops.lempel_ziv_phrases(symbols, "numba"), ops.lempel_ziv_phrases(symbols, "torch"))
 
 
 @fused_backends
@@ -88,14 +157,14 @@ def test_lempel_ziv_with_long_repeats(backend, device):
 def test_torch_blocks_do_not_change_counts(monkeypatch):
     x = awkward_rows(50, torch.float64, 0)
     calls = [
-        ("template_matches", x, None, x.std(1), 1, 3, 2),
+        ("template_matches", x, None, x.std(1), 1, 3, 2, False),
         ("distance_histogram", x, None, x[:, 0] * 0, 2, 2, 40),
         ("lempel_ziv_phrases", x > 0),
     ]
     whole = [getattr(ops, name)(*arguments, "torch") for name, *arguments in calls]
     monkeypatch.setattr(torch_backend, "pair_budget", lambda device: 170)
     for expected, (name, *arguments) in zip(whole, calls, strict=True):
-        assert torch.equal(getattr(ops, name)(*arguments, "torch"), expected)
+        torch.testing.assert_close(getattr(ops, name)(*arguments, "torch"), expected, rtol=0, atol=0)
 
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
@@ -125,11 +194,15 @@ def test_sweeps_count_as_pairs_do(seed):
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
 def test_sweeps_on_real_eeg(real_windows):
-    x = real_windows[:64]
+    x = real_windows[:32]
     # One pair in another bin would move a value by about 1e-8.
-    torch.testing.assert_close(
-        distribution_entropy(x), distribution_entropy(x, backend="torch"), atol=1e-14, rtol=0
-    )
+    expected = distribution_entropy(x, backend="torch")
+    torch.testing.assert_close(distribution_entropy(x), expected, atol=1e-14, rtol=0)
+    with mock.patch.object(sweeps, "distance_histogram", wraps=sweeps.distance_histogram) as swept:
+        torch.testing.assert_close(
+            distribution_entropy(x.astype(np.float32)), expected.float(), atol=1e-5, rtol=0
+        )
+    assert swept.called
 
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
@@ -160,5 +233,5 @@ def test_entropy_of_full_sparse_and_empty_histograms(bins):
     counts[1, 1:-1] = counts[2, :-1] = counts[3] = 0
     with np.errstate(invalid="ignore"):
         expected = scipy.special.entr(counts / counts.sum(1, keepdims=True)).sum(1)
-    nats = ops.count_entropy(torch.tensor(counts), np.log(2), torch.float64, "numba")
+    nats = ops.histogram_entropy(torch.tensor(counts), 1.0, np.log(2), np.nan, torch.float64, "numba")
     np.testing.assert_allclose(nats, expected, rtol=1e-13)

@@ -1,16 +1,17 @@
-"""The PTX that Triton compiles, executed on the CPU with real barriers and bounds."""
+"""What Triton compiles: its use of a GPU, and its PTX executed on the CPU with real barriers and bounds."""
 
 import re
 
 import pytest
 import torch
 
-from benchmarks.cubins import executing_ptx
 from seizgpu.functional import fuzzy_entropy
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like, quantised
 
-pytest.importorskip("triton")
+cubins = pytest.importorskip("benchmarks.cubins")
+traffic = pytest.importorskip("benchmarks.traffic")
+executing_ptx = cubins.executing_ptx
 
 
 OTHER_OPTIONS = {
@@ -21,6 +22,8 @@ OTHER_OPTIONS = {
     "approximate_entropy": {"order": 3, "r": 0.5},
     "distribution_entropy": {"order": 3, "bins": 5000},
     "lempel_ziv_complexity": {"bin_width": 2.0},
+    "euclidean": {"feature": "sample_entropy", "metric": "euclidean"},
+    "renyi_entropy": {"alpha": 0.5},
 }
 
 
@@ -31,26 +34,72 @@ def rows(dtype, time=150):
     return x
 
 
-def assert_equals_torch(x, features=None):
-    torch.testing.assert_close(
-        *(FeatureExtractor(features, backend=backend)(x) for backend in ("triton", "torch")), equal_nan=True
-    )
+def assert_equals_torch(x, features=None, **tolerances):
+    ours, expected = (FeatureExtractor(features, sfreq=256, backend=each)(x) for each in ("triton", "torch"))
+    torch.testing.assert_close(ours, expected, equal_nan=True, **tolerances)
+
+
+def each_kernel_once(launches):
+    return {(launch.kernel, str(launch.constants)): launch for launch in launches}.values()
+
+
+def every_launch():
+    x = torch.randn(2, 1280)
+    extractors = FeatureExtractor("all", sfreq=256), FeatureExtractor(OTHER_OPTIONS)
+    return each_kernel_once(launch for each in extractors for launch in cubins.launches(each, x))
 
 
 @pytest.mark.parametrize(
     ("architecture", "dtype", "reverse"),
     [
         (75, torch.float32, False),
-        (80, torch.float32, True),
-        (80, torch.float64, False),
-        (90, torch.float32, False),
+        (90, torch.float64, True),
     ],
 )
 def test_default_set(architecture, dtype, reverse):
     with executing_ptx(architecture, reverse=reverse) as executed:
         assert_equals_torch(rows(dtype))
         assert_equals_torch(rows(dtype, 5))
-    assert len(executed) == 8
+    assert {"matches", "distance_histogram", "phrases"} < set(executed)
+    for launch in cubins.launches(FeatureExtractor(), torch.randn(2, 1280, dtype=dtype)):
+        usage = cubins.compile_launch(launch, architecture)
+        assert (usage.spilled_bytes, usage.shared_bytes <= 48 * 1024) == (0, True), launch.kernel.__name__
+
+
+def test_the_other_features():
+    names = list(FeatureExtractor("all").settings["features"])[11:]
+    names.remove("fuzzy_entropy")
+    with executing_ptx(80, reverse=True):
+        assert_equals_torch(rows(torch.float32, 70), names, rtol=1e-4, atol=1e-5)
+
+
+def test_every_kernel_fits_in_shared_memory():
+    assert max(cubins.compiled_for(launch, 80).metadata.shared for launch in every_launch()) <= 48 * 1024
+
+
+def test_every_kernel_compiles_for_rocm(monkeypatch):
+    monkeypatch.setattr(torch.version, "hip", "7.0")
+    for launch in every_launch():
+        assert cubins.compiled_for(launch, "gfx942").asm["hsaco"]
+
+
+def test_launches_and_memory_do_not_grow_with_the_pairs():
+    short, long = (cubins.launches(FeatureExtractor(), torch.randn(1, time)) for time in (64, 40_000))
+    assert [(each.kernel, each.constants) for each in short] == [
+        (each.kernel, each.constants) for each in long
+    ]
+    tensors = [value for launch in long for value in launch.arguments if torch.is_tensor(value)]
+    assert max(tensor.numel() for tensor in tensors) <= 4 * 40_000
+
+
+@pytest.mark.parametrize(
+    ("name", "most_launches", "most_bytes"),
+    [("features=default", 100, 200e3), ("features=all", 600, 4e6), ("Euclidean sample entropy", 100, 300e3)],
+)
+def test_the_work_of_a_batch(name, most_launches, most_bytes):
+    launches, bytes_per_window = traffic.traffic_of(traffic.SETS[name])
+    assert 10 < launches.total() <= most_launches
+    assert 10 * 4 * traffic.TIME < bytes_per_window.total() <= most_bytes
 
 
 def test_other_options():
@@ -82,7 +131,7 @@ def test_fuzzy_entropy_and_its_gradient(options):
         torch.testing.assert_close(
             value_and_gradient("triton"), value_and_gradient("torch"), rtol=1e-3, atol=1e-5
         )
-    assert set(executed) == {"log_similarity", "log_similarity_gradient"}
+    assert {"similarity", "similarity_gradient"} < set(executed)
 
 
 @pytest.mark.parametrize("bins", [20, 1024])

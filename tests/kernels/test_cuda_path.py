@@ -1,6 +1,5 @@
 """All that can be shown of the CUDA path without a GPU, and the rest where there is one."""
 
-import contextlib
 import sys
 import types
 import warnings
@@ -17,9 +16,10 @@ from torch.utils._pytree import tree_leaves
 
 from seizgpu.functional import _transforms
 from seizgpu.functional._registry import FEATURES
-from seizgpu.kernels import dispatch, ops, torch_backend
-from seizgpu.nn import FeatureExtractor, _engine, _transfers
+from seizgpu.kernels import dispatch, torch_backend
+from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like
+from tests.kernels.calls import primitive_calls
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
@@ -37,44 +37,6 @@ def everything(**options):
     return FeatureExtractor(
         [*FEATURES, VARIANTS], bands=["d1"], level=1, scales=[2], sfreq=256, reconstruct=True, **options
     )
-
-
-def primitive_calls(x):
-    row, counts = x[:, 0].abs(), (x.abs() * 3).int()
-    return {
-        "extremes": (x,),
-        "sort_order": (x,),
-        "ordinal_histogram": (x, 3, 1),
-        "weighted_ordinal_histogram": (x, 4, 2),
-        "count_entropy": (counts, 0.5, x.dtype),
-        "amplitude_histogram": (x, -row, row * 0, row, 8),
-        "template_matches": (x, None, row, 2, 3, 1),
-        "euclidean_matches": (x, None, row, 2, 3, 1),
-        "range_pairs": (x, row * 0, row * 0 + 0.5, 2, 1),
-        "symbolize": (x, x[:, :2].contiguous(), 1),
-        "word_histogram": (counts % 3, 3, 2, 1),
-        "turning_intervals": (x,),
-        "sector_angles": (x, row * 0, 4, 1),
-        "sign_changes": (x, True),
-        "moments": (x, row),
-        "deviation": (x, row),
-        "standardised": (x, row, row),
-        "soft_ordinal_histogram": (x, 3, 1, 0.1, True),
-        "soft_ordinal_histogram_gradient": (x, x[:, :2].contiguous(), 2, 1, 0.1, True),
-        "line_length": (x,),
-        "mean_logs": ((counts[:, :12] % 5 + 1).reshape(len(x), 2, -1), 0, 2, x.dtype),
-        "path_sums": (x,),
-        "curve_lengths": (x, 2),
-        "lag_products": (x, 2, 1),
-        "fluctuations": (x, [3, 4]),
-        "sample_pairs": (x, None, row, 1),
-        "least_distance": (x, None, 2, 1),
-        "distance_histogram": (x, None, row * 0, 2, 1, 9),
-        "periodogram_entropy": (x, row),
-        "lempel_ziv_phrases": (x > 0,),
-        "log_similarity": (x.reshape(len(x), 2, -1), 2.0),
-        "log_similarity_gradient": (x.reshape(len(x), 2, -1), row, 2.0),
-    }
 
 
 class Watch(TorchDispatchMode):
@@ -167,7 +129,11 @@ def test_a_cuda_graph_replays_the_batch(options):
 def test_torch_backend_needs_no_float64(monkeypatch):
     x = torch.tensor(eeg_like(2, 160)).float()
     expected = everything(backend="torch")(x)
-    for module in [module for name, module in sys.modules.items() if name.startswith("seizgpu.functional.")]:
+    for module in [
+        module
+        for name, module in sys.modules.items()
+        if name.startswith(("seizgpu.functional.", "seizgpu.kernels."))
+    ]:
         if hasattr(module, "widest_float"):
             monkeypatch.setattr(module, "widest_float", lambda device: torch.float32)
     monkeypatch.setattr(_transforms, "_device_filters", cache(_transforms._device_filters.__wrapped__))
@@ -181,14 +147,16 @@ def test_torch_backend_needs_no_float64(monkeypatch):
 @pytest.mark.parametrize("backend", ["auto", "torch"])
 def test_opcheck(name, backend):
     x = torch.tensor(eeg_like(3, 24) / 30, device="cuda" if torch.cuda.is_available() else "cpu")
-    assert set(torch.library.opcheck(getattr(ops, name), (*primitive_calls(x)[name], backend)).values()) == {
-        "SUCCESS"
-    }
+    assert set(
+        torch.library.opcheck(getattr(torch.ops.seizgpu, name), (*primitive_calls(x)[name], backend)).values()
+    ) == {"SUCCESS"}
 
 
 def test_opcheck_of_the_wavelet_transform():
     x = torch.tensor(eeg_like(2, 40), requires_grad=True)
-    assert set(torch.library.opcheck(ops.wavelet_bands, (x, "db2", 2, False)).values()) == {"SUCCESS"}
+    assert set(torch.library.opcheck(torch.ops.seizgpu.wavelet_bands, (x, "db2", 2, False)).values()) == {
+        "SUCCESS"
+    }
 
 
 def test_a_model_compiles_as_one_graph():
@@ -217,48 +185,6 @@ def test_inductor_keeps_the_values():
     extractor, x = FeatureExtractor(), torch.tensor(np.rint(eeg_like(2, 2, 160)))
     x[0, 0], x[0, 1, 5] = 3.0, torch.nan
     torch.testing.assert_close(torch.compile(extractor, fullgraph=True)(x), extractor(x), equal_nan=True)
-
-
-class TestCompiledKernels:
-    @pytest.fixture(autouse=True)
-    def cubins(self):
-        pytest.importorskip("triton")
-        from benchmarks import cubins
-
-        return cubins
-
-    @pytest.mark.parametrize("architecture", [75, 80, 90])
-    @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-    def test_default_set_does_not_spill(self, cubins, architecture, dtype):
-        launches = cubins.launches(FeatureExtractor(), torch.randn(2, 1280, dtype=dtype))
-        assert len(launches) == 8
-        for launch in launches:
-            usage = cubins.compile_launch(launch, architecture)
-            assert usage.spilled_bytes == 0, launch.kernel.__name__
-            assert usage.shared_bytes <= 48 * 1024
-
-    @pytest.mark.parametrize("architecture", [75, 80, 90])
-    def test_other_options_compile(self, cubins, architecture):
-        options = {
-            "permutation_entropy": {"order": 8},
-            "weighted_permutation_entropy": {"order": 5},
-            "fourth": {"feature": "weighted_permutation_entropy", "order": 4},
-            "sample_entropy": {"order": 1},
-            "approximate_entropy": {"order": 4},
-            "distribution_entropy": {"order": 3, "bins": 5000},
-        }
-        for launch in cubins.launches(FeatureExtractor([options, VARIANTS]), torch.randn(2, 1280)):
-            assert cubins.compile_launch(launch, architecture).shared_bytes <= 48 * 1024
-
-    def test_launches_and_memory_do_not_grow_with_the_pairs(self, cubins):
-        short, long = (cubins.launches(FeatureExtractor(), torch.randn(1, time)) for time in (64, 40_000))
-        assert [(launch.kernel, launch.constants) for launch in short] == [
-            (launch.kernel, launch.constants) for launch in long
-        ]
-        assert (
-            max(value.numel() for launch in long for value in launch.arguments if torch.is_tensor(value))
-            <= 2 * 40_000
-        )
 
 
 class TestAutoChecksTriton:
@@ -301,9 +227,11 @@ class TestAutoChecksTriton:
         assert "ptxas failed" in message
 
     def test_disagreement(self, with_triton):
-        (message,) = with_triton(
-            self.altered(template_matches=lambda *inputs: torch_backend.template_matches(*inputs) + 1)
-        )
+        def one_too_many(*inputs):
+            mean_logs, totals = torch_backend.template_matches(*inputs)
+            return mean_logs, totals + 1
+
+        (message,) = with_triton(self.altered(template_matches=one_too_many))
         assert "template_matches" in message
         assert "differs" in message
 
@@ -318,90 +246,7 @@ class TestAutoChecksTriton:
         assert lengths == [601, 40, 40]
 
 
-class TestPipeline:
-    ARRAYS = [eeg_like(n, 2, time, seed=n) + 5000 for n, time in [(3, 64), (40, 64), (5, 64), (2, 90)]]  # noqa: RUF012
-
-    def check(self, engine, atol=0.0):
-        items = [
-            item for index, array in enumerate(self.ARRAYS) for item in [(index, array), ("between", None)]
-        ]
-        results = list(engine.stream(items))
-        assert [tag for tag, _ in results] == [tag for tag, _ in items]
-        for (_, values), array in zip(results[::2], self.ARRAYS, strict=True):
-            np.testing.assert_allclose(values, FeatureExtractor()(array), atol=atol, rtol=1e-5)
-
-    def test_float32_is_not_spoilt_by_an_offset(self):
-        self.check(_engine.Engine(FeatureExtractor(), "cpu", "float32"), atol=1e-3)
-
-    def test_batches_shrink_after_running_out_of_memory(self):
-        extractor = FeatureExtractor()
-        room = 7
-
-        @extractor.register_forward_pre_hook
-        def limit(_, inputs):
-            if len(inputs[0]) > room:
-                raise torch.OutOfMemoryError
-
-        engine = _engine.Engine(extractor, "cpu")
-        self.check(engine)
-        assert engine.batch_samples <= 7 * 64
-        room = 0
-        with pytest.raises(MemoryError, match="one window"):
-            engine(self.ARRAYS[0])
-
-    def test_cuda_steps_overlap(self, monkeypatch):
-        """With CUDA's calls replaced by a log: a batch is waited for only after the next has started."""
-        log = []
-        event = types.SimpleNamespace(synchronize=lambda: log.append("wait"), record=lambda stream: None)
-        computing = types.SimpleNamespace(wait_stream=lambda stream: log.append("after upload"))
-        empty = torch.empty
-
-        def pinned(*shape, pin_memory=False, **options):
-            log.extend(["pin"] * pin_memory)
-            return empty(*shape, **options)
-
-        monkeypatch.setattr(torch, "empty", pinned)
-        monkeypatch.setattr(torch.cuda, "Stream", lambda device: "uploads")
-        monkeypatch.setattr(torch.cuda, "stream", lambda stream: contextlib.nullcontext(log.append(stream)))
-        monkeypatch.setattr(torch.cuda, "current_stream", lambda device: computing)
-        monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (2 * 48 * 4 * 5600, 0))
-        monkeypatch.setattr(torch.Tensor, "record_stream", lambda tensor, stream: None)
-        monkeypatch.setattr(torch.cuda, "Event", lambda blocking: event)
-        monkeypatch.setattr(torch.cuda, "device", nullcontext)
-        monkeypatch.setattr(_engine, "transfers_for", _transfers.CudaTransfers)
-        engine = _engine.Engine(FeatureExtractor(), "cpu", "float32")
-        assert engine.batch_samples == 5600
-        self.check(engine, atol=1e-3)
-        batch = ["pin", "pin", "uploads", "after upload"]
-        assert log == [*batch, *batch, "wait", *batch, "wait", "wait"]
-
-    @needs_gpu
-    def test_on_a_gpu(self):
-        self.check(_engine.Engine(FeatureExtractor(), "cuda"), atol=1e-3)
-
-    @needs_gpu
-    def test_no_host_sync_and_no_tf32_on_a_gpu(self, monkeypatch):
-        extractor, x = FeatureExtractor(bands=True), torch.tensor(eeg_like(8, 1280)).float()
-        on_gpu = x.cuda()
-        monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", True)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", "Triton is not usable")
-            extractor(on_gpu)
-        torch.cuda.set_sync_debug_mode("error")
-        try:
-            with torch.autocast("cuda"):
-                values = extractor(on_gpu)
-        finally:
-            torch.cuda.set_sync_debug_mode("default")
-        torch.testing.assert_close(values.cpu(), extractor(x), atol=1e-3, rtol=1e-5)
-
-
 @pytest.mark.parametrize(("backend", "message"), [("triton", "runs on CUDA"), ("cupy", "Valid values")])
 def test_wrong_backend(backend, message):
     with pytest.raises(ValueError, match=message):
         FeatureExtractor(backend=backend)(eeg_like(50))
-
-
-def test_missing_device():
-    with pytest.raises(ValueError, match="device=cuda:99 is not available"):
-        _engine.Engine(FeatureExtractor(), "cuda:99")

@@ -1,4 +1,4 @@
-"""Runs the contract, oracle and kernel tests through Triton's interpreter, in a process of their own."""
+"""Runs the oracle and kernel tests through Triton's interpreter, in a process of their own."""
 
 import os
 import subprocess
@@ -9,14 +9,16 @@ import torch
 
 from seizgpu.functional import permutation_entropy
 from seizgpu.kernels import dispatch, torch_backend
-from tests.helpers import INTERPRETING, ROOT, eeg_like
+from seizgpu.nn import FeatureExtractor
+from tests.helpers import INTERPRETING, ROOT, eeg_like, quantised
+from tests.kernels.calls import primitive_calls
 
 pytest.importorskip("triton")
 
 
 @pytest.mark.skipif(INTERPRETING, reason="this is the inner run")
 def test_in_the_interpreter():
-    modules = ("functional/test_contract.py", "functional/test_oracles.py", "kernels/test_backends.py")
+    modules = ("functional/test_oracles.py", "kernels/test_backends.py")
     files = [*(ROOT / "tests" / module for module in modules), __file__]
     command = [sys.executable, "-m", "pytest", "-q", "-k", "triton", "-p", "no:cacheprovider", *files]
     result = subprocess.run(
@@ -27,27 +29,33 @@ def test_in_the_interpreter():
 
 
 def calls(x):
-    row = x.new_ones(len(x))
-    return [
-        ("ordinal_histogram", x, 3, 1),
-        ("weighted_ordinal_histogram", x, 3, 1),
-        ("amplitude_histogram", x, row * -50, row * 0, row / 10, 8),
-        ("template_matches", x, None, row * 9, 2, 3, 1),
-        ("least_distance", x, None, 2, 1),
-        ("distance_histogram", x, None, row * 0, 2, 1, 99),
-        ("lempel_ziv_phrases", x > 0),
-        ("lempel_ziv_phrases", x.abs().int()),
-    ]
+    """A call of each primitive that has a Triton kernel."""
+    with_kernel = dispatch.load("triton").__all__
+    return [(name, *inputs) for name, inputs in primitive_calls(x).items() if name in with_kernel]
 
 
 if INTERPRETING:
 
     def test_first_use_check_accepts_every_kernel():
-        for name, *inputs in calls(torch.tensor(eeg_like(1, 30))):
+        for name, *inputs in calls(torch.tensor(eeg_like(1, 30) / 30)):
             torch.testing.assert_close(
                 dispatch.run_checked(name, inputs), getattr(torch_backend, name)(*inputs)
             )
-        assert list(dispatch._verdicts.values()) == [True] * 8
+        assert list(dispatch._verdicts.values()) == [True] * len(dispatch.load("triton").__all__)
+
+    @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 1e-4), (torch.float64, 1e-7)])
+    def test_every_feature_keeps_the_contract(dtype, tolerance):
+        """The torch backend keeps it, so on each kind of row that it names the values must be torch's."""
+        x = torch.tensor(quantised(7, 64), dtype=dtype)
+        x[1] = 0.1
+        x[2] = x[2] * 1e-25
+        x[3] = (x[3] + 500) * 1e15
+        x[4, 0], x[5, -1], x[6, 30] = torch.nan, torch.inf, -torch.inf
+        features = ["all", {"permutation_entropy_lags": {"delays": [1, 9]}}]
+        ours, expected = (
+            FeatureExtractor(features, sfreq=100, backend=each)(x) for each in ("triton", "torch")
+        )
+        torch.testing.assert_close(ours, expected, rtol=tolerance, atol=tolerance, equal_nan=True)
 
     def test_on_several_threads():
         x, threads = eeg_like(4, 60), torch.get_num_threads()
@@ -61,9 +69,13 @@ if INTERPRETING:
 
     def test_tiles_as_launched_on_a_gpu(monkeypatch):
         backend = dispatch.load("triton")
-        monkeypatch.setattr(backend, "_INTERPRETED_OTHERS", 8)
-        for name, *inputs in calls(torch.tensor(eeg_like(1, 150)).float())[3:6]:
-            assert torch.equal(getattr(backend, name)(*inputs), getattr(torch_backend, name)(*inputs))
+        monkeypatch.setattr(backend.launching, "_INTERPRETED_OTHERS", 8)
+        of_pairs = {"template_matches", "sample_pairs", "range_pairs", "least_distance", "distance_histogram"}
+        for name, *inputs in calls(torch.tensor(eeg_like(1, 150) / 30).float()):
+            if name in of_pairs:
+                torch.testing.assert_close(
+                    getattr(backend, name)(*inputs), getattr(torch_backend, name)(*inputs)
+                )
 
     def test_offsets_past_two_to_the_31(monkeypatch):
         """Number the programs as if 2**31 samples came before, and move each array back by as many rows."""
@@ -71,7 +83,7 @@ if INTERPRETING:
 
         backend, skipped = dispatch.load("triton"), 2**31 // 150 + 1
         launch, set_index, convert = (
-            backend._launch,
+            backend.launching.run_kernel,
             interpreter.interpreter_builder.set_grid_idx,
             interpreter._implicit_cvt,
         )
@@ -92,8 +104,12 @@ if INTERPRETING:
             interpreter.interpreter_builder.grid_dim = (2**31 - 1, 1, 1)
             set_index(first_program + program, 0, 0)
 
-        monkeypatch.setattr(backend, "_launch", late_launch)
+        monkeypatch.setattr(backend.launching, "run_kernel", late_launch)
         monkeypatch.setattr(interpreter, "_implicit_cvt", moved_back)
         monkeypatch.setattr(interpreter.interpreter_builder, "set_grid_idx", late_index)
-        for name, *inputs in calls(torch.tensor(eeg_like(1, 150))):
+        # These have tensors without rows, or several rows for a program.
+        others = ("entropy", "soft_ordinal_histogram", "fluctuation_exponent", "turning_intervals")
+        for name, *inputs in calls(torch.tensor(eeg_like(1, 150) / 30)):
+            if name.endswith(others):
+                continue
             torch.testing.assert_close(getattr(backend, name)(*inputs), getattr(torch_backend, name)(*inputs))

@@ -179,7 +179,7 @@ def test_the_torch_backend_finds_extremes_and_scales_once(monkeypatch):
     def counted(name, function):
         return lambda *arguments: calls.update([name]) or function(*arguments)
 
-    monkeypatch.setattr(torch_backend, "extremes", counted("extremes", torch_backend.extremes))
-    monkeypatch.setattr(torch.Tensor, "nan_to_num_", counted("scaling", torch.Tensor.nan_to_num_))
+    monkeypatch.setattr(torch_backend, "scales", counted("extremes", torch_backend.scales))
+    monkeypatch.setattr(torch_backend, "scaled", counted("scaling", torch_backend.scaled))
     FeatureExtractor(["spectral_entropy", "sample_entropy"], backend="torch")(torch.randn(2, 64))
     assert calls == {"extremes": 1, "scaling": 1}

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from seizgpu import _devices
-from seizgpu.nn import Engine, FeatureExtractor, _placement
+from seizgpu.nn import Engine, FeatureExtractor, _engine, _placement
 from tests.helpers import eeg_like
 
 
@@ -48,10 +48,19 @@ def test_without_triton_the_faster_backend_is_taken_and_named_once(monkeypatch, 
     assert f"No compiler. Features are computed by {winner} on cpu, which was 3.0" in str(warning.message)
 
 
+@pytest.mark.parametrize(("dtype", "expected"), [("auto", "float64"), ("float32", "float32")])
+def test_the_cpu_keeps_its_own_precision_when_it_beats_a_gpu(monkeypatch, dtype, expected):
+    monkeypatch.setattr(_engine, "resolve_device", torch.device)
+    monkeypatch.setattr(_engine, "place", lambda *_: (torch.device("cpu"), "numba"))
+    assert Engine(FeatureExtractor(), ["cuda:0", "cuda:1"], dtype).dtype_name == expected
+
+
 def test_the_engine_stages_a_bounded_amount(monkeypatch):
     engine, x, sizes = Engine(FeatureExtractor(["line_length"]), "cpu", "float32"), eeg_like(50, 4, 64), []
-    engine.batch_samples, buffer = 640, engine._lanes[0].buffer
-    monkeypatch.setattr(engine._lanes[0], "buffer", lambda *a: sizes.append(np.prod(a[0])) or buffer(*a))
+    engine.batch_samples, buffer = 640, engine._lanes[0].transfers.buffer
+    monkeypatch.setattr(
+        engine._lanes[0].transfers, "buffer", lambda *a: sizes.append(np.prod(a[0])) or buffer(*a)
+    )
     np.testing.assert_allclose(engine(x)[..., 0], np.abs(np.diff(x)).sum(-1), rtol=1e-5)
     assert max(sizes) <= 2 * 640
 

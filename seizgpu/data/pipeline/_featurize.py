@@ -1,5 +1,6 @@
 """From a database to a feature store, and from one recording to a table."""
 
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -84,11 +85,17 @@ def featurize(
     windowing = windowing or Windowing()
     folder = Path(out).expanduser()
     stored = stored_settings(folder)
-    if dtype == "auto" and stored is not None:
-        dtype = stored["dtype"]
     extractor = _with_stored_features(asked, stored)
-    engine = Engine(extractor, devices_for(device), dtype)
+    stored_dtype = stored["dtype"] if dtype == "auto" and stored is not None else None
+    engine = Engine(extractor, devices_for(device), stored_dtype or dtype)
     announce(str(engine))
+    if stored_dtype == "float64" and engine.device.type != "cpu":
+        warnings.warn(
+            f"The store {folder} holds float64, so the GPU goes on in float64. Most consumer GPUs are many "
+            "times slower in it than in float32. For full speed, set out to a new folder. "
+            "Set dtype=float64 to go on without this warning.",
+            stacklevel=2,
+        )
     if not isinstance(database, Database):
         database = Database(database)
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from seizgpu._messages import some
 from seizgpu.data._errors import MissingChannelError, RecordingError
 from seizgpu.data._recording import ReadOptions, Recording
 from seizgpu.data.pipeline._input_spec import BaselineStage, InputSpec, pool_channels
-from seizgpu.data.preprocessing import NOT_ASKED_FOR, Windows, channel_key
-from seizgpu.nn import Engine
+from seizgpu.data.preprocessing import NOT_ASKED_FOR, Windows, channel_key, cut_pieces
+from seizgpu.nn import Engine, read_on
 
 Opener = Callable[[ReadOptions], Recording]
 
@@ -32,13 +33,9 @@ class ModelInput(NamedTuple):
     def usable(self) -> np.ndarray:
         return np.isfinite(self.pooled).all(1)
 
-
-def _pieces(inputs: InputSpec, data: np.ndarray) -> np.ndarray:
-    """Cut ``(window, channel, time)`` into the ``(window, piece, channel, time)`` that are featurised."""
-    if len(inputs.piece_starts) == 1:
-        return data[:, None]
-    length = inputs.window_samples - inputs.piece_starts[-1]
-    return np.stack([data[..., start : start + length] for start in inputs.piece_starts], 1)
+    def with_samples(self, device: torch.device) -> "ModelInput":
+        """The same with its samples as an array. If their reading was deferred, `device` finishes it."""
+        return self._replace(windows=self.windows._replace(data=read_on(device, self.windows.data)))
 
 
 def _featurised(
@@ -46,7 +43,7 @@ def _featurised(
 ) -> Iterator[tuple[Windows, np.ndarray]]:
     """Pair each batch with its ``(window, piece, channel, feature)`` values."""
     if isinstance(features, Engine):
-        pieces = ((windows, _pieces(inputs, windows.data)) for windows in batches)
+        pieces = ((windows, cut_pieces(windows.data, inputs.piece_starts)) for windows in batches)
         yield from features.stream(pieces, lambda windows: inputs.sfreq)  # type: ignore[misc]
         return
     stored = features.reshape(-1, len(inputs.piece_starts), *features.shape[1:])

@@ -3,15 +3,17 @@
 import heapq
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from seizgpu._cores import usable_cores
 from seizgpu._files import as_json
 from seizgpu._messages import some
+from seizgpu._threads import use_behind
 from seizgpu.data._recording import ReadOptions, fixed_options
 from seizgpu.data.pipeline._aligning import align
 from seizgpu.data.pipeline._columns import Columns
@@ -117,10 +119,19 @@ def _compute(
     ):
         # Only `Rows` come with samples, and the engine asks about no other step.
         steps: Any = messages
-        results = engine.stream(
+        batches = engine.launches(
             steps, lambda rows: rows.begin.facts["sfreq"], lambda rows: rows.begin.plan.extractor
         )
-        writer.write(results, bar)
+
+        def write(results: Iterator[Any]) -> None:
+            writer.write(chain.from_iterable(results), bar)
+
+        with closing(batches):
+            if engine.runs_beside_host:
+                # This thread then does nothing but launch kernels.
+                use_behind(batches, write, most_waiting=engine.batches_in_flight - 1)
+            else:
+                write(batches)
 
 
 def _align_others(

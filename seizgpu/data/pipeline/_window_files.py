@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from filelock import FileLock
 
 from seizgpu._files import PARTIAL, atomic
@@ -15,9 +16,10 @@ from seizgpu.data.pipeline._input_spec import InputSpec
 from seizgpu.data.pipeline._model_input import ModelInput, model_inputs
 from seizgpu.data.pipeline._progress import ProgressInHours
 from seizgpu.data.pipeline._stored import StoredFeatures
-from seizgpu.data.preprocessing import Windowing
+from seizgpu.data.preprocessing import Windowing, cut_windows
 from seizgpu.data.readers import Database, short_hash
 from seizgpu.data.store import check_room
+from seizgpu.nn import finishes_reading
 
 _FOLDER = "_windows"
 _FLOAT = np.dtype("<f4")
@@ -88,7 +90,12 @@ def _delete_outdated(folder: Path, stored: StoredFeatures) -> None:
 
 
 def write_window_files(
-    database: Database, stored: StoredFeatures, names: Iterable[str], inputs: InputSpec, progress: bool
+    database: Database,
+    stored: StoredFeatures,
+    names: Iterable[str],
+    inputs: InputSpec,
+    device: torch.device,
+    progress: bool,
 ) -> dict[str, Path]:
     """Write the windows of those of the named recordings that lack them. Returns each recording's file."""
     entries = {name: stored.entries[name] for name in names}
@@ -107,11 +114,14 @@ def write_window_files(
             for name, entry in missing.items():
                 if name not in sources or not has_stored_content(sources[name], entry):
                     raise ValueError(f"{name} is not as it was when the store was made. Run featurize again.")
-                batches = windowing.cut(sources[name].open())
+                batches = cut_windows(
+                    sources[name].open(), windowing, defers_reading=finishes_reading(device)
+                )
+                features = stored.rows(name, inputs.feature_names).values
                 with atomic(paths[name]) as temporary, temporary.open("wb") as file:
-                    for batch in model_inputs(
-                        inputs, batches, stored.rows(name, inputs.feature_names).values
-                    ):
-                        file.write(samples_and_values(batch).astype(_FLOAT).data)
+                    for batch in model_inputs(inputs, batches, features):
+                        file.write(
+                            samples_and_values(batch.with_samples(device)).astype(_FLOAT, copy=False).data
+                        )
                 bar.advance(entry["rows"], entry["duration"])
     return paths

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from seizgpu._devices import resolve_device
 from seizgpu.data.pipeline._channel_features import ChannelFeatures
 from seizgpu.data.pipeline._examples import Examples
 from seizgpu.data.pipeline._groups import data_set_numbers
@@ -136,6 +137,7 @@ class WindowSet:
         store: str | os.PathLike[str] | StoredFeatures,
         examples: Examples,
         *,
+        device: str = "auto",
         progress: bool = True,
     ) -> "WindowSet":
         """Keep the examples' windows on disk, in ``_windows`` within their store, at 4 bytes a sample.
@@ -149,6 +151,8 @@ class WindowSet:
             Made from `database` by `featurize`.
         examples : Examples
             From `load_examples` on that store, one for each window.
+        device : str
+            Where the samples are filtered.
         progress : bool
         """
         inputs = examples.inputs
@@ -161,7 +165,7 @@ class WindowSet:
             stored = store
         else:
             stored = StoredFeatures(store, names, extractor=FeatureExtractor(**inputs.features))
-        paths = write_window_files(database, stored, names, inputs, progress)
+        paths = write_window_files(database, stored, names, inputs, resolve_device(device), progress)
         entries = [stored.entries[name] for name in names]
         reader = WindowFiles(
             [paths[name] for name in names],

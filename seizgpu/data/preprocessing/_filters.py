@@ -240,7 +240,8 @@ def _resampled(recording: Recording, sfreq: float) -> Recording:
         return x.then((x.shape[0], count), _on_device.resample, weights, first, count, up, down, reach)
 
     read = _by_segment(segments, read_part, None if weights is None else defer_part)
-    return replace(recording, sfreq=float(sfreq), segments=segments, read=read)
+    downsampling = recording.downsampling * down / up
+    return replace(recording, sfreq=float(sfreq), segments=segments, read=read, downsampling=downsampling)
 
 
 def _taps_for(sfreq: float, options: ReadOptions) -> np.ndarray:

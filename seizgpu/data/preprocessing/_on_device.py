@@ -32,6 +32,13 @@ def cut(x: "Tensor", firsts: "Tensor", length: int) -> "Tensor":
     return x.unfold(1, length, 1).transpose(0, 1).index_select(0, firsts)
 
 
+def pieces(windows: "Tensor", starts: list[int], length: int) -> "Tensor":
+    """Cut each window into pieces, giving ``(window, piece, channel, time)``."""
+    import torch
+
+    return torch.stack([windows[..., start : start + length] for start in starts], 1)
+
+
 def _guarded(
     x: "Tensor", centres: "Tensor", reach: int, gain: float, apply: Callable[["Tensor"], "Tensor"]
 ) -> "Tensor":

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ DEFAULT_SECONDS = 5.0
 UNLABELLED = -1
 # Samples in one read: 16 MB, whatever the recording's length.
 _CHUNK_SAMPLES = 2**21
+# Reading this many samples costs more than a read of its own for the window behind them.
+_WORTH_SKIPPING = 2**19
 
 
 class Grid(NamedTuple):
@@ -27,6 +29,8 @@ class Grid(NamedTuple):
         Each window's first sample, its start in seconds and its label.
     length, hop : int, float
         The samples in a window, and from the start of one window to the next.
+    downsampling : float
+        The samples that are read from the file for each of those.
     """
 
     first: np.ndarray
@@ -34,11 +38,14 @@ class Grid(NamedTuple):
     label: np.ndarray
     length: int
     hop: float
+    downsampling: float = 1.0
 
     def chunks(self, n_channels: int) -> Iterator[slice]:
         """Yield the runs of windows that are read together."""
-        samples_per_window = max(self.length, self.hop) * n_channels
-        n_windows = max(1, int(_CHUNK_SAMPLES / samples_per_window))
+        read_per_sample = n_channels * max(self.downsampling, 1)
+        n_windows = max(1, int(_CHUNK_SAMPLES / (max(self.length, self.hop) * read_per_sample)))
+        if (self.hop - self.length) * read_per_sample >= _WORTH_SKIPPING:
+            n_windows = 1
         # A read takes all that lies between its windows, so none reaches across a stretch that is skipped.
         jumps = np.flatnonzero(np.diff(self.first) > self.length + self.hop + 1) + 1
         for begin, stop in pairwise([0, *jumps.tolist(), len(self.first)]):
@@ -52,7 +59,7 @@ class Windows(NamedTuple):
     Attributes
     ----------
     data : ndarray, shape (batch, channel, time)
-        Microvolts.
+        Microvolts. Within seizgpu, windows that are bound for a GPU hold a `Deferred` instead.
     start : ndarray, shape (batch,)
         Seconds from the start of the recording.
     label : ndarray, shape (batch,)
@@ -96,9 +103,7 @@ class Windowing:
 
     def cut(self, recording: Recording) -> Iterator[Windows]:
         """Yield the recording's windows in order, a bounded batch at a time."""
-        grid = window_grid(recording, self)
-        for part in grid.chunks(len(recording.channels)):
-            yield Windows(read_windows(recording, grid, part), grid.start[part], grid.label[part])
+        return cut_windows(recording, self, defers_reading=False)
 
 
 def length_and_hop(recording: Recording, windowing: Windowing) -> tuple[int, float]:
@@ -175,7 +180,7 @@ def window_grid(recording: Recording, windowing: Windowing) -> Grid:
     label = window_labels(
         start, length, recording.sfreq, recording.seizures, recording.unlabelled, windowing.min_overlap
     )
-    return Grid(first, start, label, length, hop)
+    return Grid(first, start, label, length, hop, recording.downsampling)
 
 
 def read_windows(recording: Recording, grid: Grid, part: slice) -> np.ndarray:
@@ -196,3 +201,29 @@ def defer_windows(recording: Recording, grid: Grid, part: slice) -> Deferred:
     chunk = defer(recording.read, int(first[0]), int(first[-1]) + grid.length)
     shape = (len(first), len(recording.channels), grid.length)
     return chunk.then(shape, _on_device.cut, first - first[0], grid.length)
+
+
+def cut_windows(recording: Recording, windowing: Windowing, *, defers_reading: bool) -> Iterator[Windows]:
+    """Yield the recording's windows in order, as arrays or else as the work that is left for a GPU."""
+    grid = window_grid(recording, windowing)
+    read: Any = defer_windows if defers_reading else read_windows
+    for part in grid.chunks(len(recording.channels)):
+        yield Windows(read(recording, grid, part), grid.start[part], grid.label[part])
+
+
+def cut_pieces(windows: np.ndarray | Deferred, starts: Sequence[int]) -> np.ndarray | Deferred:
+    """Cut ``(window, channel, time)`` into ``(window, piece, channel, time)``.
+
+    The last piece ends with it.
+    """
+    n_windows, n_channels, time = windows.shape
+    length = time - starts[-1]
+    if isinstance(windows, Deferred):
+        if len(starts) == 1:
+            return windows.then((n_windows, 1, n_channels, time), lambda x: x[:, None])
+        return windows.then(
+            (n_windows, len(starts), n_channels, length), _on_device.pieces, list(starts), length
+        )
+    if len(starts) == 1:
+        return windows[:, None]
+    return np.stack([windows[..., start : start + length] for start in starts], 1)

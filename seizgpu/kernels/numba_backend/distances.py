@@ -63,6 +63,24 @@ def least_distance(x: Array, by_value: Array, out: Array, order: int, delay: int
         out[index] = abs(best)
 
 
+@kernel
+def in_distance_bins(
+    x: Array, least: Array, slack: Array, offset: Array, out: Array, order: int, delay: int, bins: int
+) -> None:
+    count, number = x.shape[1] - (order - 1) * delay, x.dtype.type
+    for index in range(len(x)):
+        row, target, greatest = x[index], out[index], number(0)
+        for k in range(order):
+            low, high, _ = row_extremes(row[k * delay : k * delay + count])
+            greatest = greater(high - low, greatest)
+        spread = greatest - least[index]
+        scale = number(1) / spread * number(bins) if spread > slack[index] else number(0)
+        offset[index] = least[index] * scale - lesser(slack[index] * scale, number(0.5))
+        first = row[0]
+        for i in range(len(row)):
+            target[i] = (row[i] - first) * scale
+
+
 @helper
 def _match_twins(
     row: Array, by_value: Array, delay: int, low: float, waiting: Array, starts: Array, twins: Array

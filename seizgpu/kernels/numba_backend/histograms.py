@@ -2,36 +2,33 @@
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import Array, fill, helper, kernel, unsigned
-from seizgpu.kernels.numba_backend.simd import exceeds, greater, lesser, load, splat, total
+from seizgpu.kernels.numba_backend.intrinsics import Array, fill, helper, kernel, set_bits, unsigned
+from seizgpu.kernels.numba_backend.simd import exceeding_bits, greater, lesser, load, splat, total
 from seizgpu.kernels.numba_backend.sorting import row_extremes
 
 # Neighbouring samples tend to share a bin. Separate copies of a histogram keep one increment from
 # waiting for the one before.
 _COPIES = 4
+_LANES = 16
 
 
 @kernel
 def ordinal_triples(x: Array, out: Array, delay: int) -> None:
     """Order 3 without a scatter: five sums of comparisons determine the six counts."""
     count = x.shape[1] - 2 * delay
-    whole = count // 4 * 4
+    whole = count // _LANES * _LANES
     for index in range(len(x)):
         row = x[index]
-        sums = splat(x.dtype.type(0), 4)
-        firsts = boths = first_outers = second_outers = exceeds(sums, sums)
-        for i in range(0, whole, 4):
-            a, b, c = load(row, i, 4), load(row, i + delay, 4), load(row, i + 2 * delay, 4)
-            early, late, outer = exceeds(a, b), exceeds(b, c), exceeds(a, c)
-            firsts, boths = firsts - early, boths - (early & late)
-            first_outers, second_outers = first_outers - (early & outer), second_outers - (late & outer)
+        sums = splat(x.dtype.type(0), _LANES)
+        first = both = first_outer = second_outer = np.int64(0)
+        for i in range(0, whole, _LANES):
+            a, b, c = load(row, i, _LANES), load(row, i + delay, _LANES), load(row, i + 2 * delay, _LANES)
+            early, late, outer = exceeding_bits(a, b), exceeding_bits(b, c), exceeding_bits(a, c)
+            first += set_bits(early)
+            both += set_bits(early & late)
+            first_outer += set_bits(early & outer)
+            second_outer += set_bits(late & outer)
             sums = sums + a
-        first, both, first_outer, second_outer = (
-            total(firsts),
-            total(boths),
-            total(first_outers),
-            total(second_outers),
-        )
         for i in range(whole, count):
             falls, then_falls = row[i] > row[i + delay], row[i + delay] > row[i + 2 * delay]
             first += falls

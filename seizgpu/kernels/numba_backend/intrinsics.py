@@ -88,3 +88,9 @@ def leading_zeros(typing_context: Any, word: Any) -> Any:
     """Number of clear bits above the highest set one; the word's width for 0."""
     defined_at_zero = ir.Constant(ir.IntType(1), 0)
     return word(word), lambda context, builder, signature, args: builder.ctlz(args[0], defined_at_zero)
+
+
+@intrinsic
+def set_bits(typing_context: Any, word: Any) -> Any:
+    """Number of set bits."""
+    return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])

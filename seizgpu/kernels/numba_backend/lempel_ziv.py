@@ -1,4 +1,4 @@
-"""LZ76 on packed words.
+"""LZ76 on packed words. Its time is quadratic, but it is the fastest way for short rows.
 
 Word i holds the symbols from position i on, first symbol highest. The earlier word with the least
 XOR against a phrase's word shares the longest prefix with it, and that minimum vectorises.

@@ -200,6 +200,17 @@ def exceeds(typing_context: Any, a: Any, b: Any) -> Any:
     return result(a, a), codegen
 
 
+@intrinsic
+def exceeding_bits(typing_context: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit k says whether ``a > b`` in float lane k."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(a.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(a, a), codegen
+
+
 Step = Callable[[Any, Any, Any, Any], Any]
 
 

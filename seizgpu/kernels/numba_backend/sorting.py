@@ -1,4 +1,6 @@
-"""A row's extremes and its sort order."""
+"""A row's extremes, the scales that follow from them, and its sort order."""
+
+import math
 
 import numpy as np
 
@@ -23,12 +25,37 @@ def row_extremes(row: Array) -> tuple[float, float, bool]:
     return low, high, poison == 0
 
 
+@helper
+def gain_for(magnitude: float, tiny: float) -> float:
+    """The power of two that brings `magnitude` near 1. `tiny` is the least normal number of its type."""
+    _, exponent = math.frexp(lesser(greater(np.float64(magnitude), tiny), 1 / tiny))
+    return math.ldexp(1.0, 1 - exponent)
+
+
 @kernel
-def extremes(x: Array, out: Array) -> None:
-    for row in range(len(x)):
-        low, high, finite = row_extremes(x[row])
-        out[row, 0] = low if finite else np.nan
-        out[row, 1] = high if finite else np.nan
+def scales(
+    x: Array, lows: Array, spans: Array, magnitudes: Array, slacks: Array, gains: Array, share: float
+) -> None:
+    tiny = np.float64(np.finfo(x.dtype).tiny)
+    for index in range(len(x)):
+        low, high, finite = row_extremes(x[index])
+        if finite:
+            magnitude = greater(-low, high)
+            lows[index], spans[index], magnitudes[index] = low, high - low, magnitude
+            slacks[index], gains[index] = magnitude * share, gain_for(magnitude, tiny)
+        else:
+            lows[index] = spans[index] = magnitudes[index] = slacks[index] = np.nan
+            gains[index] = 1
+
+
+@kernel
+def scaled(x: Array, gain: Array, out: Array) -> None:
+    zero = x.dtype.type(0)
+    for index in range(len(x)):
+        row, target, factor = x[index], out[index], gain[index]
+        for i in range(len(row)):
+            product = row[i] * factor
+            target[i] = product if product - product == zero else zero
 
 
 @helper

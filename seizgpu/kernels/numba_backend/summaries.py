@@ -103,20 +103,21 @@ def standardised(x: Array, gain: Array, span: Array, sd: Array, out: Array) -> N
 def deviation(x: Array, gain: Array, out: Array) -> None:
     time, whole = x.shape[1], x.shape[1] // _WIDE * _WIDE
     for index in range(len(x)):
-        row, gains = x[index], splat(gain[index], _WIDE)
+        row, factor = x[index], np.float64(gain[index])
+        gains = splat(factor, _WIDE)
         sums = squares = splat(np.float64(0), _WIDE)
         for i in range(0, whole, _WIDE):
-            sums = multiply_add(load(row, i, _WIDE), gains, sums)
+            sums = multiply_add(cast(load(row, i, _WIDE), np.float64), gains, sums)
         mean = total(sums)
         for i in range(whole, time):
-            mean += row[i] * gain[index]
+            mean += row[i] * factor
         mean /= time
         for i in range(0, whole, _WIDE):
-            centred = multiply_add(load(row, i, _WIDE), gains, splat(-mean, _WIDE))
+            centred = multiply_add(cast(load(row, i, _WIDE), np.float64), gains, splat(-mean, _WIDE))
             squares = multiply_add(centred, centred, squares)
         square = total(squares)
         for i in range(whole, time):
-            square += (row[i] * gain[index] - mean) * (row[i] * gain[index] - mean)
+            square += (row[i] * factor - mean) * (row[i] * factor - mean)
         out[index] = math.sqrt(square / time)
 
 
@@ -164,48 +165,14 @@ def path_sums(x: Array, out: Array) -> None:
 
 
 @summing_kernel
-def curve_lengths(x: Array, out: Array, weights: Array) -> None:
-    """`weights` has a row for each lag: one over the number of steps in each sample's series."""
-    for index in range(len(x)):
-        row = x[index]
-        for lag in range(1, len(weights) + 1):
-            length, shares = 0.0, weights[lag - 1]
-            for i in range(len(row) - lag):
-                length += abs(row[unsigned(i + lag)] - row[i]) * shares[i]
-            out[index, lag - 1] = length
-
-
-@summing_kernel
-def lag_products(x: Array, out: Array, delay: int) -> None:
+def lag_products(x: Array, gain: Array, out: Array, delay: int) -> None:
     order = out.shape[1]
-    count = x.shape[1] - (order - 1) * delay
+    row, count = np.empty(x.shape[1], np.float64), x.shape[1] - (order - 1) * delay
     for index in range(len(x)):
+        _scale(x[index], np.float64(gain[index]), row)
         for late in range(order):
             for early in range(late + 1):
-                a, b, product = x[index, early * delay :], x[index, late * delay :], 0.0
+                a, b, product = row[early * delay :], row[late * delay :], 0.0
                 for i in range(count):
                     product += a[i] * b[i]
                 out[index, early, late] = out[index, late, early] = product
-
-
-@summing_kernel
-def fluctuations(walk: Array, out: Array, sizes: Array) -> None:
-    for index in range(len(walk)):
-        row = walk[index]
-        for place in range(len(sizes)):
-            size, left = sizes[place], 0.0
-            boxes, middle, per_slope = len(row) // size, (size - 1) / 2, 12 / (size * (size * size - 1.0))
-            per_level = 1 / size
-            for box in range(boxes):
-                top = box * size
-                origin, level, slope, squares = row[unsigned(top)], 0.0, 0.0, 0.0
-                for i in range(size):
-                    value = row[unsigned(top + i)] - origin
-                    level, slope, squares = (
-                        level + value,
-                        slope + value * np.int32(i),
-                        squares + value * value,
-                    )
-                slope -= middle * level
-                left += squares - level * level * per_level - slope * slope * per_slope
-            out[index, place] = left / (boxes * size)

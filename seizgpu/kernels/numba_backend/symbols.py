@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, Array, fill, kernel, unsigned
+from seizgpu.kernels.numba_backend.intrinsics import UNIT_STEP, Array, fill, helper, kernel, unsigned
 from seizgpu.kernels.numba_backend.simd import (
     choose,
     constant_maker,
@@ -16,11 +16,12 @@ from seizgpu.kernels.numba_backend.simd import (
     multiply_add,
     reinterpret,
     store,
-    truncate,
+    total,
 )
 
 # Separate copies of a small histogram keep one increment from waiting for the one before.
 _COPIES, _MOST_COPIED = 4, 256
+_MOST_PASSES = 8
 _LANES = 16
 _constant = constant_maker(_LANES)
 # atan(t) / t as a series in t², for t up to 1, to 1e-10; highest power first.
@@ -87,47 +88,66 @@ def turning_intervals(x: Array, out: Array) -> None:
                 out[index, trough, unsigned(places[turn] - places[turn - 2])] += 1
 
 
+@helper
+def _sum_by_passes(angles: Array, count: int, out: Array) -> None:
+    """For a few sectors, a pass over the angles for each is faster than scattering them."""
+    beyond = 0.0
+    for sector in range(len(out) - 1, -1, -1):
+        sums, edge = _constant(0), _constant(sector)
+        for i in range(0, count, _LANES):
+            angle = load(angles, i, _LANES)
+            sums = choose(exceeds(angle, edge), sums + angle, sums)
+        out[sector] = total(sums) - beyond
+        beyond = total(sums)
+
+
+@helper
+def _sum_by_scattering(angles: Array, count: int, sums: Array, out: Array) -> None:
+    fill(sums, 0)
+    for top in range(0, count, _COPIES):
+        for copy in range(_COPIES):
+            angle = angles[unsigned(top + copy)]
+            sums[unsigned(lesser(np.int64(angle), len(out) - 1) * _COPIES + copy)] += angle
+    for slot in range(len(sums)):
+        out[slot // _COPIES] += sums[slot]
+
+
 @kernel
 def sector_angles(x: Array, slack: Array, out: Array, delay: int, error: float) -> None:
     count, sectors = x.shape[1] - 2 * delay, out.shape[1]
     width, padded = 2 * math.pi / sectors, count + _LANES
     steps, angles = np.empty(padded + delay, np.float64), np.empty(padded, np.float64)
-    slots, sums = np.empty(padded, np.int32), np.empty(_COPIES * sectors, np.float64)
+    sums = np.empty(_COPIES * sectors, np.float64)
     fill(steps, 0)
-    zero, whole = _constant(0), _constant(UNIT_STEP)
+    whole = _constant(UNIT_STEP)
     for index in range(len(x)):
         row = x[index]
         for i in range(count + delay):
             steps[i] = row[unsigned(i + delay)] - row[i]
-        # Three loops, each short enough for the processor to overlap its turns.
+        # Two loops, each short enough for the processor to overlap its turns.
         for i in range(0, count, _LANES):
             across, up = magnitude(load(steps, i, _LANES)), magnitude(load(steps, i + delay, _LANES))
-            store(angles, i, (up - across) / (up + across))
-        for i in range(0, count, _LANES):
-            t, series = load(angles, i, _LANES), _constant(_ARC_TANGENT[0])
-            for k in range(1, len(_ARC_TANGENT)):
-                series = multiply_add(series, t * t, _constant(_ARC_TANGENT[k]))
+            t = (up - across) / (up + across)
+            square = t * t
+            # The even and the odd terms of the series do not wait for each other.
+            fourth, odd, even = square * square, _constant(_ARC_TANGENT[0]), _constant(_ARC_TANGENT[1])
+            for k in range(2, len(_ARC_TANGENT), 2):
+                odd = multiply_add(odd, fourth, _constant(_ARC_TANGENT[k]))
+                even = multiply_add(even, fourth, _constant(_ARC_TANGENT[k + 1]))
+            series = multiply_add(odd, square, even)
             store(angles, i, multiply_add(series, t * _constant(1 / width), _constant(sectors / 8)))
         for i in range(0, count, _LANES):
-            across, up, angle = (
-                load(steps, i, _LANES),
-                load(steps, i + delay, _LANES),
-                load(angles, i, _LANES),
-            )
+            across, up = load(steps, i, _LANES), load(steps, i + delay, _LANES)
+            angle = load(angles, i, _LANES)
             angle = choose(reinterpret(across), _constant(sectors / 2) - angle, angle)
             angle = choose(reinterpret(up), _constant(sectors) - angle, angle)
-            clearance = multiply_add(
-                magnitude(angle + whole - whole - angle), _constant(width), _constant(-error)
-            )
+            off_edge = magnitude(angle + whole - whole - angle)
+            clearance = multiply_add(off_edge, _constant(width), _constant(-error))
             inside = exceeds(clearance * greater(magnitude(across), magnitude(up)), _constant(slack[index]))
-            angle = reinterpret(reinterpret(angle) & inside)
-            store(angles, i, angle)
-            store(slots, i, truncate(lesser(greater(angle, zero), _constant(sectors - 1))))
-        for i in range(count, count + _COPIES):
-            angles[i] = slots[i] = 0
-        fill(sums, 0)
-        for top in range(0, count, _COPIES):
-            for copy in range(_COPIES):
-                sums[unsigned(slots[unsigned(top + copy)] * _COPIES + copy)] += angles[unsigned(top + copy)]
-        for slot in range(len(sums)):
-            out[index, slot // _COPIES] += sums[slot]
+            store(angles, i, reinterpret(reinterpret(angle) & inside))
+        for i in range(count, padded):
+            angles[unsigned(i)] = 0
+        if sectors <= _MOST_PASSES:
+            _sum_by_passes(angles, count, out[index])
+        else:
+            _sum_by_scattering(angles, count, sums, out[index])

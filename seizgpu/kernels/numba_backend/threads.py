@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
-from torch import Tensor
 
 # Nanoseconds of work that repay waking another thread.
 _LEAST_TASK = 150_000
@@ -25,16 +25,21 @@ def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
 
 
 def over_rows(
-    kernel: Callable[..., None], inputs: Sequence[Tensor], out: Tensor, *options: Any, cost: int
-) -> Tensor:
+    kernel: Callable[..., None], inputs: Sequence[np.ndarray], out: np.ndarray, *options: Any, cost: int
+) -> np.ndarray:
     """Fill `out` by ``kernel(*inputs, out, *options)``; `cost` is rough nanoseconds per row."""
-    arrays = [tensor.numpy() for tensor in (*inputs, out)]
-    rows, threads = len(out), torch.get_num_threads()
-    tasks = min(rows, threads * _TASKS_PER_THREAD, rows * cost // _LEAST_TASK)
-    if threads == 1 or tasks <= 1:
-        kernel(*arrays, *options)
-        return out
+    most_tasks = min(len(out), len(out) * cost // _LEAST_TASK)
+    if most_tasks > 1 and (threads := torch.get_num_threads()) > 1:
+        _in_parallel(kernel, [*inputs, out], options, min(most_tasks, threads * _TASKS_PER_THREAD), threads)
+    else:
+        kernel(*inputs, out, *options)
+    return out
 
+
+def _in_parallel(
+    kernel: Callable[..., None], arrays: list[np.ndarray], options: Sequence[Any], tasks: int, threads: int
+) -> None:
+    rows = len(arrays[0])
     pending = iter(range(tasks))
 
     def drain() -> None:
@@ -47,4 +52,3 @@ def over_rows(
     for helper in helpers:
         if not helper.cancel():
             helper.result()
-    return out

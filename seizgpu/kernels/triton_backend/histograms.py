@@ -1,7 +1,34 @@
 """Histograms of ordinal patterns and of amplitudes; one program a row."""
 
+import math
+from functools import cache
+
+import torch
 import triton
 import triton.language as tl
+from torch import Tensor
+
+from seizgpu.kernels import torch_soft
+from seizgpu.kernels.maths import constant
+from seizgpu.kernels.triton_backend.launching import empty, extremes, launch, launch_by_row, own_row
+
+# Up to this many bins a block keeps its own histogram; beyond, it adds to the row's in global memory.
+_MOST_LOCAL_BINS = 1024
+# Up to this many patterns weights are summed in a fixed order, so that a run repeats to the last bit.
+_MOST_MASKED_PATTERNS = 32
+# The chances of soft patterns that a program holds at a time.
+_CHANCES = 1024
+
+
+def local_bins(bins: int) -> int:
+    """The size of a block's own histogram, or 0 for none."""
+    return max(32, triton.next_power_of_2(bins)) if bins <= _MOST_LOCAL_BINS else 0
+
+
+def counts_for(x: Tensor, bins: int) -> Tensor:
+    """Room for each row's histogram. A block that has one of its own overwrites it, and needs no zeros."""
+    counts = empty(x, bins, dtype=torch.int32)
+    return counts if local_bins(bins) else counts.zero_()
 
 
 @triton.jit
@@ -20,15 +47,10 @@ def empty_histogram(LOCAL: tl.constexpr):
 
 
 @triton.jit
-def flush(local, counts, bins, LOCAL: tl.constexpr):
+def store_histogram(local, counts, bins, LOCAL: tl.constexpr):
     if LOCAL > 0:
         slots = tl.arange(0, LOCAL)
-        tl.atomic_add(
-            counts + slots,
-            local.to(counts.dtype.element_ty),
-            mask=(slots < bins) & (local > 0),
-            sem="relaxed",
-        )
+        tl.store(counts + slots, local, mask=slots < bins)
 
 
 @triton.jit
@@ -46,28 +68,34 @@ def _patterns(starts, valid, delay, ORDER: tl.constexpr):
     return codes, weights
 
 
-@triton.jit(do_not_specialize=["time", "delay", "patterns"])
-def ordinal(x, counts, time, delay, patterns, ORDER: tl.constexpr, LOCAL: tl.constexpr, BLOCK: tl.constexpr):
-    row = tl.program_id(0).to(tl.int64)
+@triton.jit(do_not_specialize=["delay", "patterns", "time"])
+def ordinal_kernel(
+    x, counts, delay, patterns, time, ORDER: tl.constexpr, LOCAL: tl.constexpr, BLOCK: tl.constexpr
+):
+    row = own_row()
     x, counts = x + row * time, counts + row * patterns
-    broken = tl.zeros([BLOCK], tl.int32)
-    for top in range(0, time, BLOCK):
-        at = top + tl.arange(0, BLOCK)
-        broken |= tl.where(tl.abs(tl.load(x + at, mask=at < time, other=0)) < float("inf"), 0, 1)
-    templates = tl.where(tl.max(broken) == 0, time - (ORDER - 1) * delay, 0)
+    low, _ = extremes(x, time, BLOCK)
+    templates = tl.where(low == low, time - (ORDER - 1) * delay, 0)
     local = empty_histogram(LOCAL)
     for top in range(0, templates, BLOCK):
         at = top + tl.arange(0, BLOCK)
-        codes, _ = _patterns(x + at, at < templates, delay, ORDER)
+        codes = _patterns(x + at, at < templates, delay, ORDER)[0]
         local = count_into(local, counts, codes, at < templates, LOCAL)
-    flush(local, counts, patterns, LOCAL)
+    store_histogram(local, counts, patterns, LOCAL)
+
+
+def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    patterns = math.factorial(order)
+    counts = counts_for(x, patterns)
+    launch_by_row(ordinal_kernel, x, counts, delay, patterns, ORDER=order, LOCAL=local_bins(patterns))
+    return counts
 
 
 @triton.jit(do_not_specialize=["time", "delay", "patterns"])
-def weighted_ordinal(
+def weighted_ordinal_kernel(
     x, sums, time, delay, patterns, ORDER: tl.constexpr, LOCAL: tl.constexpr, BLOCK: tl.constexpr
 ):
-    row = tl.program_id(0).to(tl.int64)
+    row = own_row()
     x, sums = x + row * time, sums + row * patterns
     templates = time - (ORDER - 1) * delay
     slots = tl.arange(0, LOCAL + (LOCAL == 0))
@@ -83,6 +111,75 @@ def weighted_ordinal(
         tl.store(sums + slots, tl.sum(local, 0), mask=slots < patterns)
 
 
+def weighted_ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
+    patterns = math.factorial(order)
+    local = triton.next_power_of_2(patterns) if patterns <= _MOST_MASKED_PATTERNS else 0
+    sums = empty(x, patterns) if local else empty(x, patterns).zero_()
+    arguments = x, sums, x.shape[1], delay, patterns
+    launch(weighted_ordinal_kernel, len(x), *arguments, ORDER=order, LOCAL=local, BLOCK=128)
+    return sums
+
+
+@triton.jit(do_not_specialize=["time", "delay", "patterns"])
+def soft_ordinal_kernel(
+    x,
+    signs,
+    options,
+    sums,
+    time,
+    delay,
+    patterns,
+    ORDER: tl.constexpr,
+    WEIGHTED: tl.constexpr,
+    LOCAL: tl.constexpr,
+    BLOCK: tl.constexpr,
+):
+    """`signs` has a row for each pair of samples. `options` holds the temperature and the odds of a tie."""
+    row = own_row()
+    x += row * time
+    temperature, odds_of_tie = tl.load(options), tl.load(options + 1)
+    templates = time - (ORDER - 1) * delay
+    slots = tl.arange(0, LOCAL)
+    exists = slots[:, None] < patterns
+    local = tl.zeros([LOCAL, BLOCK], x.dtype.element_ty)
+    for top in range(0, templates, BLOCK):
+        at = top + tl.arange(0, BLOCK)[None, :]
+        logits = tl.zeros([LOCAL, BLOCK], x.dtype.element_ty)
+        weights = tl.zeros([1, BLOCK], x.dtype.element_ty)
+        of_pair = signs + slots[:, None]
+        for early in tl.static_range(ORDER - 1):
+            first = tl.load(x + at + early * delay, mask=at < templates, other=0)
+            for late in tl.static_range(early + 1, ORDER):
+                rises = tl.load(x + at + late * delay, mask=at < templates, other=0) - first
+                odds = tl.where(rises == 0, odds_of_tie, rises / temperature)
+                logits += tl.load(of_pair, mask=exists, other=0) * odds
+                weights += rises * rises
+                of_pair += patterns
+        logits = tl.where(exists, logits, -float("inf"))
+        chances = tl.exp(logits - tl.max(logits, 0)[None, :])
+        if not WEIGHTED:
+            weights = (at < templates).to(weights.dtype)
+        local += chances * (weights / tl.sum(chances, 0)[None, :])
+    tl.store(sums + row * patterns + slots, tl.sum(local, 1), mask=slots < patterns)
+
+
+@cache
+def _signs(order: int) -> tuple[float, ...]:
+    """For each pair of samples and each pattern: a half if the pair rises, and minus a half if not."""
+    rising = torch_soft.rising_pairs(order, torch.device("cpu"))
+    return tuple((rising.T.float() - 0.5).flatten().tolist())
+
+
+def soft_ordinal_histogram(x: Tensor, order: int, delay: int, temperature: float, weighted: bool) -> Tensor:
+    patterns = math.factorial(order)
+    sums, local = empty(x, patterns), triton.next_power_of_2(patterns)
+    options = constant([temperature, torch_soft.odds_of_tie(temperature)], x)
+    arguments = x, constant(_signs(order), x), options, sums, x.shape[1], delay, patterns
+    tile = {"LOCAL": local, "BLOCK": max(_CHANCES // local, 2)}
+    launch(soft_ordinal_kernel, len(x), *arguments, ORDER=order, WEIGHTED=weighted, **tile)
+    return sums
+
+
 @triton.jit
 def bin_of(position, bins):
     """The whole part of `position`, clamped to the bins; 0 for NaN."""
@@ -90,9 +187,9 @@ def bin_of(position, bins):
     return tl.where(position > 0, tl.minimum(position, last), 0).to(tl.int32)
 
 
-@triton.jit(do_not_specialize=["time", "bins"])
-def amplitude(x, low, slack, scale, counts, time, bins, LOCAL: tl.constexpr, BLOCK: tl.constexpr):
-    row = tl.program_id(0).to(tl.int64)
+@triton.jit(do_not_specialize=["bins", "time"])
+def amplitude_kernel(x, low, slack, scale, counts, bins, time, LOCAL: tl.constexpr, BLOCK: tl.constexpr):
+    row = own_row()
     x, counts = x + row * time, counts + row * bins
     origin, margin, factor = tl.load(low + row), tl.load(slack + row), tl.load(scale + row)
     local = empty_histogram(LOCAL)
@@ -100,4 +197,10 @@ def amplitude(x, low, slack, scale, counts, time, bins, LOCAL: tl.constexpr, BLO
         at = top + tl.arange(0, BLOCK)
         position = (tl.load(x + at, mask=at < time, other=0) - origin + margin) * factor
         local = count_into(local, counts, bin_of(position, bins), at < time, LOCAL)
-    flush(local, counts, bins, LOCAL)
+    store_histogram(local, counts, bins, LOCAL)
+
+
+def amplitude_histogram(x: Tensor, low: Tensor, slack: Tensor, scale: Tensor, bins: int) -> Tensor:
+    counts = counts_for(x, bins)
+    launch_by_row(amplitude_kernel, x, low, slack, scale, counts, bins, LOCAL=local_bins(bins))
+    return counts

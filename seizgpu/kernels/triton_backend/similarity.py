@@ -1,7 +1,13 @@
-"""Fuzzy similarity of all pairs of templates, and its gradient. Tiles are laid out as in `pairs`."""
+"""Fuzzy similarity of all pairs of templates, and its gradient. Tiles are laid out as in `matches`."""
 
+from typing import Any
+
+import torch
 import triton
 import triton.language as tl
+from torch import Tensor
+
+from seizgpu.kernels.triton_backend.launching import OWN, empty, launch, own_tile, pair_tile
 
 # Stands for an infinite exponent where a difference of two must stay a number.
 _FAR = tl.constexpr(1e30)
@@ -42,7 +48,7 @@ def _raised(distances, POWER: tl.constexpr):
 
 
 @triton.jit(do_not_specialize=["count", "tiles"])
-def log_similarity(
+def similarity_kernel(
     templates,
     logs,
     count,
@@ -53,7 +59,7 @@ def log_similarity(
     OTHERS: tl.constexpr,
 ):
     """For each template, the log of its similarity to the later ones."""
-    row, first = (tl.program_id(0) // tiles).to(tl.int64), (tl.program_id(0) % tiles) * OWN
+    row, first = own_tile(tiles, OWN)
     templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
     own = _samples(templates, places, count, LENGTH)
     # Sums are kept relative to the nearest pair so far, or float32 would underflow.
@@ -73,7 +79,7 @@ def log_similarity(
 
 
 @triton.jit(do_not_specialize=["count", "tiles"])
-def log_similarity_gradient(
+def similarity_gradient_kernel(
     templates,
     result,
     gradient,
@@ -84,7 +90,7 @@ def log_similarity_gradient(
     OWN: tl.constexpr,
     OTHERS: tl.constexpr,
 ):
-    row, first = (tl.program_id(0) // tiles).to(tl.int64), (tl.program_id(0) % tiles) * OWN
+    row, first = own_tile(tiles, OWN)
     templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
     own, whole = _samples(templates, places, count, LENGTH), tl.load(result + row)
     totals = (tl.zeros([OWN], templates.dtype.element_ty),) * LENGTH
@@ -109,3 +115,22 @@ def log_similarity_gradient(
             totals[k] * tl.full([], POWER, totals[k].dtype),
             mask=places < count,
         )
+
+
+def _over_templates(kernel: Any, templates: Tensor, *arguments: Tensor, power: float) -> None:
+    rows, length, count = templates.shape
+    tiles = triton.cdiv(count, OWN)
+    options: dict[str, Any] = {"LENGTH": length, "POWER": power, **pair_tile(templates)}
+    launch(kernel, rows * tiles, templates, *arguments, count, tiles, **options)
+
+
+def log_similarity(templates: Tensor, power: float) -> Tensor:
+    logs = empty(templates, templates.shape[2])
+    _over_templates(similarity_kernel, templates, logs, power=power)
+    return logs.logsumexp(1)
+
+
+def log_similarity_gradient(templates: Tensor, result: Tensor, power: float) -> Tensor:
+    gradient = torch.empty_like(templates)
+    _over_templates(similarity_gradient_kernel, templates, result, gradient, power=power)
+    return gradient

@@ -1,15 +1,19 @@
 """The host's side of a GPU run: readers, and several devices."""
 
+import itertools
 import threading
 import time
+from unittest import mock
 
 import pandas as pd
 import pytest
 import torch
 
-from seizgpu.data import Database, featurize, read_store
+from seizgpu.data import Database, ReadOptions, Windowing, featurize, read_store
 from seizgpu.data.pipeline import ProgressInHours, _run
 from seizgpu.data.pipeline._read_ahead import read_in_order
+from seizgpu.data.pipeline._step_writer import StepWriter
+from seizgpu.data.preprocessing import _windows
 from seizgpu.nn import Engine, FeatureExtractor
 from seizgpu.nn._transfers import Transfers
 from tests.helpers import small_edf
@@ -64,16 +68,17 @@ class TestAsOnGpus:
 
         def as_for_gpus(engine, extractor, devices, dtype):
             start(engine, extractor, ["cpu"] * 3, dtype)
-            engine.finishes_reading, engine.batch_samples = True, 12_000
+            engine.finishes_reading = engine.runs_beside_host = True
+            engine.batch_samples = 16_000
 
-        def logged(engine, lane, parts, extractor):
-            log.append((engine._lanes.index(lane), len(parts)))
-            return launch(engine, lane, parts, extractor)
+        def logged(engine, staged):
+            if staged.payload is not None:
+                log.append((engine._lanes.index(staged.batch.lane), len(staged.batch.parts)))
+            return launch(engine, staged)
 
         def begin():
             monkeypatch.setattr(Engine, "__init__", as_for_gpus)
             monkeypatch.setattr(Engine, "_launch", logged)
-            monkeypatch.setattr(Transfers, "fence", lambda lane: lambda: None)
             monkeypatch.setattr(_run, "usable_cores", lambda: 32)
             return log
 
@@ -103,6 +108,75 @@ class TestAsOnGpus:
         launches()
         featurize(Database(tmp_path / "eeg"), tmp_path / "store", extractor=extractor, progress=False)
         pd.testing.assert_frame_equal(read_store(tmp_path / "store"), expected, rtol=1e-13)
+
+    def test_the_thread_that_launches_neither_stages_nor_writes(
+        self, tmp_path, expected, launches, monkeypatch
+    ):
+        launches()
+        threads = {}
+        for owner, name in [(Engine, "_launch"), (Transfers, "pack"), (StepWriter, "_table")]:
+
+            def noted(*arguments, name=name, original=getattr(owner, name)):  # noqa: B008
+                threads.setdefault(name, set()).add(threading.current_thread())
+                return original(*arguments)
+
+            monkeypatch.setattr(owner, name, noted)
+        featurize(tmp_path / "eeg", tmp_path / "store", progress=False)
+        assert threads["_launch"] == {threading.current_thread()}
+        assert len(set.union(*threads.values())) == 3
+
+    @pytest.mark.parametrize(
+        ("owner", "name", "error"),
+        [
+            (StepWriter, "_table", OSError),
+            (Transfers, "pack", MemoryError),
+            (Transfers, "send", KeyboardInterrupt),
+        ],
+    )
+    def test_a_failure_on_any_thread_ends_the_run_and_it_resumes(
+        self, tmp_path, expected, launches, owner, name, error
+    ):
+        launches()
+        before = set(threading.enumerate())
+        calls = itertools.count()
+        original = getattr(owner, name)
+
+        def failing(*arguments):
+            if next(calls) == 2:
+                raise error
+            return original(*arguments)
+
+        with mock.patch.object(owner, name, failing), pytest.raises(error):
+            featurize(tmp_path / "eeg", tmp_path / "store", progress=False)
+        for thread in set(threading.enumerate()) - before:
+            thread.join(10)
+            assert not thread.is_alive()
+        outcome = featurize(tmp_path / "eeg", tmp_path / "store", progress=False)
+        assert len(outcome.kept) >= 2
+        pd.testing.assert_frame_equal(read_store(tmp_path / "store"), expected, rtol=1e-13)
+
+    @pytest.mark.parametrize("hop", [5, 20, 300])
+    def test_a_batch_is_bounded_by_what_is_sent(self, tmp_path, launches, monkeypatch, hop):
+        monkeypatch.setattr(_windows, "_CHUNK_SAMPLES", 2**14)
+        small_edf(tmp_path / "fast.edf", seconds=8 * 700, sfreq=1024)
+        options = {
+            "windowing": Windowing(hop=hop),
+            "extractor": FeatureExtractor(["line_length"]),
+            "progress": False,
+        }
+        database = Database(tmp_path / "fast.edf", ReadOptions(resample=128))
+        featurize(database, tmp_path / "host", **options)
+        launches()
+        with mock.patch.object(Transfers, "pack", autospec=True, side_effect=Transfers.pack) as pack:
+            featurize(database, tmp_path / "store", **options)
+        sent = [
+            sum(array.size for array in call.args[1] if array.dtype == "int16")
+            for call in pack.call_args_list
+        ]
+        assert 0 < max(sent) <= 16_000
+        pd.testing.assert_frame_equal(
+            read_store(tmp_path / "store"), read_store(tmp_path / "host"), rtol=1e-11
+        )
 
 
 def test_progress_estimates_the_hours_from_the_bytes():

@@ -15,6 +15,7 @@ bin. A row in which rounding could move a pair across an edge is left to `distan
 
 import numpy as np
 
+from seizgpu.kernels.dispatch import MOST_BINS_FOR_SWEEPS
 from seizgpu.kernels.numba_backend.intrinsics import Array, fill, kernel, unsigned
 from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING
 from seizgpu.kernels.numba_backend.simd import greater, lesser
@@ -44,9 +45,6 @@ from seizgpu.kernels.numba_backend.sweeps.direct import (
     within_blocks,
 )
 
-# The range of lengths at which this is the faster way, and ranks fit their bits.
-FEWEST_SAMPLES, MOST_SAMPLES = 384, 8191
-MOST_BINS = 506
 _MOST_DIRECT = 0.33
 
 
@@ -70,7 +68,7 @@ def distance_histogram(x: Array, by_value: Array, offset: Array, out: Array, del
         row = x[index]
         low, high = row[by_value[index, 0]], row[by_value[index, time - 1]]
         out[index, 0] = -1
-        if not (high - low <= MOST_BINS + 2 and -1 < offset[index] < MOST_BINS):
+        if not (high - low <= MOST_BINS_FOR_SWEEPS + 2 and -1 < offset[index] < MOST_BINS_FOR_SWEEPS):
             continue
         share = opposite_share(row, delay)
         if share > _MOST_DIRECT:
