@@ -54,7 +54,9 @@ def start(checkout: Path, *arguments: str, **variables: str) -> subprocess.Popen
     )
 
 
-def features(checkouts: list[Path], signals: np.ndarray, scratch: Path, lengths: list[int]) -> None:
+def features(
+    checkouts: list[Path], signals: np.ndarray, scratch: Path, lengths: list[int], names: list[str]
+) -> None:
     inputs = {str(length): windows(signals, length, 2**20 // length) for length in lengths}
     inputs["1280, white noise"] = np.random.default_rng(0).normal(size=(800, 1280))
     workers = [start(checkout, "-c", WORKER) for checkout in checkouts]
@@ -65,7 +67,7 @@ def features(checkouts: list[Path], signals: np.ndarray, scratch: Path, lengths:
 
     print("\nµs a window here, on one thread, and the speed-up\n")
     print("| Feature | " + " | ".join(inputs) + " |\n|---|" + "--:|" * len(inputs))
-    for name in FEATURES:
+    for name in names:
         cells = []
         for x in inputs.values():
             np.save(scratch / "x.npy", x[:, :10_000] if name == "fuzzy_entropy" else x)
@@ -92,6 +94,7 @@ def main() -> None:
     parser.add_argument("--bonn", type=Path, help="the Bonn data, for the training jobs")
     parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
     parser.add_argument("--lengths", type=int, nargs="+", default=[64, 256, 1280, 4097, 40_000])
+    parser.add_argument("--features", nargs="+", default=FEATURES)
     arguments = parser.parse_args()
     checkouts, signals = [Path(__file__).parents[1], arguments.other], real_signals(arguments.folder)
     print(processor())
@@ -110,7 +113,7 @@ def main() -> None:
             print(f"| {name} | {here:.1f} | {other:.1f} | {other / here:.2f}x |", flush=True)
 
         if "features" in arguments.parts:
-            features(checkouts, signals, scratch, arguments.lengths)
+            features(checkouts, signals, scratch, arguments.lengths, arguments.features)
         print("\n| Seconds | Here | Beside | Speed-up |\n|---|--:|--:|--:|")
         tiny = ["featurize", f"data.path={write_tiled(scratch / 'tiny.edf', signals[:2], 20)}"]
         if "waits" in arguments.parts:

@@ -8,6 +8,7 @@ import argparse
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ import torch
 from benchmarks.command import CHBMIT, write_tiled
 from benchmarks.common import processor, real_signals
 from seizgpu.data import Database, ReadOptions, Windowing, featurize
+from seizgpu.data.pipeline import _run
 from seizgpu.nn import FeatureExtractor, _engine, _transfers
 
 BATCH_SAMPLES = 2**24
@@ -53,14 +55,23 @@ def leave_out_the_device() -> None:
 
 def measure(folder: Path, options: dict) -> np.ndarray:
     """Windows for each second of CPU time, of all threads and of the one that launches; the best of three."""
+    compute, launching_seconds = _run._compute, []
+
+    def timed(*arguments: object) -> None:
+        """Before and after this, the thread opens and closes the store, and no kernel is launched."""
+        began = time.thread_time()
+        compute(*arguments)
+        launching_seconds.append(time.thread_time() - began)
+
     rates = []
     for _ in range(3):
-        with tempfile.TemporaryDirectory() as out:
-            database = Database(folder, ReadOptions(**options))
+        with tempfile.TemporaryDirectory() as out, mock.patch.object(_run, "_compute", timed):
             windowing = Windowing(window=1280 / options.get("resample", 256))
-            began = np.array([time.process_time(), time.thread_time()])
-            outcome = featurize(database, out, windowing=windowing, progress=False)
-            rates.append(outcome.rows / ([time.process_time(), time.thread_time()] - began))
+            began = time.process_time()
+            outcome = featurize(
+                Database(folder, ReadOptions(**options)), out, windowing=windowing, progress=False
+            )
+            rates.append([outcome.rows / (time.process_time() - began), outcome.rows / launching_seconds[-1]])
             assert not outcome.failed, outcome.failed
     return np.max(rates, 0)
 

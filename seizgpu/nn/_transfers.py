@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -20,17 +19,20 @@ _ALIGNMENT = 64
 _MOST_FFT_PLANS = 64
 
 
+class _Slot(NamedTuple):
+    """Where an array lies in a buffer, counted in elements of its type."""
+
+    dtype: torch.dtype
+    shape: tuple[int, ...]
+    strides: list[int]
+    offset: int
+
+
 class Parcel(NamedTuple):
-    """Arrays of any type and shape in one buffer of bytes, each with the place at which it begins."""
+    """Arrays of any type and shape in one buffer of bytes."""
 
     buffer: Tensor
-    arrays: list[np.ndarray]
-    places: list[int]
-
-
-@cache
-def _torch_type(dtype: np.dtype) -> torch.dtype:
-    return getattr(torch, dtype.name)
+    slots: list[_Slot]
 
 
 class Transfers:
@@ -67,19 +69,22 @@ class Transfers:
         distinct = {id(array): array for array in arrays}
         sizes = (math.ceil(array.nbytes / _ALIGNMENT) * _ALIGNMENT for array in distinct.values())
         *places, end = accumulate(sizes, initial=0)
-        place_of = dict(zip(distinct, places, strict=True))
         buffer = self.buffer((end,), torch.uint8)
         memory = buffer.numpy()
-        for array, place in zip(distinct.values(), places, strict=True):
-            memory[place : place + array.nbytes].view(array.dtype.name).reshape(array.shape)[...] = array
-        return Parcel(buffer, arrays, [place_of[id(array)] for array in arrays])
+        slots = {}
+        for (key, array), place in zip(distinct.items(), places, strict=True):
+            copy = memory[place : place + array.nbytes].view(array.dtype.name).reshape(array.shape)
+            copy[...] = array
+            strides = [stride // copy.itemsize for stride in copy.strides]
+            slots[key] = _Slot(getattr(torch, array.dtype.name), copy.shape, strides, place // copy.itemsize)
+        return Parcel(buffer, [slots[id(array)] for array in arrays])
 
     def send(self, parcel: Parcel) -> list[Tensor]:
         """The parcel's arrays on the device."""
         sent = self.upload(parcel.buffer)
+        as_type = {dtype: sent.view(dtype) for dtype in {slot.dtype for slot in parcel.slots}}
         return [
-            sent[place : place + array.nbytes].view(_torch_type(array.dtype)).view(array.shape)
-            for array, place in zip(parcel.arrays, parcel.places, strict=True)
+            as_type[slot.dtype].as_strided(slot.shape, slot.strides, slot.offset) for slot in parcel.slots
         ]
 
 

@@ -112,7 +112,7 @@ def in_distance_bins(
     x: Tensor, least: Tensor, slack: Tensor, order: int, delay: int, bins: int
 ) -> tuple[Tensor, Tensor]:
     out, offset = torch.empty_like(x), empty(x)
-    launch_by_row(in_bins_kernel, x, least, slack, out, offset, delay, bins, ORDER=order)
+    launch_by_row(in_bins_kernel, x, least, slack, out, offset, delay, bins, ORDER=order, warps=1)
     return out, offset
 
 
