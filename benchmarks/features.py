@@ -117,7 +117,8 @@ def main() -> None:
         print(f"\n### {length} samples\n")
         with threadpool_limits(1):
             compare(x, arguments.features, arguments.budget)
-        default_set(x, arguments.budget)
+        if not arguments.features:
+            default_set(x, arguments.budget)
         print(
             "Peak memory so far, peers included: "
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
