@@ -54,7 +54,9 @@ def compare(x: np.ndarray, names: list[str], budget: float) -> None:
     print("|---|---|--:|--:|--:|---|--:|")
     cases_of: dict[str, list[Case]] = {}
     for case in PEERS:
-        if not names or case.name in names:
+        # Its loop is quadratic, and takes minutes for a million samples.
+        is_too_slow = (case.name, case.label) == ("lempel_ziv_complexity", "antropy") and x.shape[1] > 10_000
+        if (not names or case.name in names) and not is_too_slow:
             cases_of.setdefault(f"`{case.name}`" + ", Euclidean" * ("metric" in case.options), []).append(
                 case
             )

@@ -17,7 +17,7 @@ from benchmarks.command import CHBMIT, write_tiled
 from benchmarks.common import processor, real_signals
 from seizgpu.data import Database, ReadOptions, Windowing, featurize
 from seizgpu.data.pipeline import _run
-from seizgpu.nn import FeatureExtractor, _engine, _transfers
+from seizgpu.nn import FeatureExtractor, _engine, _staging, _transfers
 
 BATCH_SAMPLES = 2**24
 FILTERS = {"bandpass": [0.5, 40], "notch": 50, "resample": 200}
@@ -40,7 +40,7 @@ def leave_out_the_device() -> None:
         engine.finishes_reading = engine.runs_beside_host = True
 
     def finished_rows(parts: list, *_: object) -> torch.Tensor:
-        return torch.empty(1).expand(_engine.count_rows(parts), parts[0].shape[-1])
+        return torch.empty(1).expand(_staging.count_rows(parts), parts[0].shape[-1])
 
     # torch keeps pinned buffers for reuse, so theirs are not fresh pages.
     pool = torch.zeros(2**28, dtype=torch.uint8)

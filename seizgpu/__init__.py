@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _SUBPACKAGES = ("data", "detection", "evaluation", "functional", "models", "nn")
 

@@ -1,4 +1,4 @@
-# Every feature, those of installed plugins too.
+# Every feature of one channel, those of installed plugins too.
 defaults:
   - default
   - _self_

@@ -1,4 +1,4 @@
-# The features whose cost is linear in the window's length.
+# The features of one channel whose cost is linear in the window's length.
 defaults:
   - default
   - _self_

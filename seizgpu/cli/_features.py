@@ -10,7 +10,7 @@ from seizgpu.cli import _settings
 from seizgpu.data import Database, Outcome, fetch_bonn
 from seizgpu.data.pipeline import StoredFeatures, cached_features
 from seizgpu.data.store import MANIFEST, read_manifest
-from seizgpu.nn import SETS, FeatureExtractor
+from seizgpu.nn import SINGLE_CHANNEL_SETS, FeatureExtractor
 
 
 @dataclass
@@ -42,7 +42,7 @@ _ADDED_TO_THE_SETS = ("rhythmicity", "log_variance_spread", "log_variance_floor"
 
 def _take_sets_as_the_store_has_them(settings: _settings.Settings, store: Path) -> None:
     names = settings["features"].get("names", [])
-    if not set(names) & set(SETS):
+    if not set(names) & set(SINGLE_CHANNEL_SETS):
         return
     lacking = (
         set(_ADDED_TO_THE_SETS) - set(read_manifest(store)["settings"]["features"]["features"]) - set(names)

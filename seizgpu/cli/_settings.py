@@ -54,7 +54,7 @@ def windowing(settings: Settings) -> Windowing:
 def extractor(settings: Settings) -> "FeatureExtractor":
     # These import torch, which `inspect` does without.
     from seizgpu.functional import DEFAULT_FEATURES, FEATURES
-    from seizgpu.nn import SETS, FeatureExtractor, feature_set
+    from seizgpu.nn import FeatureExtractor, every_feature, feature_set, is_set
 
     arguments = dict(settings["features"])
     # A user's own group may leave out any key.
@@ -65,12 +65,12 @@ def extractor(settings: Settings) -> "FeatureExtractor":
         check_option("key under features", key, ["names", "options", *extractor_keys])
 
     # The members of sets such as "all" come first, and then the other features in the user's order.
-    members = [member for name in names if name in SETS for member in feature_set(name)]
-    others = [name for name in names if name not in SETS and name not in members]
+    members = [member for name in names if is_set(name) for member in feature_set(name)]
+    others = [name for name in names if not is_set(name) and name not in members]
     names = [*dict.fromkeys(members), *others]
     if len(names) == 1 and names[0] not in FEATURES and names[0] not in options:
         check_option(
-            "feature, or group of features", names[0], [*group_options("features"), *feature_set("all")]
+            "feature, or group of features", names[0], [*group_options("features"), *every_feature()]
         )
     if was_given(settings, "features") and not was_given(settings, "features.options"):
         # A recipe may set options of features that the user's own list leaves out.

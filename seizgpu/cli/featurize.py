@@ -11,6 +11,7 @@ def run(settings: _settings.Settings) -> None:
         windowing=_settings.windowing(settings),
         database=_settings.database(settings),
         out=out,
+        pairs=settings["pairs"],
         device=settings["device"],
         dtype=settings["dtype"],
         shard=(settings["shard"]["index"], settings["shard"]["count"]),

@@ -39,7 +39,12 @@ def notes_on_inputs(inputs: InputSpec, levels: np.ndarray, n_dead: int) -> list[
 
 
 def _check_number_of_channels(predictor: Predictor, recording: Recording) -> None:
-    """A user's network whose channels have no names can be matched to a recording by their number alone."""
+    between = predictor.engine.extractor.between_channels
+    if between and len(recording.channels) < 2:
+        raise RecordingError(
+            f"The model takes {between[0]}, which compares channels, but the recording has one."
+        )
+    # A user's network whose channels have no names can be matched to a recording by their number alone.
     if predictor.inputs.fixed_channels and (wanted := predictor.model.hparams["n_chans"]) != len(
         recording.channels
     ):

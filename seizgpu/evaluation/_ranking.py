@@ -135,7 +135,8 @@ def rank_features(features: pd.DataFrame) -> pd.DataFrame:
     Parameters
     ----------
     features : DataFrame
-        As from `read_store`. Rows without a label are passed over.
+        As from `read_store`. Rows without a label are passed over. In a table of pairs, each pair counts
+        as a channel.
 
     Returns
     -------
@@ -145,6 +146,9 @@ def rank_features(features: pd.DataFrame) -> pd.DataFrame:
         ``direction`` says whether seizures score "higher" or "lower". Within a group the best is first.
     """
     labelled = features[features["label"].notna()]
+    if "other" in labelled and not pd.api.types.is_numeric_dtype(labelled["other"]):
+        pairs = labelled["channel"].astype(str) + " with " + labelled["other"].astype(str)
+        labelled = labelled.drop(columns="other").assign(channel=pairs)
     keys = {"channel": labelled["channel"], "patient": labelled["subject"].astype(object).map(patient_of)}
     scopes = {}
     for title, values in keys.items():

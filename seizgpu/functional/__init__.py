@@ -6,6 +6,11 @@ with `axis`. A row with NaN or infinity gives NaN, a flat row gives entropy 0, a
 """
 
 from seizgpu.functional._amplitude import line_length, log_variance
+from seizgpu.functional._cross_entropies import (
+    cross_approximate_entropy,
+    cross_fuzzy_entropy,
+    cross_sample_entropy,
+)
 from seizgpu.functional._delay import estimate_delay
 from seizgpu.functional._fractal import (
     detrended_fluctuation,
@@ -15,6 +20,11 @@ from seizgpu.functional._fractal import (
     zero_crossings,
 )
 from seizgpu.functional._histogram import renyi_entropy, shannon_entropy, tsallis_entropy
+from seizgpu.functional._information import (
+    mutual_information,
+    symbolic_transfer_entropy,
+    weighted_symbolic_mutual_information,
+)
 from seizgpu.functional._lempel_ziv import lempel_ziv_complexity
 from seizgpu.functional._moments import (
     hjorth_complexity,
@@ -48,17 +58,24 @@ from seizgpu.functional._symbolic import (
     phase_entropy,
     slope_entropy,
 )
+from seizgpu.functional._synchrony import coherence, correlation, phase_locking_value
 from seizgpu.functional._templates import approximate_entropy, distribution_entropy, sample_entropy
 from seizgpu.functional._transforms import coarse_grain, wavelet_bands
 
 # isort: split
 # For seizgpu's other packages alone.
 from seizgpu.functional._amplitude import FLAT_LOG_VARIANCE as FLAT_LOG_VARIANCE
+from seizgpu.functional._between import ChosenPairs as ChosenPairs
+from seizgpu.functional._between import PairFeature as PairFeature
+from seizgpu.functional._between import Pairs as Pairs
+from seizgpu.functional._between import check_channels as check_channels
+from seizgpu.functional._between import window_width as window_width
 from seizgpu.functional._feature import Feature as Feature
 from seizgpu.functional._feature import Signal as Signal
 from seizgpu.functional._feature import as_signal as as_signal
 from seizgpu.functional._feature import check_length as check_length
 from seizgpu.functional._feature import map_rows as map_rows
+from seizgpu.functional._registry import BETWEEN_CHANNELS as BETWEEN_CHANNELS
 from seizgpu.functional._registry import BUILT_IN as BUILT_IN
 from seizgpu.functional._registry import DEFAULT_FEATURES as DEFAULT_FEATURES
 from seizgpu.functional._registry import FEATURES as FEATURES
@@ -79,8 +96,13 @@ __all__ = [
     "band_power",
     "bubble_entropy",
     "coarse_grain",
+    "coherence",
     "composite_multiscale_entropy",
     "conditional_entropy",
+    "correlation",
+    "cross_approximate_entropy",
+    "cross_fuzzy_entropy",
+    "cross_sample_entropy",
     "detrended_fluctuation",
     "dispersion_entropy",
     "distribution_entropy",
@@ -97,11 +119,13 @@ __all__ = [
     "log_variance",
     "log_variance_floor",
     "log_variance_spread",
+    "mutual_information",
     "peak_to_peak",
     "permutation_entropy",
     "permutation_entropy_lags",
     "petrosian_fd",
     "phase_entropy",
+    "phase_locking_value",
     "range_entropy",
     "refined_composite_multiscale_entropy",
     "renyi_entropy",
@@ -115,9 +139,11 @@ __all__ = [
     "spectral_edge",
     "spectral_entropy",
     "svd_entropy",
+    "symbolic_transfer_entropy",
     "teager_energy",
     "tsallis_entropy",
     "wavelet_bands",
     "weighted_permutation_entropy",
+    "weighted_symbolic_mutual_information",
     "zero_crossings",
 ]

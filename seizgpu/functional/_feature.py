@@ -32,7 +32,8 @@ class Feature:
     #: How the time grows with a window's length, a logarithm aside: "linear" or "quadratic".
     cost: ClassVar[str] = "linear"
     depends_on_unit: ClassVar[bool] = False
-    needs_rate: ClassVar[bool] = False
+    between_channels: ClassVar[bool] = False
+    needs_rate = False
 
     def copies_samples(self) -> bool:
         """Whether it makes temporaries as large as the samples, and so gains from cache-sized blocks."""
@@ -158,9 +159,11 @@ def map_rows(compute: Callable[[Tensor], Tensor], x: Tensor, *, shape: tuple[int
     return values.reshape((*leading, *shape))
 
 
-def _samples_for(feature: Feature, x: Signal, backend: str, axis: int | None) -> Any:
+def samples_for(
+    feature: Feature, x: Signal, backend: str, axis: int | None, may_be_array: bool = True
+) -> Any:
     """The checked signal: a NumPy array if the feature can be computed on that, and else a tensor."""
-    may_be_array = (
+    may_be_array &= (
         backend in ("auto", "numba") and feature.takes_arrays() and not torch.compiler.is_compiling()
     )
     if may_be_array and type(x) is np.ndarray:
@@ -174,18 +177,32 @@ def _samples_for(feature: Feature, x: Signal, backend: str, axis: int | None) ->
     return signal
 
 
-def _on_array(feature: Feature, x: np.ndarray, *, shape: tuple[int, ...], width: int) -> Tensor:
-    def compute(block: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return feature.compute(Rows(block, "numba"))
+def check_signal(feature: Feature, time: int, sfreq: float) -> None:
+    """Raise ValueError unless the feature can be computed from `time` samples at this rate."""
+    check_length(type(feature).__name__, feature.shortest(), time)
+    if feature.needs_rate:
+        check_number("sfreq", sfreq, above=0)
+        feature.check_rate(sfreq, time)
 
-    time = x.shape[-1]
+
+def map_blocks(
+    compute: Callable[[Any, str], Any], x: Any, backend: str, *, shape: tuple[int, ...], width: int
+) -> Tensor:
+    """`map_rows` for a tensor or an array. `compute` takes a block of the same kind, and the backend."""
+    if type(x) is not np.ndarray:
+        return map_rows(lambda block: compute(block, backend), x, shape=shape, width=width)
+
+    def on_array(block: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return compute(block, "numba")
+
+    n_rows = x.size // x.shape[-1]
     # One small block needs none of what `map_rows` does, which takes longer than most features.
-    if 0 < x.size // time * width < _LEAST_SHARE:
-        values = compute(np.ascontiguousarray(x).reshape(-1, time))
+    if 0 < n_rows * width < _LEAST_SHARE:
+        values = on_array(np.ascontiguousarray(x).reshape(n_rows, -1))
         return torch.from_numpy(values.reshape(x.shape[:-1] + shape))
     return map_rows(
-        lambda block: torch.from_numpy(compute(block.numpy())), torch.from_numpy(x), shape=shape, width=width
+        lambda block: torch.from_numpy(on_array(block.numpy())), torch.from_numpy(x), shape=shape, width=width
     )
 
 
@@ -193,16 +210,13 @@ def evaluate(
     feature: Feature, x: Signal, backend: str = "auto", sfreq: float = math.nan, *, axis: int | None = None
 ) -> Tensor:
     """Compute one feature over ``(..., time)``. Outputs with suffixes keep an axis."""
-    samples = _samples_for(feature, x, backend, axis)
+    samples = samples_for(feature, x, backend, axis)
     time = samples.shape[-1]
-    check_length(type(feature).__name__, feature.shortest(), time)
-    if feature.needs_rate:
-        check_number("sfreq", sfreq, above=0)
-        feature.check_rate(sfreq, time)
-    shape = () if feature.outputs == ("",) else (len(feature.outputs),)
-    width = max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32)
-    if type(samples) is np.ndarray:
-        return _on_array(feature, samples, shape=shape, width=width)
-    return map_rows(
-        lambda block: feature.compute(Rows(block, backend, sfreq=sfreq)), samples, shape=shape, width=width
+    check_signal(feature, time, sfreq)
+    return map_blocks(
+        lambda block, backend: feature.compute(Rows(block, backend, sfreq=sfreq)),
+        samples,
+        backend,
+        shape=() if feature.outputs == ("",) else (len(feature.outputs),),
+        width=max(feature.width(), time if feature.copies_samples() or backend == "torch" else time // 32),
     )

@@ -29,11 +29,6 @@ def _variance_of_steps(rows: Rows) -> tuple[Tensor, Tensor]:
     return rows.once("variance of steps", compute)
 
 
-def _zero_or_nan(rows: Rows) -> Tensor:
-    """0 for a finite row, and NaN for any other."""
-    return rows.low - rows.low
-
-
 class Summary(Feature):
     """A smooth function of sums that one pass over a row gives."""
 
@@ -100,14 +95,14 @@ class HjorthMobility(Summary):
     def compute(self, rows: Rows) -> Tensor:
         is_curved, steps = _variance_of_steps(rows)
         mobility = rows.xp.sqrt(steps / _variance_or_one(rows))
-        return rows.xp.where(is_curved, mobility, _zero_or_nan(rows))
+        return rows.xp.where(is_curved, mobility, rows.zero_or_nan)
 
 
 class HjorthComplexity(HjorthMobility):
     def compute(self, rows: Rows) -> Tensor:
         is_curved, steps = _variance_of_steps(rows)
         complexity = root(rows.moments.bends * rows.moments.variance) / steps
-        return rows.xp.where(is_curved, complexity, _zero_or_nan(rows))
+        return rows.xp.where(is_curved, complexity, rows.zero_or_nan)
 
 
 def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:

@@ -60,6 +60,22 @@ class _PowerFeature(Summary):
         return rows.once(f"power {self.method} {length}", estimate)
 
 
+def bins_of_band(low: float, high: float, sfreq: float, length: int) -> tuple[int, int]:
+    """In the spectrum of `length` samples, a band's first bin and the one past its last."""
+    first = math.ceil(low * length / sfreq - 1e-9)
+    last = min(math.floor(high * length / sfreq + 1e-9), length // 2)
+    return first, last + 1
+
+
+def check_band(low: float, high: float, sfreq: float, length: int, cure: str) -> None:
+    first, stop = bins_of_band(low, high, sfreq, length)
+    if first >= stop or low >= sfreq / 2:
+        raise ValueError(
+            f"The band from {low:g} to {high:g} Hz holds none of the spectrum, which goes to "
+            f"{sfreq / 2:g} Hz in steps of {sfreq / length:.3g}. {cure}"
+        )
+
+
 def _named(bands: Any) -> dict[str, Any]:
     pairs = np.array(list(bands.values()) if isinstance(bands, Mapping) else bands, dtype=object)
     if pairs.ndim == 1 and not isinstance(bands, Mapping):
@@ -87,14 +103,7 @@ class BandPower(_PowerFeature):
         self.outputs = tuple(f"_{name}" for name in self.named)
 
     def _bins(self, sfreq: float, length: int) -> list[tuple[int, int]]:
-        """Each band's first bin, and the one past its last."""
-        return [
-            (
-                math.ceil(low * length / sfreq - 1e-9),
-                min(math.floor(high * length / sfreq + 1e-9), length // 2) + 1,
-            )
-            for low, high in self.named.values()
-        ]
+        return [bins_of_band(low, high, sfreq, length) for low, high in self.named.values()]
 
     def segment(self, sfreq: float, time: int) -> int:
         length = super().segment(sfreq, time)
@@ -103,13 +112,8 @@ class BandPower(_PowerFeature):
         return length
 
     def check_rate(self, sfreq: float, time: int) -> None:
-        length = self.segment(sfreq, time)
-        for (low, high), (first, stop) in zip(self.named.values(), self._bins(sfreq, length), strict=True):
-            if first >= stop or low >= sfreq / 2:
-                raise ValueError(
-                    f"The band from {low:g} to {high:g} Hz holds none of the spectrum, which goes to "
-                    f"{sfreq / 2:g} Hz in steps of {sfreq / length:.3g}. Change band_power's bands."
-                )
+        for low, high in self.named.values():
+            check_band(low, high, sfreq, self.segment(sfreq, time), cure="Change band_power's bands.")
 
     def compute(self, rows: Rows) -> Tensor:
         length = self.segment(rows.sfreq, rows.time)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from seizgpu._checks import check_option
 from seizgpu.functional import (
     _amplitude,
+    _cross_entropies,
     _fractal,
     _histogram,
+    _information,
     _lempel_ziv,
     _moments,
     _ordinal,
@@ -18,6 +20,7 @@ from seizgpu.functional import (
     _spectral,
     _steadiness,
     _symbolic,
+    _synchrony,
     _templates,
 )
 from seizgpu.functional._feature import Feature
@@ -78,16 +81,32 @@ _OTHERS = [
     Entry(_steadiness.log_variance_spread, _steadiness.LogVarianceSpread),
     Entry(_steadiness.log_variance_floor, _steadiness.LogVarianceFloor),
 ]
+_BETWEEN = [
+    Entry(_information.mutual_information, _information.MutualInformation),
+    Entry(_information.symbolic_transfer_entropy, _information.SymbolicTransferEntropy),
+    Entry(_information.weighted_symbolic_mutual_information, _information.WeightedSymbolicMutualInformation),
+    Entry(_synchrony.phase_locking_value, _synchrony.PhaseLockingValue),
+    Entry(_synchrony.coherence, _synchrony.Coherence),
+    Entry(_synchrony.correlation, _synchrony.Correlation),
+    Entry(_cross_entropies.cross_sample_entropy, _cross_entropies.CrossSampleEntropy),
+    Entry(_cross_entropies.cross_approximate_entropy, _cross_entropies.CrossApproximateEntropy),
+    Entry(_cross_entropies.cross_fuzzy_entropy, _cross_entropies.CrossFuzzyEntropy),
+]
+# Our features of one channel, and all that users have registered.
 FEATURES = {entry.function.__name__: entry for entry in _DEFAULT + _OTHERS}
+# Ours between channels. Users could take these names before they were ours, so a user's feature goes first.
+BETWEEN_CHANNELS = {entry.function.__name__: entry for entry in _BETWEEN}
 BUILT_IN = frozenset(FEATURES)
 DEFAULT_FEATURES = tuple(entry.function.__name__ for entry in _DEFAULT)
 
 
-def complete_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def complete_options(name: str, entry: Entry, options: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the defaults of the feature's public function, as plain values."""
-    _, *parameters = inspect.signature(FEATURES[name].function).parameters.values()
+    _, *parameters = inspect.signature(entry.function).parameters.values()
     # These say where the samples are and what computes on them, and do not change a feature's values.
-    no_options = ("backend", "sfreq", "axis") if name in BUILT_IN else ("backend", "sfreq")
+    no_options = ["backend", "sfreq"]
+    if name in BUILT_IN or entry is BETWEEN_CHANNELS.get(name):
+        no_options += ["axis", "pairs"]
     defaults = {each.name: each.default for each in parameters if each.name not in no_options}
     if "sfreq" in options:
         raise ValueError(

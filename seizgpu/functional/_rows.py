@@ -49,6 +49,10 @@ class Rows:
         Rounding uncertainty per row, for samples derived from others of greater magnitude.
     sfreq : float
         Hz, where known.
+    n_channels : int
+        So many rows in turn are one window's channels.
+    pairs : Tensor, shape (pair, 2), optional
+        If given, features between channels give a value for each of these pairs, and not for each channel.
 
     Attributes
     ----------
@@ -56,8 +60,18 @@ class Rows:
         `torch` or `numpy`, whichever `x` belongs to. Code for both uses the functions that they share.
     """
 
-    def __init__(self, x: Tensor, backend: str, slack: Tensor | None = None, sfreq: float = math.nan) -> None:
+    def __init__(
+        self,
+        x: Tensor,
+        backend: str,
+        slack: Tensor | None = None,
+        sfreq: float = math.nan,
+        *,
+        n_channels: int = 1,
+        pairs: Tensor | None = None,
+    ) -> None:
         self.x, self.backend, self.time, self.sfreq = x, backend, x.shape[1], sfreq
+        self.n_channels, self.pairs = n_channels, pairs
         self.xp: Any = np if type(x) is np.ndarray else torch
         self.given_slack = slack
         self._known: dict[Any, Any] = {}
@@ -65,6 +79,15 @@ class Rows:
         self.wanted_lengths: dict[Any, tuple[int, int]] = {}
         # The rules under which a feature needs each template's own count.
         self.counted_by_template: set[str] = set()
+
+    def derived(self, x: Tensor, slack: Tensor | None = None, sfreq: float | None = None) -> "Rows":
+        """Other samples of the same windows and channels, such as a wavelet band's."""
+        sfreq = self.sfreq if sfreq is None else sfreq
+        return Rows(x, self.backend, slack, sfreq, n_channels=self.n_channels, pairs=self.pairs)
+
+    def by_window(self, values: Tensor) -> Tensor:
+        """Part ``(rows, ...)`` into ``(window, channel, ...)``."""
+        return values.reshape(values.shape[0] // self.n_channels, self.n_channels, *values.shape[1:])
 
     def once(self, key: Any, compute: Callable[[], Value]) -> Value:
         """Return the result stored under `key`, computing it if need be."""
@@ -88,6 +111,11 @@ class Rows:
     def varies(self) -> Tensor:
         """Whether each row is finite and not flat."""
         return self.once("varies", lambda: self.span > 0)
+
+    @property
+    def zero_or_nan(self) -> Tensor:
+        """0 for a finite row, and NaN for any other."""
+        return self.once("zero or nan", lambda: self.low - self.low)
 
     @property
     def slack(self) -> Tensor:

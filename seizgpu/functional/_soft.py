@@ -12,6 +12,17 @@ from seizgpu.functional._templates import TemplateFeature
 from seizgpu.kernels import lagged, log_similarity, soft_ordinal_histogram
 
 
+def centred_templates(x: Tensor, order: int, delay: int) -> list[Tensor]:
+    """The short templates and the long ones, each less its mean, as ``(rows, sample, template)``."""
+    samples = lagged(x, order + 1, delay, count=x.shape[1] - order * delay)
+    both = []
+    for length in (order, order + 1):
+        templates = samples[:, :length] - samples[:, :length].mean(1, keepdim=True)
+        # Less their mean, two samples mirror each other, so one gives the distance.
+        both.append(templates[:, :1] if length == 2 else templates)
+    return both
+
+
 @dataclass
 class FuzzyEntropy(TemplateFeature):
     r: float
@@ -33,15 +44,11 @@ class FuzzyEntropy(TemplateFeature):
             x = standard / self.r ** (1 / self.power)
         else:
             x = rows.centred / (rows.gain[:, None] * self.tolerance ** (1 / self.power))
-        samples = lagged(x, self.order + 1, self.delay, count=rows.time - self.order * self.delay)
-        sums = []
-        for length in (self.order, self.order + 1):
-            templates = samples[:, :length] - samples[:, :length].mean(1, keepdim=True)
-            # Less their mean, two samples mirror each other, so one gives the distance.
-            if length == 2:
-                templates = templates[:, :1]
-            sums.append(log_similarity(templates, float(self.power), rows.backend))
-        return rows.settle(sums[0] - sums[1])
+        short, long = (
+            log_similarity(templates, float(self.power), rows.backend)
+            for templates in centred_templates(x, self.order, self.delay)
+        )
+        return rows.settle(short - long)
 
 
 @dataclass

@@ -13,10 +13,10 @@ from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
 from seizgpu.kernels import constant, ops, quotient
 
-_MOST_CLASSES = 256
+MOST_CLASSES = 256
 
 
-def _classes(rows: Rows, classes: int, mapping: str) -> Tensor:
+def amplitude_classes(rows: Rows, classes: int, mapping: str) -> Tensor:
     """Each sample's class: equal parts of the row's range, or of the normal distribution that fits it."""
 
     def assign() -> Tensor:
@@ -75,7 +75,7 @@ class DispersionEntropy(WordEntropy):
     fluctuation: bool
 
     def __post_init__(self) -> None:
-        check_int("classes", self.classes, 2, _MOST_CLASSES)
+        check_int("classes", self.classes, 2, MOST_CLASSES)
         check_option("mapping", self.mapping, ["ncdf", "linear"])
         check_flag("fluctuation", self.fluctuation)
         self.check(1 + self.fluctuation)
@@ -85,7 +85,7 @@ class DispersionEntropy(WordEntropy):
         return base, self.order - self.fluctuation, self.delay
 
     def symbols(self, rows: Rows) -> Tensor:
-        own = _classes(rows, self.classes, self.mapping)
+        own = amplitude_classes(rows, self.classes, self.mapping)
         return own[:, self.delay :] - own[:, : -self.delay] + (self.classes - 1) if self.fluctuation else own
 
 
@@ -94,14 +94,14 @@ class ConditionalEntropy(WordEntropy):
     classes: int
 
     def __post_init__(self) -> None:
-        check_int("classes", self.classes, 2, _MOST_CLASSES)
+        check_int("classes", self.classes, 2, MOST_CLASSES)
         self.check(2)
 
     def words(self) -> tuple[int, int, int]:
         return self.classes, self.order, self.delay
 
     def symbols(self, rows: Rows) -> Tensor:
-        return _classes(rows, self.classes, "linear")
+        return amplitude_classes(rows, self.classes, "linear")
 
     def compute(self, rows: Rows) -> Tensor:
         counts = self.counts(rows)
@@ -144,7 +144,7 @@ class IncrementEntropy(WordEntropy):
     resolution: int
 
     def __post_init__(self) -> None:
-        check_int("resolution", self.resolution, 1, _MOST_CLASSES)
+        check_int("resolution", self.resolution, 1, MOST_CLASSES)
         self.check(2)
 
     def words(self) -> tuple[int, int, int]:
@@ -206,7 +206,7 @@ class PhaseEntropy(Feature):
     normalize: bool
 
     def __post_init__(self) -> None:
-        check_int("sectors", self.sectors, 2, _MOST_CLASSES)
+        check_int("sectors", self.sectors, 2, MOST_CLASSES)
         check_int("delay", self.delay, 1)
         check_flag("normalize", self.normalize)
 

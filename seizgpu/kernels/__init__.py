@@ -13,8 +13,14 @@ from seizgpu.kernels.dispatch import (
     suits_sweeps,
     triton_fault,
 )
-from seizgpu.kernels.gradients import log_similarity, soft_ordinal_histogram, standardised, summarise
-from seizgpu.kernels.maths import boxes_of, constant, lagged, one_sided_power, quotient, root
+from seizgpu.kernels.gradients import (
+    cross_log_similarity,
+    log_similarity,
+    soft_ordinal_histogram,
+    standardised,
+    summarise,
+)
+from seizgpu.kernels.maths import boxes_of, constant, lagged, one_sided_power, pair_budget, quotient, root
 from seizgpu.kernels.torch_summaries import Scales
 from seizgpu.kernels.transforms import is_plain_memory, is_transformed, needs_definition, wants_gradient
 
@@ -26,6 +32,7 @@ __all__ = [
     "boxes_of",
     "check_backend",
     "constant",
+    "cross_log_similarity",
     "is_plain_memory",
     "is_transformed",
     "lagged",
@@ -33,6 +40,7 @@ __all__ = [
     "needs_definition",
     "one_sided_power",
     "ops",
+    "pair_budget",
     "quotient",
     "root",
     "soft_ordinal_histogram",

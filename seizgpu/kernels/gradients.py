@@ -23,8 +23,8 @@ class _SimilarityGradient(torch.autograd.Function):
     generate_vmap_rule = True
 
     @staticmethod
-    def forward(templates: Tensor, result: Tensor, power: float, backend: str) -> Tensor:
-        return ops.log_similarity_gradient(templates, result, power, backend)
+    def forward(name: str, *inputs: Any) -> Tensor:
+        return getattr(ops, name)(*inputs)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
@@ -46,8 +46,26 @@ class _Similarity(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> Any:
         # The pairs are walked again rather than kept.
-        gradient = _SimilarityGradient.apply(*ctx.saved_tensors, *ctx.options)
+        gradient = _SimilarityGradient.apply("log_similarity_gradient", *ctx.saved_tensors, *ctx.options)
         return upstream[0][:, None, None] * gradient, None, None
+
+
+class _CrossSimilarity(torch.autograd.Function):
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(templates: Tensor, pairs: Tensor, power: float, backend: str) -> Tensor:
+        return ops.cross_log_similarity(templates, pairs, power, backend)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.save_for_backward(*inputs[:2], output)
+        ctx.options = inputs[2:]
+
+    @staticmethod
+    def backward(ctx: Any, *upstream: Tensor) -> Any:
+        inputs = *ctx.saved_tensors, upstream[0], *ctx.options
+        return _SimilarityGradient.apply("cross_log_similarity_gradient", *inputs), None, None, None
 
 
 def _soft_histogram_backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
@@ -96,6 +114,9 @@ torch.library.register_autograd(
     "seizgpu::log_similarity", _Similarity.backward, setup_context=_keep_for_backward
 )
 torch.library.register_autograd(
+    "seizgpu::cross_log_similarity", _CrossSimilarity.backward, setup_context=_CrossSimilarity.setup_context
+)
+torch.library.register_autograd(
     "seizgpu::soft_ordinal_histogram", _soft_histogram_backward, setup_context=_keep_for_backward
 )
 
@@ -104,6 +125,12 @@ def log_similarity(templates: Tensor, power: float, backend: str) -> Tensor:
     """The primitive of this name, with its gradient."""
     run = _Similarity.apply if needs_definition(templates) else ops.log_similarity
     return run(templates, power, backend)
+
+
+def cross_log_similarity(templates: Tensor, pairs: Tensor, power: float, backend: str) -> Tensor:
+    """The primitive of this name, with its gradient."""
+    run = _CrossSimilarity.apply if needs_definition(templates) else ops.cross_log_similarity
+    return run(templates, pairs, power, backend)
 
 
 def soft_ordinal_histogram(x: Tensor, *options: Any, backend: str) -> Tensor:

@@ -36,6 +36,11 @@ def constant(values: float | Sequence[float], like: Tensor, dtype: torch.dtype |
     return torch.tensor(values, dtype=dtype, device=like.device)
 
 
+def pair_budget(device: torch.device) -> int:
+    """Elements in one block of pairs: cache-sized on the CPU, large elsewhere to save launches."""
+    return 2**19 if device.type == "cpu" else 2**25
+
+
 def boxes_of(x: Tensor, size: int) -> Tensor:
     """Cut ``(rows, time)`` into ``(rows, box, size)``, dropping what is left over at the end."""
     n_boxes = x.shape[1] // size

@@ -34,7 +34,8 @@ def _primitive(
         _library.impl(name, partial(dispatch.run, name), "CompositeExplicitAutograd")
         operator = getattr(torch.ops.seizgpu, name)
         torch.library.register_fake(f"seizgpu::{name}", fake, lib=_library)
-        torch.library.register_vmap(f"seizgpu::{name}", vmap_over_rows(operator), lib=_library)
+        shared = [place for place, argument in enumerate(arguments.split(", ")) if argument == "Tensor pairs"]
+        torch.library.register_vmap(f"seizgpu::{name}", vmap_over_rows(operator, shared), lib=_library)
 
         def call(*inputs: Any) -> Any:
             if type(inputs[0]) is np.ndarray:
@@ -235,3 +236,33 @@ def soft_ordinal_histogram(x: Tensor, order: int, *_: Any) -> Tensor:
 @_primitive("Tensor x, Tensor upstream, int order, int delay, float temperature, bool weighted")
 def soft_ordinal_histogram_gradient(x: Tensor, *_: Any) -> Tensor:
     return x.new_empty(x.shape)
+
+
+@_primitive("Tensor x, int order, int delay")
+def ordinal_symbols(x: Tensor, order: int, delay: int, *_: Any) -> Tensor:
+    return _counts(x, x.shape[1] - (order - 1) * delay)
+
+
+@_primitive(
+    "Tensor x, Tensor? by_value, Tensor pairs, float tolerance, int order, int delay",
+    returns="(Tensor, Tensor)",
+)
+def cross_matches(x: Tensor, by_value: Tensor | None, pairs: Tensor, *_: Any) -> tuple[Tensor, Tensor]:
+    return _counts(x, pairs.shape[0], 2, dtype=x.dtype), _counts(x, pairs.shape[0], 2, dtype=torch.int64)
+
+
+@_primitive("Tensor templates, Tensor pairs, float power", has_gradient=True)
+def cross_log_similarity(templates: Tensor, pairs: Tensor, *_: Any) -> Tensor:
+    return _counts(templates, pairs.shape[0], dtype=templates.dtype)
+
+
+@_primitive("Tensor templates, Tensor pairs, Tensor result, Tensor upstream, float power")
+def cross_log_similarity_gradient(templates: Tensor, *_: Any) -> Tensor:
+    return templates.new_empty(templates.shape)
+
+
+@_primitive("Tensor symbols, Tensor pairs, int base, int lag, bool skips_alike, ScalarType dtype")
+def symbol_information(
+    symbols: Tensor, pairs: Tensor, base: int, lag: int, skips_alike: bool, dtype: torch.dtype, *_: Any
+) -> Tensor:
+    return _counts(symbols, pairs.shape[0], dtype=dtype)

@@ -13,7 +13,15 @@ from seizgpu.kernels import torch_backend
 # More than two tiles of any kernel, and no multiple of one.
 _TIME = 601
 # The options that never select another compiled kernel. One trial serves for all their values.
-_TRIAL_OPTIONS = {"delay": 2, "kmax": 7, "sizes": [4, 9, 50], "scale": 0.5, "temperature": 0.3}
+_TRIAL_OPTIONS = {
+    "delay": 2,
+    "kmax": 7,
+    "sizes": [4, 9, 50],
+    "scale": 0.5,
+    "temperature": 0.3,
+    "tolerance": 0.7,
+}
+_TRIAL_PAIRS = [[0, 1], [0, 2], [1, 1], [2, 0]]
 
 
 @cache
@@ -26,7 +34,7 @@ def options(name: str, inputs: list[Any]) -> list[Any]:
     selecting = []
     for parameter, value in zip(_parameters(name), inputs, strict=True):
         if parameter in ("templates", "gram"):
-            selecting.append(value.shape[1])
+            selecting.append(value.shape[-2])
         elif value is not None and not isinstance(value, Tensor) and parameter not in _TRIAL_OPTIONS:
             # As text, since NaN does not equal itself.
             selecting.append(repr(value))
@@ -51,10 +59,11 @@ def _first_input(parameter: str, given: dict[str, Any]) -> Tensor:
     elif "offset" in given:
         rows = rows * (given["bins"] / rows.amax(1, keepdim=True))
     elif parameter == "templates":
-        rows = (rows / 4).unfold(1, _TIME - like.shape[1] + 1, 1)
+        rows = (rows / 4).unfold(1, _TIME - like.shape[-2] + 1, 1)
     elif parameter == "gram":
         rows = torch_backend.lag_products(rows.diff(), rows.new_ones(3), like.shape[1], 1)
-    return rows.to(like).contiguous()
+    # Between channels, the rows are one window.
+    return (rows[None] if "pairs" in given else rows).to(like).contiguous()
 
 
 def _trial_inputs(name: str, inputs: list[Any]) -> list[Any]:
@@ -70,12 +79,20 @@ def _trial_inputs(name: str, inputs: list[Any]) -> list[Any]:
             value = None
         elif parameter == "edges":
             value = x[:, 5:8].contiguous()
+        elif parameter == "pairs":
+            value = torch.tensor(_TRIAL_PAIRS).to(value)
+        elif parameter == "upstream" and "pairs" in given:
+            value = torch.linspace(-1, 2, len(_TRIAL_PAIRS))[None].to(value)
+        elif parameter == "result" and "pairs" in given:
+            value = torch_backend.cross_log_similarity(x, trial[1], given["power"])
         elif parameter == "result":
             value = torch_backend.log_similarity(x, given["power"])
         elif parameter == "scale" and isinstance(value, Tensor):
             value = given["bins"] / x.amax(1)
         elif isinstance(value, Tensor):
             value = value.new_full((len(x),), for_each_row.get(parameter, 1))
+        elif parameter == "lag":
+            value = min(value, 2)
         else:
             value = _TRIAL_OPTIONS.get(parameter, value)
         trial.append(value)

@@ -13,6 +13,11 @@ from itertools import combinations, product
 import torch
 from torch import Tensor
 
+from seizgpu.kernels.maths import pair_budget
+from seizgpu.kernels.torch_between import cross_log_similarity as cross_log_similarity
+from seizgpu.kernels.torch_between import cross_log_similarity_gradient as cross_log_similarity_gradient
+from seizgpu.kernels.torch_between import cross_matches as cross_matches
+from seizgpu.kernels.torch_between import symbol_information as symbol_information
 from seizgpu.kernels.torch_soft import soft_ordinal_histogram as soft_ordinal_histogram
 from seizgpu.kernels.torch_soft import soft_ordinal_histogram_gradient as soft_ordinal_histogram_gradient
 from seizgpu.kernels.torch_summaries import Scales
@@ -34,11 +39,6 @@ from seizgpu.kernels.torch_symbols import sector_angles as sector_angles
 from seizgpu.kernels.torch_symbols import symbolize as symbolize
 from seizgpu.kernels.torch_symbols import turning_intervals as turning_intervals
 from seizgpu.kernels.torch_symbols import word_histogram as word_histogram
-
-
-def pair_budget(device: torch.device) -> int:
-    """Elements in one block of pairs: cache-sized on the CPU, large elsewhere to save launches."""
-    return 2**19 if device.type == "cpu" else 2**25
 
 
 def sort_order(x: Tensor) -> Tensor:
@@ -65,6 +65,14 @@ def _pattern_codes(x: Tensor, order: int, delay: int) -> Tensor:
     for early, late in combinations(range(order), 2):
         codes.add_(columns[early] > columns[late], alpha=math.factorial(order - 1 - early))
     return codes
+
+
+def ordinal_symbols(x: Tensor, order: int, delay: int) -> Tensor:
+    """Each template's ordinal pattern, below ``order!``.
+
+    Those of opposite signals add up to ``order! - 1``.
+    """
+    return _pattern_codes(x, order, delay).int()
 
 
 def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:

@@ -1,6 +1,6 @@
 """What our operators need in order to work under autograd, ``torch.vmap`` and ``torch.func.grad``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ def needs_definition(x: Tensor) -> bool:
     Those cannot use the gradient that is registered with an operator. Inside vmap, a tensor does not even say
     whether it requires a gradient.
     """
+    if type(x) is np.ndarray:
+        return False
     return is_transformed() or torch.autograd.forward_ad.unpack_dual(x).tangent is not None
 
 
@@ -43,14 +45,17 @@ def wants_gradient(x: Tensor) -> bool:
     return (x.requires_grad and torch.is_grad_enabled()) or needs_definition(x)
 
 
-def vmap_over_rows(operator: Callable[..., Any]) -> Callable[..., Any]:
-    """The vmap rule of an operator whose tensors all begin with the rows. It joins the batch to the rows."""
+def vmap_over_rows(operator: Callable[..., Any], shared: Collection[int]) -> Callable[..., Any]:
+    """The vmap rule of an operator whose tensors begin with the rows. It joins the batch to the rows.
+
+    The arguments at the `shared` places hold for all rows, and are left as they are.
+    """
 
     def rule(info: Any, batch_axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:
         joined = []
         n_rows = 0
-        for argument, axis in zip(arguments, batch_axes, strict=True):
-            if isinstance(argument, Tensor):
+        for place, (argument, axis) in enumerate(zip(arguments, batch_axes, strict=True)):
+            if isinstance(argument, Tensor) and place not in shared:
                 if axis is None:
                     argument = argument.expand(info.batch_size, *argument.shape)
                 else:

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from seizgpu.data import ReadOptions, read_recording
+from seizgpu.functional import check_channels
 from seizgpu.nn import Engine, FeatureChoice, FeatureExtractor
 
 # Rows shorter than this are more likely a table, whose columns scikit-learn expects to stay the same.
@@ -101,6 +102,8 @@ class EntropyTransformer(TransformerMixin, BaseEstimator):
         self.extractor_ = FeatureExtractor(
             **{name: value for name, value in self.get_params().items() if name != "device"}
         )
+        if self.extractor_.between_channels:
+            check_channels(self.extractor_.between_channels[0], samples.shape, fewest=2)
         try:
             self.extractor_.at_rate(sfreq).check_length(samples.shape[-1])
         except ValueError as error:

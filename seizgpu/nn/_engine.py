@@ -14,15 +14,16 @@ from seizgpu._checks import check_option
 from seizgpu._deferred import Deferred
 from seizgpu._devices import device_name, is_out_of_memory, resolve_device
 from seizgpu._threads import made_ahead
+from seizgpu.functional import check_channels
 from seizgpu.kernels import check_backend
 from seizgpu.nn._extractor import FeatureExtractor
 from seizgpu.nn._lanes import Lane, lanes_for
 from seizgpu.nn._placement import place, precision_on
 from seizgpu.nn._staging import (
     Batch,
+    Kind,
     Samples,
     batches_of,
-    count_rows,
     finished_on_host,
     finished_rows,
     staged_rows,
@@ -113,21 +114,25 @@ class Engine:
         lane.reading.shrink_to(batch.size // 2)
         return staged_rows(batch.parts, lane.transfers, *precision)
 
-    def _extract(self, lane: Lane, rows: Tensor, extractor: FeatureExtractor, out: Tensor) -> None:
-        """Fill `out` in pieces of equal size that fit the device. `rows` may be there already."""
-        n_rows, time = rows.shape
+    def _extract(self, lane: Lane, units: Tensor, extractor: FeatureExtractor) -> Tensor:
+        """Compute in pieces of equal size that fit the device.
+
+        `units` are rows or windows, on either side.
+        """
+        out = lane.transfers.buffer(extractor.output_shape(units.shape), self._dtype)
+        unit_size = math.prod(units.shape[1:])
         top = 0
-        while n_left := n_rows - top:
-            height = math.ceil(n_left / math.ceil(n_left / max(lane.extracting.samples // time, 1)))
+        while n_left := len(units) - top:
+            height = math.ceil(n_left / math.ceil(n_left / max(lane.extracting.samples // unit_size, 1)))
             piece = slice(top, top + height)
             try:
-                lane.transfers.download(extractor(lane.transfers.upload(rows[piece])), out[piece])
+                lane.transfers.download(extractor(lane.transfers.upload(units[piece])), out[piece])
             except RuntimeError as error:
                 if not is_out_of_memory(error):
                     raise
                 if height == 1:
                     raise MemoryError(
-                        f"{lane.device} has no memory for one window of {time} samples. "
+                        f"{lane.device} has no memory for one window of {unit_size} samples. "
                         "Free it, or use device=cpu."
                     ) from error
             else:
@@ -136,21 +141,23 @@ class Engine:
                 continue
             # Only here has the error let go of the tensors that were being made.
             lane.transfers.release()
-            lane.extracting.shrink_to(height // 2 * time)
+            lane.extracting.shrink_to(height // 2 * unit_size)
+        return out
 
     @torch.no_grad()
     def _launch(self, staged: _Staged) -> Results[Any]:
         """Start computing. Going through the results waits for them, and any thread may do so."""
         batch, payload = staged
-        shapes = [(tag, None if part is None else part.shape[:-1]) for tag, part in batch.items]
-        if payload is None:
-            return _results(shapes, torch.empty(0), None)
-        (extractor, sfreq), _ = batch.kind
+        if payload is None or batch.kind is None:
+            return ((tag, None) for tag, _ in batch.items)
+        extractor, sfreq, unit = batch.kind
+        shapes = [
+            (tag, None if part is None else extractor.output_shape(part.shape)) for tag, part in batch.items
+        ]
         transfers = batch.lane.transfers
         with transfers.current():
-            out = transfers.buffer((count_rows(batch.parts), len(extractor.feature_names)), self._dtype)
             rows = self._read(batch, payload) if isinstance(payload, Parcel) else payload
-            self._extract(batch.lane, rows, extractor.at_rate(sfreq), out)
+            out = self._extract(batch.lane, rows.reshape(-1, *unit), extractor.at_rate(sfreq))
             return _results(shapes, out, transfers.fence())
 
     def launches(
@@ -161,14 +168,13 @@ class Engine:
     ) -> Generator[Results[Item], None, None]:
         """`stream` batch by batch, and without waiting for a device. Each batch's results wait when read."""
 
-        def extractor_and_rate(tag: Item) -> tuple[FeatureExtractor, float | None]:
+        def kind_of(tag: Item, part: Samples) -> Kind:
             extractor = self.extractor if extractor_of is None else extractor_of(tag)
             # Arrays of different rates share a batch unless a feature is in Hz.
-            if rate_of is None or not extractor.needs_rate:
-                return extractor, None
-            return extractor, rate_of(tag)
+            sfreq = rate_of(tag) if rate_of is not None and extractor.needs_rate else None
+            return Kind(extractor, sfreq, _unit_of(extractor, part.shape))
 
-        staged = (self._stage(batch) for batch in batches_of(items, self._lanes, extractor_and_rate))
+        staged = (self._stage(batch) for batch in batches_of(items, self._lanes, kind_of))
         with closing(made_ahead(staged) if self.runs_beside_host else staged) as ready:
             yield from map(self._launch, ready)
 
@@ -203,24 +209,32 @@ class Engine:
         if isinstance(x, Deferred):
             ((_, values),) = self.stream([(None, x)])
             return np.asarray(values)
-        rows = x.reshape(-1, x.shape[-1])
-        height = max(1, self.batch_samples // x.shape[-1])
-        pieces = ((None, rows[top : top + height]) for top in range(0, max(len(rows), 1), height))
+        unit = _unit_of(self.extractor, x.shape)
+        units = x.reshape(-1, *unit)
+        height = max(1, self.batch_samples // math.prod(unit))
+        pieces = ((None, units[top : top + height]) for top in range(0, max(len(units), 1), height))
         values = np.concatenate([np.asarray(piece) for _, piece in self.stream(pieces)])
-        return values.reshape(*x.shape[:-1], values.shape[-1])
+        return values.reshape(self.extractor.output_shape(x.shape))
+
+
+def _unit_of(extractor: FeatureExtractor, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Features of one channel take each row by itself, so that recordings with any channels share a batch."""
+    if not extractor.between_channels:
+        return shape[-1:]
+    check_channels(extractor.between_channels[0], shape, fewest=1)
+    return shape[-2:]
 
 
 def _results(shapes: list[tuple[Item, Any]], out: Tensor, wait: Callable[[], None] | None) -> Results[Item]:
     if wait is not None:
         wait()
-    top, values = 0, out.numpy()
+    top, values = 0, out.numpy().reshape(-1)
     for tag, shape in shapes:
         if shape is None:
             yield tag, None
         else:
-            rows = math.prod(shape)
-            yield tag, values[top : top + rows].reshape(*shape, values.shape[1]).copy()
-            top += rows
+            yield tag, values[top : top + math.prod(shape)].reshape(shape).copy()
+            top += math.prod(shape)
 
 
 def finishes_reading(device: torch.device) -> bool:

@@ -11,11 +11,14 @@ from torch import Tensor, nn
 from seizgpu._checks import check_flag, check_int, check_number, check_option
 from seizgpu.functional import (
     DEFAULT_FEATURES,
+    ChosenPairs,
+    Pairs,
     Rows,
     Signal,
     as_signal,
     band_lengths,
     band_names,
+    check_channels,
     check_length,
     check_wavelet,
     coarse_rows,
@@ -24,9 +27,10 @@ from seizgpu.functional import (
     plain,
     restore_ties,
     wavelet_bands,
+    window_width,
 )
 from seizgpu.kernels import BACKENDS, check_backend
-from seizgpu.nn._plugins import SETS, feature_set, feature_settings, make_feature
+from seizgpu.nn._plugins import feature_set, feature_settings, is_set, make_feature
 
 FeatureChoice = str | Sequence[str | Mapping[str, Any]] | Mapping[str, Mapping[str, Any] | None]
 
@@ -44,7 +48,7 @@ def _columns(features: FeatureChoice) -> dict[str, dict[str, Any]]:
             if not isinstance(given, Mapping | None):
                 raise ValueError(f"The options of {column!r} must be a mapping, got {given!r}.")
             listed.add(column)
-            if column in SETS and not given:
+            if not given and is_set(column):
                 columns |= {
                     name: feature_settings(name, {}) for name in feature_set(column) if name not in columns
                 }
@@ -64,13 +68,18 @@ class FeatureExtractor(nn.Module):
     output: sample entropy is capped at the log of the number of pairs, and a flat row's log variance
     is -87.3.
 
+    A feature between channels gives each channel's mean over its pairs, and a directed one gives two outputs,
+    ``_in`` and ``_out``. Partners that are flat or not finite are passed over, and a channel that is left
+    without any gets NaN. With such a feature, the axis before time must be the channels.
+
     Parameters
     ----------
     features : sequence of str, or mapping, optional
         Names of functions in `seizgpu.functional`, or a mapping from name to options. To use a function
         twice, choose a column name and give the function under ``"feature"``. The default is nine
         entropies, line length and log variance. "all" stands for every feature, and "fast" for those whose
-        cost is linear.
+        cost is linear. Both hold features of one channel. "connectivity" stands for those between channels
+        whose cost is linear.
     signal : bool
         Whether to include the features of the signal itself.
     bands : bool or sequence of str
@@ -94,6 +103,8 @@ class FeatureExtractor(nn.Module):
         Hz. None if it was not given, or if no feature needs it.
     skipped_names : tuple of str
         The outputs that `without` has taken out.
+    between_channels : list of str
+        The features that compare channels.
 
     Examples
     --------
@@ -125,6 +136,10 @@ class FeatureExtractor(nn.Module):
         self.backend = backend
         self._features = [make_feature(options) for options in columns.values()]
         self._in_hertz = [name for name, each in zip(columns, self._features, strict=True) if each.needs_rate]
+        self.between_channels = [
+            name for name, each in zip(columns, self._features, strict=True) if each.between_channels
+        ]
+        self._pairs: ChosenPairs | None = None
         if sfreq is not None:
             check_number("sfreq", sfreq, above=0)
         self.sfreq = float(sfreq) if sfreq and self._in_hertz else None
@@ -194,6 +209,36 @@ class FeatureExtractor(nn.Module):
             raise ValueError("Nothing is left to compute. Keep at least one output.")
         return twin
 
+    def for_pairs(self, pairs: Pairs) -> "FeatureExtractor":
+        """An extractor that maps ``(..., channel, time)`` to ``(..., pair, feature)``.
+
+        `pairs` lists the places of two channels each. Of a directed feature, ``_out`` is from the first to
+        the second, and ``_in`` is the way back. All the features must be between channels.
+        """
+        self.check_suits_pairs()
+        twin = copy.copy(self)
+        twin._pairs = ChosenPairs(pairs)  # noqa: SLF001
+        return twin
+
+    def check_suits_pairs(self) -> None:
+        """Raise ValueError unless all the features are between channels."""
+        if single := [name for name in self.settings["features"] if name not in self.between_channels]:
+            raise ValueError(
+                f"With pairs, every feature must be between channels, but {single[0]} is of one channel. "
+                "Set features=connectivity, or leave pairs out."
+            )
+
+    def output_shape(self, shape: Sequence[int]) -> tuple[int, ...]:
+        """The shape of the values for signals of this shape."""
+        rows = shape[:-1] if self._pairs is None else (*shape[:-2], len(self._pairs))
+        return (*rows, len(self.feature_names))
+
+    def check_shape(self, shape: Sequence[int]) -> None:
+        """Raise ValueError, naming the cause, if signals of this shape have too few channels or samples."""
+        if self.between_channels:
+            check_channels(self.between_channels[0], tuple(shape), fewest=2 if self._pairs is None else 1)
+        self.check_length(shape[-1])
+
     def definitions(self) -> dict[str, dict[str, Any]]:
         """All that decides each output's values, by the output's name. The name itself is no part of it."""
         definitions = {}
@@ -209,6 +254,15 @@ class FeatureExtractor(nn.Module):
         return definitions
 
     @property
+    def computes_between_channels(self) -> bool:
+        """Whether any output that `without` has left is between channels."""
+        return any(
+            feature.between_channels and names[0] not in self.skipped_names
+            for of_source in self._names
+            for feature, names in zip(self._features, of_source, strict=True)
+        )
+
+    @property
     def needs_rate(self) -> bool:
         """Whether any feature is in Hz."""
         return bool(self._in_hertz)
@@ -222,9 +276,22 @@ class FeatureExtractor(nn.Module):
         """Map ``(..., time)`` signals to ``(..., feature)`` values. Give `axis` if time is not the last."""
         signal = as_signal(x, axis)
         check_backend(self.backend, signal.device)
-        self.check_length(signal.shape[-1])
+        self.check_shape(signal.shape)
         width = max([signal.shape[-1]] + [feature.width() for feature in self._features])
-        return map_rows(self._compute, signal, shape=(len(self.feature_names),), width=width)
+        if not self.between_channels:
+            return map_rows(self._compute, signal, shape=(len(self.feature_names),), width=width)
+
+        pairs = None
+        if self._pairs is not None:
+            signal, pairs = self._pairs.select(signal)
+        n_channels, time = signal.shape[-2:]
+        # Blocks are cut between windows, so each window goes in as one long row.
+        return map_rows(
+            lambda windows: self._compute(windows.reshape(-1, time), n_channels, pairs),
+            signal.flatten(-2),
+            shape=self.output_shape((n_channels, time)),
+            width=window_width(n_channels, width),
+        )
 
     def check_length(self, time: int) -> None:
         """Raise ValueError, naming the limit, if windows of `time` samples are too short."""
@@ -243,26 +310,24 @@ class FeatureExtractor(nn.Module):
                 check_length(name, feature.shortest(), length, source=prefix[:-1])
                 feature.check_rate((self.sfreq or math.nan) / scale, length)
 
-    def _sources(self, x: Tensor) -> list[Rows]:
-        whole = Rows(x, self.backend, sfreq=(sfreq := self.sfreq or math.nan))
+    def _sources(self, whole: Rows) -> list[Rows]:
         sources = [whole] if self._signal else []
-        bands = wavelet_bands(x, **self._dwt) if self._bands else {}
+        bands = wavelet_bands(whole.x, **self._dwt) if self._bands else {}
         for name in self._bands:
             if self._haar:
                 # Haar coefficients are sums and differences of samples, so they are quantised too.
                 slack = whole.slack * 2 ** (0 if self._dwt["reconstruct"] else int(name[1:]) / 2)
-                sources.append(
-                    Rows(restore_ties(bands[name], slack, self.backend), self.backend, slack, sfreq)
-                )
+                sources.append(whole.derived(restore_ties(bands[name], slack, self.backend), slack))
             else:
-                sources.append(Rows(bands[name], self.backend, sfreq=sfreq))
+                sources.append(whole.derived(bands[name]))
         for scale in self._scales:
-            sources.append(Rows(coarse_rows(whole, scale), self.backend, whole.slack, sfreq / scale))
+            sources.append(whole.derived(coarse_rows(whole, scale), whole.slack, whole.sfreq / scale))
         return sources
 
-    def _compute(self, x: Tensor) -> Tensor:
+    def _compute(self, x: Tensor, n_channels: int = 1, pairs: Tensor | None = None) -> Tensor:
         values = []
-        sources = self._sources(x)
+        sfreq = self.sfreq or math.nan
+        sources = self._sources(Rows(x, self.backend, sfreq=sfreq, n_channels=n_channels, pairs=pairs))
         for of_source in self._names:
             # Taken off the list, so that its intermediates are freed before the next source's are made.
             rows = sources.pop(0)
@@ -275,6 +340,10 @@ class FeatureExtractor(nn.Module):
                 feature.announce(rows)
             values += [feature.bounded(feature.compute(rows), rows.time) for feature in features]
         return torch.cat([value if value.ndim == 2 else value[:, None] for value in values], 1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An extractor that an earlier release has pickled lacks these.
+        super().__setstate__({"between_channels": [], "_pairs": None, **state})
 
     def extra_repr(self) -> str:
         return f"{len(self.feature_names)} features, backend={self.backend!r}"

@@ -147,6 +147,11 @@ class LearnableEntropy(nn.Module):
             FilterBank(n_filters, **bank),
             FeatureExtractor(features, sfreq=bank.get("sfreq")),
         )
+        if self.extractor.between_channels:
+            raise ValueError(
+                f"LearnableEntropy takes features of one channel, but {self.extractor.between_channels[0]} "
+                "compares channels."
+            )
         differentiable = [name for name, entry in FEATURES.items() if entry.kind.differentiable]
         for options in self.extractor.settings["features"].values():
             check_option("differentiable feature", options["feature"], differentiable)

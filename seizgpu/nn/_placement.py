@@ -9,6 +9,7 @@ from seizgpu.kernels import TritonWarning, backend_for, triton_fault
 from seizgpu.nn._extractor import FeatureExtractor
 
 _TRIAL_SAMPLES = 2**20
+_TRIAL_CHANNELS = 4
 _USUAL_WINDOW = 1280
 # High enough for any band.
 _USUAL_RATE = 20_000.0
@@ -30,8 +31,8 @@ def _trial_batch(extractor: FeatureExtractor) -> torch.Tensor:
             break
         except ValueError:
             length *= 2
-    shape = (max(2, _TRIAL_SAMPLES // length), length)
-    return torch.randn(shape, generator=torch.Generator().manual_seed(0)).cumsum(1)
+    shape = (max(2, _TRIAL_SAMPLES // (_TRIAL_CHANNELS * length)), _TRIAL_CHANNELS, length)
+    return torch.randn(shape, generator=torch.Generator().manual_seed(0)).cumsum(-1)
 
 
 def _seconds(extractor: FeatureExtractor, x: torch.Tensor, device: torch.device) -> float:

@@ -14,12 +14,24 @@ import xxhash
 from torch import Tensor
 
 from seizgpu._checks import check_flag, check_int, check_option
-from seizgpu.functional import BUILT_IN, FEATURES, Entry, Feature, Rows, complete_options, plain
+from seizgpu.functional import (
+    BETWEEN_CHANNELS,
+    BUILT_IN,
+    FEATURES,
+    Entry,
+    Feature,
+    PairFeature,
+    Rows,
+    complete_options,
+    plain,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Tensor])
 
 ENTRY_POINTS = "seizgpu.features"
-SETS = ("all", "fast")
+SINGLE_CHANNEL_SETS = ("all", "fast")
+# In settings, this tells one of our features between channels from a user's of the same name.
+_OURS = "_built_in"
 
 
 class _UserFeature(Feature):
@@ -40,11 +52,11 @@ class _UserFeature(Feature):
     def shortest(self) -> int:
         return self.fewest
 
-    def compute(self, rows: Rows) -> Tensor:
+    def _call(self, rows: Rows, x: Tensor, shape: tuple[int, ...]) -> Tensor:
+        """Apply the function to `x`, and check that its result has this shape."""
         # A copy: what the function does to it must not reach the other features.
-        x = (rows.x if self.differentiable else rows.x.detach()).nan_to_num(0.0, 0.0, 0.0)
+        x = (x if self.differentiable else x.detach()).nan_to_num(0.0, 0.0, 0.0)
         values = self.function(x, **self.options, **({"sfreq": rows.sfreq} if self.needs_rate else {}))
-        shape = (x.shape[0],) if self.outputs == ("",) else (x.shape[0], len(self.outputs))
         if not isinstance(values, Tensor) or values.shape != shape or values.is_complex():
             got = (
                 f"{values.dtype} {tuple(values.shape)}"
@@ -54,7 +66,18 @@ class _UserFeature(Feature):
             raise ValueError(
                 f"The feature {self.name} must map {tuple(x.shape)} to a real tensor {shape}, but gave {got}."
             )
-        return values.to(x.dtype).reshape(x.shape[0], -1).where(~rows.low.isnan()[:, None], torch.nan)
+        return values.to(x.dtype)
+
+    def compute(self, rows: Rows) -> Tensor:
+        n_rows = rows.x.shape[0]
+        values = self._call(rows, rows.x, (n_rows,) if self.outputs == ("",) else (n_rows, len(self.outputs)))
+        return values.reshape(n_rows, -1).where(~rows.low.isnan()[:, None], torch.nan)
+
+
+class _UserPairFeature(PairFeature, _UserFeature):
+    def matrix(self, rows: Rows, *, with_diagonal: bool = True) -> Tensor:
+        windows = rows.by_window(rows.x)
+        return self._call(rows, windows, (len(windows), rows.n_channels, rows.n_channels))
 
 
 def _origin(function: Callable[..., Any]) -> dict[str, str | None]:
@@ -77,7 +100,7 @@ def _origin(function: Callable[..., Any]) -> dict[str, str | None]:
 
 
 def _check_signature(name: str, function: Callable[..., Any]) -> None:
-    if not re.fullmatch(r"[A-Za-z]\w*", name) or name in BUILT_IN or name in SETS:
+    if not re.fullmatch(r"[A-Za-z]\w*", name) or name in BUILT_IN or name in SINGLE_CHANNEL_SETS:
         raise ValueError(f"A feature cannot be named {name!r}. Give register_feature another name.")
     if name in FEATURES and (other := FEATURES[name].function.__module__) != function.__module__:
         raise ValueError(f"{other} has registered a feature {name!r} already. Give this one another name.")
@@ -106,6 +129,8 @@ def register_feature(  # type: ignore[misc]
     cost: str = "linear",
     depends_on_unit: bool = True,
     differentiable: bool = False,
+    between_channels: bool = False,
+    directed: bool = False,
 ) -> Any:
     """A decorator that makes a batched torch function a feature. The function itself is unchanged.
 
@@ -124,11 +149,26 @@ def register_feature(  # type: ignore[misc]
         How its time grows with a window's length. ``features=fast`` takes the linear ones.
     depends_on_unit, differentiable : bool
         What ``seizgpu features`` says of it. Gradients reach it only if it is differentiable.
+    between_channels : bool
+        The function maps ``(window, channel, time)`` to ``(window, channel, channel)`` instead. Its values
+        for the pairs of a flat or non-finite channel are not used. ``features=connectivity`` takes it if
+        its cost is linear.
+    directed : bool
+        Between channels, entry ``[i, j]`` is from i to j and differs from ``[j, i]``.
     """
     check_int("shortest", shortest, 1)
     check_option("cost", cost, ["linear", "quadratic"])
     check_flag("depends_on_unit", depends_on_unit)
     check_flag("differentiable", differentiable)
+    check_flag("between_channels", between_channels)
+    check_flag("directed", directed)
+    if directed and not between_channels:
+        raise ValueError("Only a feature between channels can be directed. Set between_channels=True too.")
+    if between_channels and outputs:
+        raise ValueError(
+            "A feature between channels gives one matrix. Register each of its outputs by itself."
+        )
+    suffixes = ("in", "out") if directed else outputs
 
     def register(function: Function) -> Function:
         own = name or function.__name__
@@ -137,13 +177,15 @@ def register_feature(  # type: ignore[misc]
             "name": own,
             "fewest": shortest,
             "origin": _origin(function),
-            "outputs": tuple(f"_{suffix}" for suffix in outputs) or ("",),
+            "outputs": tuple(f"_{suffix}" for suffix in suffixes) or ("",),
+            "directed": directed,
             "cost": cost,
             "depends_on_unit": depends_on_unit,
             "differentiable": differentiable,
             "needs_rate": "sfreq" in inspect.signature(function).parameters,
         }
-        FEATURES[own] = Entry(function, type(own, (_UserFeature,), traits))
+        base = _UserPairFeature if between_channels else _UserFeature
+        FEATURES[own] = Entry(function, type(own, (base,), traits))
         return function
 
     if function is not None and not callable(function):
@@ -161,35 +203,62 @@ def load_plugins() -> None:
             warnings.warn(f"The features in {point.value} could not be loaded: {error!r}", stacklevel=2)
 
 
-def feature_set(name: str) -> list[str]:
-    """The features in "all" or "fast": ours, and then users' by name."""
+def every_feature() -> dict[str, Entry]:
+    """All features by name: ours of one channel, ours between channels, and then users' by name."""
     load_plugins()
-    names = [*(each for each in FEATURES if each in BUILT_IN), *sorted(FEATURES.keys() - BUILT_IN)]
-    return [each for each in names if name == "all" or FEATURES[each].kind.cost == "linear"]
+    ours = {name: entry for name, entry in FEATURES.items() if name in BUILT_IN}
+    ours |= {name: entry for name, entry in BETWEEN_CHANNELS.items() if name not in FEATURES}
+    return ours | {name: FEATURES[name] for name in sorted(FEATURES.keys() - BUILT_IN)}
+
+
+def is_set(name: str) -> bool:
+    """Whether the name stands for several features. A user's own feature can be named "connectivity"."""
+    return name in SINGLE_CHANNEL_SETS or (name == "connectivity" and name not in every_feature())
+
+
+def feature_set(name: str) -> list[str]:
+    """The features in "all", "fast" or "connectivity"."""
+    return [
+        each
+        for each, (_, kind) in every_feature().items()
+        if kind.between_channels == (name == "connectivity") and (name == "all" or kind.cost == "linear")
+    ]
+
+
+def _check_installed(name: str, package: str | None) -> None:
+    """A file that names a user's feature must not get another one of that name."""
+    load_plugins()
+    if name in FEATURES:
+        return
+    cure = (
+        f"Install the package {package}."
+        if re.fullmatch(r"\w[\w.-]*", package or "")
+        else "Run the code that registers it first, or install that as a package with an entry point."
+    )
+    raise ValueError(f"The feature {name!r} is not installed. {cure}")
 
 
 def feature_settings(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """All that a store or checkpoint keeps of one feature."""
     options = dict(given)
     package, code = options.pop("_package", None), options.pop("_code", None)
-    if not isinstance(name, str) or name not in FEATURES:
-        load_plugins()
-        if code and str(name) not in FEATURES:
-            cure = (
-                f"Install the package {package}."
-                if re.fullmatch(r"\w[\w.-]*", package or "")
-                else "Run the code that registers it first, or install that as a package with an entry point."
-            )
-            raise ValueError(f"The feature {name!r} is not installed. {cure}")
-        check_option("feature", name, FEATURES)
-    origin = getattr(FEATURES[name].kind, "origin", {})
+    known = BETWEEN_CHANNELS if options.pop(_OURS, False) else FEATURES
+    if code and str(name) not in known:
+        _check_installed(str(name), package)
+    if known is FEATURES and str(name) not in known:
+        known = every_feature()
+    check_option("feature", name, known)
+    entry = known[name]
+    origin = {_OURS: True} if entry is BETWEEN_CHANNELS.get(name) else getattr(entry.kind, "origin", {})
     if code not in (None, origin.get("_code")):
         warnings.warn(f"The code of the feature {name} has changed since this file was made.", stacklevel=2)
-    return {"feature": name, **complete_options(name, options), **origin}
+    return {"feature": name, **complete_options(name, entry, options), **origin}
 
 
 def make_feature(settings: Mapping[str, Any]) -> Feature:
-    if settings["feature"] not in FEATURES:
-        feature_settings(settings["feature"], {"_code": "unknown"})
-    options = {key: value for key, value in settings.items() if key != "feature" and key[0] != "_"}
-    return FEATURES[settings["feature"]].kind(**options)
+    name, known = settings["feature"], BETWEEN_CHANNELS if settings.get(_OURS) else FEATURES
+    if name not in known:
+        _check_installed(name, package=None)
+    return known[name].kind(
+        **{key: value for key, value in settings.items() if key != "feature" and key[0] != "_"}
+    )

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from seizgpu._deferred import Deferred
+from seizgpu.nn._extractor import FeatureExtractor
 from seizgpu.nn._lanes import Lane
 from seizgpu.nn._transfers import Transfers
 
@@ -20,14 +21,23 @@ Samples = np.ndarray | Deferred
 _MOST_ITEMS = 768
 
 
+class Kind(NamedTuple):
+    """What the arrays of one batch share. A batch can be cut only between whole `unit`s of samples."""
+
+    extractor: FeatureExtractor
+    sfreq: float | None
+    # (time,), or (channel, time) for features between channels.
+    unit: tuple[int, ...]
+
+
 @dataclass
 class Batch:
-    """Consecutive tagged arrays of one length and `kind`. An item without an array has only its tag."""
+    """Consecutive tagged arrays of one `kind`. An item without an array has only its tag."""
 
     lane: Lane
     items: list[tuple[Any, Samples | None]] = field(default_factory=list)
-    kind: Any = None
-    # The samples that it holds at the widest step of its reading.
+    kind: Kind | None = None
+    # The numbers that it holds at its widest step, from its reading to its results.
     size: int = 0
 
     @property
@@ -36,15 +46,18 @@ class Batch:
 
 
 def batches_of(
-    items: Iterable[tuple[Any, Samples | None]], lanes: Sequence[Lane], kind_of: Callable[[Any], Any]
+    items: Iterable[tuple[Any, Samples | None]],
+    lanes: Sequence[Lane],
+    kind_of: Callable[[Any, Samples], Kind],
 ) -> Iterator[Batch]:
     """Fill a batch for each lane in turn. Only an array that is too large by itself overfills one."""
     turns = cycle(lanes)
     batch = Batch(next(turns))
     for tag, part in items:
         if part is not None:
-            kind = (kind_of(tag), part.shape[-1])
-            size = part.peak_size if isinstance(part, Deferred) else part.size
+            kind = kind_of(tag, part)
+            n_samples = part.peak_size if isinstance(part, Deferred) else part.size
+            size = max(n_samples, math.prod(kind.extractor.output_shape(part.shape)))
             if batch.kind is not None and (
                 kind != batch.kind or batch.size + size > batch.lane.reading.samples
             ):

@@ -70,6 +70,12 @@ class OnBothDevices:
         "keys",
         [
             ["features=bands"],
+            [
+                "features=[connectivity,cross_approximate_entropy]",
+                "window=2",
+                "hop=60",
+                "pairs=[[F7-T7,FP1-F7]]",
+            ],
             ["features=all", "window=2", "hop=30"],
             [
                 "data.bandpass=[1,40]",

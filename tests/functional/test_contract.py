@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from seizgpu import functional
-from seizgpu.functional._registry import FEATURES
+from seizgpu.functional._registry import BETWEEN_CHANNELS, FEATURES
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like, every_backend, quantised
 
@@ -62,7 +62,7 @@ def test_every_public_feature_is_registered():
         "wavelet_bands",
         "coarse_grain",
         "estimate_delay",
-    } == set(FEATURES)
+    } == {*FEATURES, *BETWEEN_CHANNELS}
 
 
 @every_feature
@@ -246,3 +246,94 @@ def test_real_eeg_gives_the_same_in_any_unit_and_precision(real_windows):
         for dtype in (np.float64, np.float32):
             value = extractor((real_windows[:32] * gain + offset).astype(dtype))
             torch.testing.assert_close(value.double(), expected, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("name", BETWEEN_CHANNELS)
+@every_backend
+class TestBetweenChannels:
+    @pytest.fixture
+    def feature(self, name, backend, device):
+        def call(x, **options):
+            x = x if device == "cpu" else torch.as_tensor(x).to(device)
+            return BETWEEN_CHANNELS[name].function(x, backend=backend, **options).cpu()
+
+        return call
+
+    def test_shapes(self, feature):
+        for leading in [(), (2, 1), (0,)]:
+            x = torch.tensor(eeg_like(*leading, 3, TIME))
+            assert feature(x).shape == (*leading, 3, 3)
+            assert feature(x, pairs=[[0, 2]]).shape == (*leading, 1)
+        assert feature(eeg_like(1, TIME)).shape == (1, 1)
+        with pytest.raises(ValueError, match=r"\(\.\.\., channel, time\)"):
+            feature(eeg_like(TIME))
+        with pytest.raises(ValueError, match=r"at least \d+ samples"):
+            feature(eeg_like(2, 1))
+
+    def test_a_pair_depends_on_its_two_channels_alone(self, feature, name):
+        x = torch.tensor(quantised(2, 4, TIME))
+        x[1, 2] *= 1e12
+        matrix = feature(x)
+        for window, first, second in [(0, 0, 1), (1, 3, 2), (1, 0, 3), (0, 2, 2)]:
+            alone = feature(x[window, [first, second]])[0, 1]
+            torch.testing.assert_close(matrix[window, first, second], alone, rtol=1e-12, atol=1e-12)
+        pairs = [[3, 1], [1, 3], [-1, 1], [0, 0]]
+        torch.testing.assert_close(feature(x, pairs=pairs), matrix[:, *np.transpose(pairs)])
+        assert torch.allclose(matrix, matrix.mT) != BETWEEN_CHANNELS[name].kind.directed
+
+    def test_the_order_of_channels(self, feature):
+        x, order = quantised(4, TIME), [2, 0, 3, 1]
+        torch.testing.assert_close(feature(x[order]), feature(x)[order][:, order], rtol=1e-12, atol=1e-12)
+
+    def test_a_flat_or_non_finite_channel_affects_only_its_own_pairs(self, feature):
+        x = torch.tensor(eeg_like(6, TIME))
+        expected = feature(x)
+        x[1], x[3, 7], x[4, -1] = 0.1, torch.nan, -torch.inf
+        expected[1] = expected[:, 1] = 0
+        expected[3:5] = expected[:, 3:5] = torch.nan
+        torch.testing.assert_close(feature(x), expected, equal_nan=True)
+        pairs = [[0, 1], [1, 3], [4, 0], [5, 2]]
+        torch.testing.assert_close(feature(x, pairs=pairs), expected[*np.transpose(pairs)], equal_nan=True)
+
+    def test_unit_precision_and_offset(self, feature):
+        steps = quantised(3, TIME) * 0.3907
+        expected = feature(steps)
+        for gain, offset in [
+            (1e-6, 0),
+            (1, 500),
+            (1e-25, 0),
+            (1e25, 0),
+            ([[1], [1e-6], [30]], [[500], [0], [-9]]),
+        ]:
+            for dtype in (np.float64, np.float32):
+                value = feature((steps * gain + offset).astype(dtype))
+                assert value.numpy().dtype == dtype
+                torch.testing.assert_close(value.double(), expected, atol=1e-3, rtol=1e-5)
+
+    def test_autocast_changes_nothing_and_input_is_untouched(self, feature, device):
+        x = torch.tensor(eeg_like(2, TIME)).float()
+        before = x.clone()
+        with torch.autocast(device, dtype=torch.bfloat16):
+            under_autocast = feature(x)
+        torch.testing.assert_close(under_autocast, feature(x), rtol=1e-6, atol=0)
+        assert torch.equal(x, before)
+
+
+@pytest.mark.parametrize("name", BETWEEN_CHANNELS)
+def test_between_channels_with_vmap_axis_and_bad_options(name, capfd):
+    function, kind = BETWEEN_CHANNELS[name]
+    x = torch.tensor(quantised(2, 3, TIME))
+    torch.testing.assert_close(torch.vmap(function)(x), function(x))
+    torch.testing.assert_close(torch.vmap(partial(function, pairs=[[2, 0]]))(x), function(x)[:, 2, :1])
+    assert not capfd.readouterr().err
+    torch.testing.assert_close(function(pd.DataFrame(x[0].T), axis=0), function(x[0]))
+    assert function(x.requires_grad_()).requires_grad == kind.differentiable
+    assert not kind.depends_on_unit
+    _, *options = inspect.signature(function).parameters.values()
+    for option in options:
+        assert option.kind is option.KEYWORD_ONLY
+        with pytest.raises(ValueError, match=option.name.rstrip("s")):
+            function(x, **{option.name: "wrong"}, **({"band": [1, 20]} if option.name == "sfreq" else {}))
+    for pairs in ([[0, 3]], [[-4, 0]], [0, 1], [], [["C3", "C4"]], [[0, 1, 2]]):
+        with pytest.raises(ValueError, match="pairs"):
+            function(x, pairs=pairs)

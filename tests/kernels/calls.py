@@ -7,7 +7,14 @@ import torch
 
 def primitive_calls(x):
     row, counts = x[:, 0].abs(), (x.abs() * 3).int()
+    window, pairs = x[None].clone(), torch.tensor([[0, len(x) - 1], [0, 0]], device=x.device)
+    templates, of_pairs = window.reshape(1, len(x), 2, -1), x[:1, :2].abs()
     return {
+        "ordinal_symbols": (x, 3, 2),
+        "cross_matches": (window, None, pairs, 0.5, 2, 1),
+        "cross_log_similarity": (templates, pairs, 2.0),
+        "cross_log_similarity_gradient": (templates, pairs, of_pairs * 0 + 1, of_pairs, 2.0),
+        "symbol_information": (counts[None] % 3, pairs, 3, 1, False, x.dtype),
         "scales": (x,),
         "scaled": (x, row),
         "sort_order": (x,),

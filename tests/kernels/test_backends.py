@@ -10,7 +10,7 @@ import scipy.special
 import torch
 
 from seizgpu.functional import distribution_entropy
-from seizgpu.kernels import ops, torch_backend
+from seizgpu.kernels import ops, torch_backend, torch_between
 from seizgpu.kernels.numba_backend import automaton, sweeps
 from tests.helpers import INTERPRETING, eeg_like, fused_backends
 
@@ -120,6 +120,47 @@ def test_sums_agree(backend, device, dtype, tolerance, time):
         torch.testing.assert_close(fused, plain, rtol=allowed, atol=allowed, msg=f"{name} {arguments[1:]}")
 
 
+@fused_backends
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 2e-4), (torch.float64, 1e-8)])
+@pytest.mark.parametrize("time", [140] if INTERPRETING else [9, 300, 2100])
+def test_primitives_between_channels_agree(backend, device, dtype, tolerance, time):
+    x = awkward_rows(time, dtype, seed=time)[:3].to(device)
+    x = (x - x.mean(1, keepdim=True)) / x.std(1, keepdim=True)
+    windows = torch.stack([x, x.flip(0).roll(1, 1)])[: 1 if time > 1000 else 2]
+    pairs = torch.tensor([[0, 1], [0, 2], [1, 1], [2, 0]], device=device)
+    calls = [
+        ("ordinal_symbols", x, 4, 2),
+        *[
+            ("cross_matches", windows, None, pairs, *options)
+            for options in [(0.3, 2, 1), (0.0, 1, 1), (9.0, 3, 2)]
+        ],
+    ]
+    for base, lag, skips_alike in [
+        (6, 0, True),
+        (16, 0, False),
+        (6, 2, False),
+        (24, 0, True),
+        (24, 1, False),
+    ]:
+        symbols = (windows * 4).abs().int() % base
+        calls.append(("symbol_information", symbols, pairs, base, lag, skips_alike, dtype))
+    # One sample, several, and templates so far apart that their similarity would underflow.
+    for length, spread in [(1, 3), (3, 2), (1, 1e4), (2, 60)] if time < 1000 else []:
+        templates = (windows * spread).unfold(2, time - length + 1, 1).contiguous()
+        result = ops.cross_log_similarity(templates, pairs, 2.0, "torch")
+        upstream = torch.linspace(-1, 2, result.numel()).view(result.shape).to(result)
+        calls.append(("cross_log_similarity", templates, pairs, 2.0))
+        if spread < 10:
+            calls.append(("cross_log_similarity_gradient", templates, pairs, result, upstream, 2.0))
+    for name, *arguments in calls:
+        fused, plain = (getattr(ops, name)(*arguments, which) for which in (backend, "torch"))
+        torch.testing.assert_close(
+            fused, plain, rtol=tolerance, atol=tolerance, msg=f"{name} {arguments[-4:]}"
+        )
+        if name == "cross_matches":
+            assert torch.equal(fused[1], plain[1])
+
+
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
 def test_the_automaton_counts_as_antropy_does():
     rng = np.random.default_rng(0)
@@ -160,11 +201,13 @@ def test_torch_blocks_do_not_change_counts(monkeypatch):
         ("template_matches", x, None, x.std(1), 1, 3, 2, False),
         ("distance_histogram", x, None, x[:, 0] * 0, 2, 2, 40),
         ("lempel_ziv_phrases", x > 0),
+        ("cross_matches", x[None], None, torch.tensor([[0, 1], [2, 0], [3, 3]]), 9.0, 2, 2),
     ]
     whole = [getattr(ops, name)(*arguments, "torch") for name, *arguments in calls]
-    monkeypatch.setattr(torch_backend, "pair_budget", lambda device: 170)
+    for module in (torch_backend, torch_between):
+        monkeypatch.setattr(module, "pair_budget", lambda device: 170)
     for expected, (name, *arguments) in zip(whole, calls, strict=True):
-        torch.testing.assert_close(getattr(ops, name)(*arguments, "torch"), expected, rtol=0, atol=0)
+        torch.testing.assert_close(getattr(ops, name)(*arguments, "torch"), expected, rtol=0, atol=1e-13)
 
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")

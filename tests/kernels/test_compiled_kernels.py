@@ -5,7 +5,7 @@ import re
 import pytest
 import torch
 
-from seizgpu.functional import fuzzy_entropy
+from seizgpu.functional import BETWEEN_CHANNELS, cross_fuzzy_entropy, fuzzy_entropy
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like, quantised
 
@@ -45,7 +45,7 @@ def each_kernel_once(launches):
 
 def every_launch():
     x = torch.randn(2, 1280)
-    extractors = FeatureExtractor("all", sfreq=256), FeatureExtractor(OTHER_OPTIONS)
+    extractors = FeatureExtractor(["all", *BETWEEN_CHANNELS], sfreq=256), FeatureExtractor(OTHER_OPTIONS)
     return each_kernel_once(launch for each in extractors for launch in cubins.launches(each, x))
 
 
@@ -71,6 +71,12 @@ def test_the_other_features():
     names.remove("fuzzy_entropy")
     with executing_ptx(80, reverse=True):
         assert_equals_torch(rows(torch.float32, 70), names, rtol=1e-4, atol=1e-5)
+
+
+def test_the_features_between_channels():
+    with executing_ptx(80) as executed:
+        assert_equals_torch(rows(torch.float32, 70), list(BETWEEN_CHANNELS), rtol=1e-4, atol=1e-5)
+    assert {"cross_matches", "cross_similarity", "information"} < set(executed)
 
 
 def test_every_kernel_fits_in_shared_memory():
@@ -120,18 +126,26 @@ def test_faults_are_seen(fault, error):
         assert_equals_torch(rows(torch.float32), ["shannon_entropy"])
 
 
-@pytest.mark.parametrize("options", [{}, {"power": 1.5, "r": 1e-5}, {"order": 1}])
-def test_fuzzy_entropy_and_its_gradient(options):
+@pytest.mark.parametrize(
+    ("function", "shape", "options"),
+    [
+        (fuzzy_entropy, (1, 140), {}),
+        (fuzzy_entropy, (1, 40), {"power": 1.5, "r": 1e-5}),
+        (fuzzy_entropy, (1, 40), {"order": 1}),
+        (cross_fuzzy_entropy, (2, 30), {}),
+    ],
+)
+def test_fuzzy_entropy_and_its_gradient(function, shape, options):
     def value_and_gradient(backend):
-        x = torch.tensor(eeg_like(1, 140), dtype=torch.float32, requires_grad=True)
-        value = fuzzy_entropy(x, backend=backend, **options)
+        x = torch.tensor(eeg_like(*shape), dtype=torch.float32, requires_grad=True)
+        value = function(x, backend=backend, **options)
         return value, torch.autograd.grad(value.sum(), x)
 
     with executing_ptx(80) as executed:
         torch.testing.assert_close(
             value_and_gradient("triton"), value_and_gradient("torch"), rtol=1e-3, atol=1e-5
         )
-    assert {"similarity", "similarity_gradient"} < set(executed)
+    assert sum("similarity" in name for name in executed) == 2
 
 
 @pytest.mark.parametrize("bins", [20, 1024])

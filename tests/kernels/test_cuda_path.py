@@ -15,7 +15,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from seizgpu.functional import _transforms
-from seizgpu.functional._registry import FEATURES
+from seizgpu.functional._registry import BETWEEN_CHANNELS, FEATURES
 from seizgpu.kernels import dispatch, torch_backend
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import eeg_like
@@ -35,7 +35,13 @@ VARIANTS = {
 
 def everything(**options):
     return FeatureExtractor(
-        [*FEATURES, VARIANTS], bands=["d1"], level=1, scales=[2], sfreq=256, reconstruct=True, **options
+        [*FEATURES, *BETWEEN_CHANNELS, VARIANTS],
+        bands=["d1"],
+        level=1,
+        scales=[2],
+        sfreq=256,
+        reconstruct=True,
+        **options,
     )
 
 
@@ -87,7 +93,9 @@ def test_torch_backend_stays_on_the_device_and_never_waits_for_it():
     assert values.shape == (2, 3, len(everything().feature_names))
 
 
-@pytest.mark.parametrize("options", [{"bands": ["d1"], "signal": False}, {"features": "all", "sfreq": 256}])
+@pytest.mark.parametrize(
+    "options", [{"bands": ["d1"], "signal": False}, {"features": ["all", *BETWEEN_CHANNELS], "sfreq": 256}]
+)
 def test_a_batch_is_fit_for_a_cuda_graph(options):
     """A graph replays the same operations on the same shapes, and cannot take anything from the host."""
 
@@ -177,7 +185,10 @@ def test_a_model_compiles_as_one_graph():
 
 
 def test_the_other_features_compile_as_one_graph():
-    extractor, x = FeatureExtractor(list(FEATURES)[14:], sfreq=100), torch.tensor(eeg_like(2, 160))
+    extractor, x = (
+        FeatureExtractor([*list(FEATURES)[14:], *BETWEEN_CHANNELS], sfreq=100),
+        torch.tensor(eeg_like(2, 160)),
+    )
     torch.testing.assert_close(torch.compile(extractor, fullgraph=True, backend="eager")(x), extractor(x))
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 import torch
 
-from seizgpu.functional import permutation_entropy
+from seizgpu.functional import BETWEEN_CHANNELS, permutation_entropy
 from seizgpu.kernels import dispatch, torch_backend
 from seizgpu.nn import FeatureExtractor
 from tests.helpers import INTERPRETING, ROOT, eeg_like, quantised
@@ -51,7 +51,7 @@ if INTERPRETING:
         x[2] = x[2] * 1e-25
         x[3] = (x[3] + 500) * 1e15
         x[4, 0], x[5, -1], x[6, 30] = torch.nan, torch.inf, -torch.inf
-        features = ["all", {"permutation_entropy_lags": {"delays": [1, 9]}}]
+        features = ["all", *BETWEEN_CHANNELS, {"permutation_entropy_lags": {"delays": [1, 9]}}]
         ours, expected = (
             FeatureExtractor(features, sfreq=100, backend=each)(x) for each in ("triton", "torch")
         )
@@ -70,7 +70,14 @@ if INTERPRETING:
     def test_tiles_as_launched_on_a_gpu(monkeypatch):
         backend = dispatch.load("triton")
         monkeypatch.setattr(backend.launching, "_INTERPRETED_OTHERS", 8)
-        of_pairs = {"template_matches", "sample_pairs", "range_pairs", "least_distance", "distance_histogram"}
+        of_pairs = {
+            "template_matches",
+            "sample_pairs",
+            "range_pairs",
+            "least_distance",
+            "distance_histogram",
+            "cross_matches",
+        }
         for name, *inputs in calls(torch.tensor(eeg_like(1, 150) / 30).float()):
             if name in of_pairs:
                 torch.testing.assert_close(
@@ -110,6 +117,6 @@ if INTERPRETING:
         # These have tensors without rows, or several rows for a program.
         others = ("entropy", "soft_ordinal_histogram", "fluctuation_exponent", "turning_intervals")
         for name, *inputs in calls(torch.tensor(eeg_like(1, 150) / 30)):
-            if name.endswith(others):
+            if name.endswith(others) or name.startswith(("cross", "symbol_information")):
                 continue
             torch.testing.assert_close(getattr(backend, name)(*inputs), getattr(torch_backend, name)(*inputs))

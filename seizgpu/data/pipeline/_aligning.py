@@ -9,7 +9,7 @@ from typing import Any
 
 from seizgpu.data.pipeline._facts import done_entry, sealed
 from seizgpu.data.preprocessing import window_labels
-from seizgpu.data.store import ColumnReader, StoredFile, StoreWriter, feature_table, read_rows
+from seizgpu.data.store import ColumnReader, RowNames, StoredFile, StoreWriter, feature_table, read_rows
 
 _ROWS_PER_COPY = 2**16
 _NOT_FACTS = ("status", "file", "source", "stamp", "content_stamp")
@@ -39,19 +39,17 @@ def _rewrite(store: StoreWriter, name: str, file: StoredFile) -> None:
 
     names = store.feature_names
     empty = [column for column in names if column not in file.features]
-    n_channels = len(entry["channels"])
-    step = max(_ROWS_PER_COPY // n_channels, 1)
+    row_names = RowNames.of_facts(entry)
+    step = max(_ROWS_PER_COPY // row_names.per_window, 1)
     with (
         store.writing(name, facts, names, empty) as writer,
         closing(ColumnReader(file, file.features)) as reader,
     ):
         for top in range(0, len(start), step):
             part = slice(top, top + step)
-            copied = reader.take(len(start[part]) * n_channels)
+            copied = reader.take(len(start[part]) * row_names.per_window)
             features = {column: None if column in empty else copied[column] for column in names}
-            writer.write_table(
-                feature_table(name, subject, entry["channels"], start[part], label[part], features)
-            )
+            writer.write_table(feature_table(name, subject, row_names, start[part], label[part], features))
     store.record({name: done_entry(name, facts, entry["source"])})
 
 

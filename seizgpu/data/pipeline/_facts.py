@@ -11,6 +11,7 @@ import xxhash
 from seizgpu import __version__
 from seizgpu.data._recording import Recording, changeable_options
 from seizgpu.data.annotations import labels_of, read_event_names
+from seizgpu.data.pipeline._pairs import NamedPairs, rows_per_window
 from seizgpu.data.preprocessing import Grid
 from seizgpu.data.readers import READERS_VERSION, Source, short_hash
 from seizgpu.data.store import file_name
@@ -63,7 +64,9 @@ def has_stored_content(source: Source, facts: Facts) -> bool:
     return False
 
 
-def facts_of(source: Source, recording: Recording, grid: Grid, min_overlap: float) -> Facts:
+def facts_of(
+    source: Source, recording: Recording, grid: Grid, min_overlap: float, pairs: NamedPairs | None
+) -> Facts:
     """The facts of a recording as it is now. `sealed` completes them."""
     decimal = source.options.decimal if source.content.is_text else None
     return {
@@ -71,7 +74,7 @@ def facts_of(source: Source, recording: Recording, grid: Grid, min_overlap: floa
         # What decides the samples besides the files and the store's settings.
         "context": short_hash(decimal, [row.units for row in source.sidecars.rows]),
         "subject": recording.subject,
-        "rows": len(grid.first) * len(recording.channels),
+        "rows": len(grid.first) * rows_per_window(pairs, len(recording.channels)),
         "sfreq": recording.sfreq,
         "window_samples": grid.length,
         # Gaps and bad spans move the windows, and need not change their number.
@@ -80,6 +83,7 @@ def facts_of(source: Source, recording: Recording, grid: Grid, min_overlap: floa
         ),
         "duration": recording.duration,
         "channels": recording.channels,
+        **({} if pairs is None else {"pairs": pairs}),
         "seizures": None if recording.seizures is None else [list(span) for span in recording.seizures],
         "unlabelled": [list(span) for span in recording.unlabelled],
         "min_overlap": min_overlap,

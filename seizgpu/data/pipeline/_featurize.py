@@ -13,12 +13,20 @@ from seizgpu._devices import devices_for
 from seizgpu._files import PathLike
 from seizgpu._messages import announce
 from seizgpu.data._recording import ReadOptions, Recording
-from seizgpu.data.pipeline._columns import Columns
+from seizgpu.data.pipeline._columns import Columns, extractor_for
 from seizgpu.data.pipeline._outcome import Outcome
+from seizgpu.data.pipeline._pairs import NamedPairs, checked_pairs
 from seizgpu.data.pipeline._run import feature_settings, store_settings, update_store
 from seizgpu.data.preprocessing import Windowing, defer_windows, read_windows, window_grid
 from seizgpu.data.readers import Database, is_epochs, read_recording
-from seizgpu.data.store import StoreWriter, conflict, feature_table, merged_features, stored_settings
+from seizgpu.data.store import (
+    RowNames,
+    StoreWriter,
+    conflict,
+    feature_table,
+    merged_features,
+    stored_settings,
+)
 from seizgpu.nn import Engine, FeatureExtractor
 
 if TYPE_CHECKING:
@@ -43,6 +51,7 @@ def featurize(
     *,
     extractor: FeatureExtractor | None = None,
     windowing: Windowing | None = None,
+    pairs: NamedPairs | None = None,
     device: str = "auto",
     dtype: str = "auto",
     shard: tuple[int, int] = (0, 1),
@@ -64,6 +73,9 @@ def featurize(
         The default set if left out. A store that exists keeps its own features too.
     windowing : Windowing, optional
         5 s windows without overlap if left out.
+    pairs : "all" or sequence of (str, str), optional
+        Write a row for each of these pairs of channels, such as ``[["F7", "T7"]]``, and not for each channel.
+        All the features must then be between channels.
     device : str
         "auto" (every GPU, or the CPU if there is none), "cpu", "cuda", "cuda:1" or "mps".
     dtype : {"auto", "float32", "float64"}
@@ -82,10 +94,13 @@ def featurize(
     check_int("shard.count", count, 1, 100_000)
     check_int("shard.index", index, 0, count - 1)
     asked = extractor or FeatureExtractor()
+    pairs = checked_pairs(pairs)
+    if pairs is not None:
+        asked.check_suits_pairs()
     windowing = windowing or Windowing()
     folder = Path(out).expanduser()
     stored = stored_settings(folder)
-    extractor = _with_stored_features(asked, stored)
+    extractor = _with_stored_features(asked, stored if stored and stored.get("pairs") == pairs else None)
     stored_dtype = stored["dtype"] if dtype == "auto" and stored is not None else None
     engine = Engine(extractor, devices_for(device), stored_dtype or dtype)
     announce(str(engine))
@@ -100,11 +115,10 @@ def featurize(
         database = Database(database)
 
     names = extractor.feature_names
-    store = StoreWriter(
-        folder, store_settings(database.options, extractor, windowing, engine.dtype_name), names
-    )
+    settings = store_settings(database.options, extractor, windowing, engine.dtype_name)
+    store = StoreWriter(folder, settings if pairs is None else {**settings, "pairs": pairs}, names)
     columns = Columns(
-        extractor, {name: name for name in names}, needed=asked.feature_names, keeps_others=False
+        extractor, {name: name for name in names}, needed=asked.feature_names, keeps_others=False, pairs=pairs
     )
     return update_store(store, database, columns, windowing, engine, shard=shard, progress=progress)
 
@@ -128,6 +142,7 @@ def compute_features(
     *,
     extractor: FeatureExtractor | None = None,
     windowing: Windowing | None = None,
+    pairs: NamedPairs | None = None,
     device: str = "auto",
     dtype: str = "auto",
     options: ReadOptions | None = None,
@@ -138,7 +153,7 @@ def compute_features(
     ----------
     recording : mne.io.Raw, mne.Epochs, path-like or Recording
         Each epoch is one window, unless `windowing` gives a length.
-    extractor, windowing, device, dtype
+    extractor, windowing, pairs, device, dtype
         As in `featurize`.
     options : ReadOptions, optional
         Channels, filters and the rest, for anything but a `Recording`, which is open already.
@@ -156,7 +171,9 @@ def compute_features(
         recording = read_recording(given, options)
     elif options is not None:
         raise ValueError("A Recording is open already. Give the options to read_recording.")
-    extractor = extractor or FeatureExtractor()
+    pairs = checked_pairs(pairs)
+    extractor = extractor_for(recording, extractor or FeatureExtractor(), pairs)
+    names = RowNames.of(recording.channels, pairs)
     engine = Engine(extractor, devices_for(device), dtype)
     announce(str(engine))
     grid = window_grid(recording, windowing or Windowing())
@@ -164,15 +181,16 @@ def compute_features(
         raise ValueError(f"{recording.name} has no stretch as long as a window. Choose a shorter window.")
 
     read = defer_windows if engine.finishes_reading else read_windows
-    batches = ((part, read(recording, grid, part)) for part in grid.chunks(len(recording.channels)))
+    parts = grid.chunks(len(recording.channels), n_values=names.per_window * len(extractor.feature_names))
+    batches = ((part, read(recording, grid, part)) for part in parts)
     tables = []
-    for part, values in engine.stream(batches, lambda part: recording.sfreq):
+    for part, values in engine.stream(batches):
         features = dict(zip(extractor.feature_names, np.moveaxis(np.asarray(values), -1, 0), strict=True))
         tables.append(
             feature_table(
                 recording.name,
                 recording.subject,
-                recording.channels,
+                names,
                 grid.start[part],
                 grid.label[part],
                 features,
@@ -182,5 +200,5 @@ def compute_features(
     if not is_epochs(given):
         return table
     epoch_of_window = np.searchsorted([segment.stop for segment in recording.segments], grid.first, "right")
-    by_row = _epoch_columns(given, table.columns).iloc[epoch_of_window.repeat(len(recording.channels))]
+    by_row = _epoch_columns(given, table.columns).iloc[epoch_of_window.repeat(names.per_window)]
     return table.join(by_row.reset_index(drop=True))

@@ -13,7 +13,7 @@ from seizgpu.data.pipeline._columns import Columns
 from seizgpu.data.pipeline._facts import Facts, changes_of_samples, content_stamp, has_stored_content
 from seizgpu.data.preprocessing import Grid
 from seizgpu.data.readers import Source
-from seizgpu.data.store import ColumnReader, StoredFile, StoreWriter
+from seizgpu.data.store import ColumnReader, RowNames, StoredFile, StoreWriter
 
 
 def _is_still_there(location: str) -> bool:
@@ -106,11 +106,11 @@ class PreviousRuns:
         outputs = [output for output, name in self._columns.name_in_file.items() if name in file.features]
         if not outputs:
             return True
-        extractor = self._columns.extractor.at_rate(recording.sfreq)
+        extractor = self._columns.extractor_for(recording)
         extractor = extractor.without(set(extractor.feature_names) - set(outputs))
         names = [self._columns.name_in_file[output] for output in extractor.feature_names]
         with closing(ColumnReader(file, names)) as reader:
-            table = reader.take(len(recording.channels))
+            table = reader.take(RowNames.of_facts(file.facts).per_window)
         stored = np.array([table[name].to_pylist() for name in names]).T
         first = int(grid.first[0])
         now = extractor(recording.read(first, first + grid.length)).numpy()

@@ -17,6 +17,7 @@ from seizgpu._threads import use_behind
 from seizgpu.data._recording import ReadOptions, fixed_options
 from seizgpu.data.pipeline._aligning import align
 from seizgpu.data.pipeline._columns import Columns
+from seizgpu.data.pipeline._cost import announce_cost
 from seizgpu.data.pipeline._facts import done_entry, identical_recordings
 from seizgpu.data.pipeline._outcome import Outcome
 from seizgpu.data.pipeline._progress import ProgressInHours
@@ -74,12 +75,16 @@ def assign_shard(sources: Iterable[Source], index: int, count: int) -> list[Sour
     return sorted(own, key=lambda source: source.name)
 
 
-def _check_room(store: StoreWriter, sources: list[Source], windowing: Windowing, n_features: int) -> None:
-    # Reading every header is slow, so that is done only if a generous estimate does not fit.
+def _check_room(store: StoreWriter, sources: list[Source], windowing: Windowing, columns: Columns) -> None:
+    # Reading every header is slow, so that is done only if a generous estimate does not fit. A file's size
+    # does not tell how many pairs it has.
     hop = windowing.hop or (windowing.window if isinstance(windowing.window, int | float) else 1)
     most_rows = sum(source.size for source in sources) / (_LEAST_BYTES_PER_SECOND * hop)
-    if most_rows * 8 * (n_features + 1) > free_bytes(store.folder):
-        check_room_for_features(store.folder, survey(sources, windowing, store.entries), n_features)
+    n_features = len(columns.name_in_file)
+    if columns.pairs is not None or most_rows * 8 * (n_features + 1) > free_bytes(store.folder):
+        check_room_for_features(
+            store.folder, survey(sources, windowing, store.entries, columns.pairs), n_features
+        )
 
 
 def _reconcile_absent(store: StoreWriter, database: Database) -> None:
@@ -171,7 +176,9 @@ def update_store(
     _reconcile_absent(store, database)
     previous = PreviousRuns(store, (source.name for source in database), columns)
     previous.check_names(sources)
-    _check_room(store, sources, windowing, len(columns.name_in_file))
+    _check_room(store, sources, windowing, columns)
+    if columns.extractor.between_channels:
+        announce_cost(sources, previous, columns, windowing, engine)
     for note in database.notes:
         warnings.warn(note, stacklevel=3)
     store.clear_partial(source.name for source in sources)

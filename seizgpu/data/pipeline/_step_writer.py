@@ -72,7 +72,7 @@ class StepWriter:
         if rows.copied is not None:
             features.update((name, rows.copied[name]) for name in plan.copied)
         return feature_table(
-            rows.begin.source.name, facts["subject"], facts["channels"], rows.start, rows.label, features
+            rows.begin.source.name, facts["subject"], rows.names, rows.start, rows.label, features
         )
 
     def _retire(self, former_names: list[str]) -> None:

@@ -16,7 +16,7 @@ from seizgpu.data.pipeline._facts import Facts, changes_of_labels, content_stamp
 from seizgpu.data.pipeline._resume import PreviousRuns
 from seizgpu.data.preprocessing import Grid, Windowing, defer_windows, read_windows, window_grid
 from seizgpu.data.readers import Source
-from seizgpu.data.store import ColumnReader, StoredFile
+from seizgpu.data.store import ColumnReader, RowNames, StoredFile
 
 
 @dataclass
@@ -57,6 +57,7 @@ class Rows:
     """Some consecutive windows, with the columns of theirs that are copied."""
 
     begin: Begin
+    names: RowNames
     start: np.ndarray
     label: np.ndarray
     copied: pa.Table | None
@@ -126,12 +127,12 @@ class StepMaker:
         with self._opening:
             recording = source.open()
         grid = window_grid(recording, self._windowing)
-        self._columns.extractor.at_rate(recording.sfreq).check_length(grid.length)
+        self._columns.extractor_for(recording).check_shape((len(recording.channels), grid.length))
         if not len(grid.first):
             recording.notes.append(
                 f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
             )
-        facts = facts_of(source, recording, grid, self._min_overlap)
+        facts = facts_of(source, recording, grid, self._min_overlap, self._columns.pairs)
 
         outdated_by = (
             None if own is None else self._previous.why_outdated(own, source, recording, grid, facts)
@@ -158,7 +159,7 @@ class StepMaker:
             }
             yield Keep(source, sealed(facts, own.features) | of_file | stamps, former_names), None
             return
-        plan = self._columns.plan(own.features)
+        plan = self._columns.plan_for(recording.channels, own.features)
         reason = f"its {' and '.join(changes)} changed" if changes else "features were added"
         begin = Begin(source, sealed(facts, plan.filled), stamps, plan, reason, former_names)
         with closing(ColumnReader(own, plan.copied)) as reader:
@@ -181,7 +182,7 @@ class StepMaker:
         if former_names and reason is None:
             reason = "it was renamed, and its rows under the old name are gone"
         origin, reader = self._open_other_file(source, recording, grid, facts)
-        plan = self._columns.plan([] if origin is None else origin.features)
+        plan = self._columns.plan_for(recording.channels, [] if origin is None else origin.features)
         begin = Begin(
             source, sealed(facts, plan.filled), stamps, plan, reason, former_names, displaced, origin
         )
@@ -204,11 +205,13 @@ class StepMaker:
         self, begin: Begin, recording: Recording, grid: Grid, reader: ColumnReader | None
     ) -> Iterator[Message]:
         yield begin, None
-        n_channels = len(recording.channels)
-        for part in grid.chunks(n_channels):
+        names = RowNames.of_facts(begin.facts)
+        for part in grid.chunks(len(recording.channels), n_values=names.per_window * len(begin.plan.names)):
             start = grid.start[part]
             copied = (
-                reader.take(len(start) * n_channels) if reader is not None and begin.plan.copied else None
+                reader.take(len(start) * names.per_window)
+                if reader is not None and begin.plan.copied
+                else None
             )
             samples = self._read(recording, grid, part) if begin.plan.computed else None
-            yield Rows(begin, start, grid.label[part], copied), samples
+            yield Rows(begin, names, start, grid.label[part], copied), samples

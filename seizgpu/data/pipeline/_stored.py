@@ -46,6 +46,11 @@ class StoredFeatures:
         self._options = options or ReadOptions()
         manifest = read_manifest(self.folder)
         self.settings = manifest["settings"]
+        if "pairs" in self.settings:
+            raise ValueError(
+                f"{self.folder} has a row for each pair of channels, and this needs one for each channel. "
+                "Make a store without pairs, in which each channel has the mean over its pairs."
+            )
         self.feature_names = manifest["feature_names"]
         self.all_entries: dict[str, Any] = manifest["recordings"]
         names = list(self.all_entries if recordings is None else recordings)
@@ -71,6 +76,7 @@ class StoredFeatures:
             self._take_channels(list(self._options.channels or []))
         if extractor is not None:
             self._take_features(extractor)
+        self._check_partners(extractor)
         self._leave_out_incomplete(n_stored=len(manifest["feature_names"]))
 
     def _refuse(self, what: str) -> NoReturn:
@@ -155,6 +161,17 @@ class StoredFeatures:
                 self._refuse(f"other channels: {name} has {', '.join(entry['channels'])}")
             self._channel_places[name] = [next(iter(recipe)) for recipe in recipes]
             entry["channels"] = channels
+
+    def _check_partners(self, extractor: FeatureExtractor | None) -> None:
+        """A stored mean over a channel's pairs cannot be taken again over fewer channels."""
+        leaves_channels_out = any(
+            sorted(places) != list(range(len(self.all_entries[name]["channels"])))
+            for name, places in self._channel_places.items()
+        )
+        if leaves_channels_out:
+            between = (extractor or FeatureExtractor(**self.settings["features"])).between_channels
+            if between:
+                self._refuse(f"more channels, which all count in {between[0]}")
 
     def _relabelled(self, name: str, start: np.ndarray, label: np.ndarray) -> np.ndarray:
         """The stored labels, changed as `unannotated` and `min_overlap` ask."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from seizgpu.data._errors import RecordingError, blaming_the_recording
 from seizgpu.data.pipeline._facts import stamp_of
+from seizgpu.data.pipeline._pairs import NamedPairs, rows_per_window
 from seizgpu.data.preprocessing import Windowing, window_grid
 from seizgpu.data.readers import Source
 from seizgpu.data.store import check_room
@@ -15,7 +16,9 @@ from seizgpu.data.store import check_room
 _INDEX_BYTES = 4
 
 
-def _surveyed(source: Source, windowing: Windowing, entry: dict[str, Any]) -> dict[str, Any]:
+def _surveyed(
+    source: Source, windowing: Windowing, entry: dict[str, Any], pairs: NamedPairs | None
+) -> dict[str, Any]:
     if entry.get("stamp") == stamp_of(source, windowing.min_overlap):
         return entry
     recording = source.open()
@@ -24,19 +27,21 @@ def _surveyed(source: Source, windowing: Windowing, entry: dict[str, Any]) -> di
         "sfreq": recording.sfreq,
         "channels": recording.channels,
         "window_samples": grid.length,
-        "rows": len(grid.first) * len(recording.channels),
+        "rows": len(grid.first) * rows_per_window(pairs, len(recording.channels)),
         "seizures": recording.seizures,
     }
     # A finished recording's new file takes the place of its old one, and so needs no more room.
     return {**entry, **header} if entry.get("status") == "done" else {"status": "pending", **header}
 
 
-def survey(sources: Iterable[Source], windowing: Windowing, entries: dict[str, Any]) -> list[dict[str, Any]]:
+def survey(
+    sources: Iterable[Source], windowing: Windowing, entries: dict[str, Any], pairs: NamedPairs | None = None
+) -> list[dict[str, Any]]:
     """A manifest's entry, or as much of one as a header gives, for each recording that can be opened."""
     found = []
     for source in sources:
         with suppress(RecordingError), blaming_the_recording():
-            found.append(_surveyed(source, windowing, entries.get(source.name, {})))
+            found.append(_surveyed(source, windowing, entries.get(source.name, {}), pairs))
     return found
 
 

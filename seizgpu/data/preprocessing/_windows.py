@@ -40,10 +40,10 @@ class Grid(NamedTuple):
     hop: float
     downsampling: float = 1.0
 
-    def chunks(self, n_channels: int) -> Iterator[slice]:
-        """Yield the runs of windows that are read together."""
+    def chunks(self, n_channels: int, n_values: int = 0) -> Iterator[slice]:
+        """Yield the runs of windows that are read together. Each window gives `n_values` as its result."""
         read_per_sample = n_channels * max(self.downsampling, 1)
-        n_windows = max(1, int(_CHUNK_SAMPLES / (max(self.length, self.hop) * read_per_sample)))
+        n_windows = max(1, int(_CHUNK_SAMPLES / max(max(self.length, self.hop) * read_per_sample, n_values)))
         if (self.hop - self.length) * read_per_sample >= _WORTH_SKIPPING:
             n_windows = 1
         # A read takes all that lies between its windows, so none reaches across a stretch that is skipped.

@@ -10,13 +10,14 @@ from seizgpu.data.store._manifest import MANIFEST, read_manifest
 from seizgpu.data.store._parquet import ColumnReader, StoredFile, file_name, read_rows, stored_file
 from seizgpu.data.store._reading import read_store, stored_settings
 from seizgpu.data.store._settings import conflict, merged_features, same_settings
-from seizgpu.data.store._table import INDEX_COLUMNS, feature_table
+from seizgpu.data.store._table import INDEX_COLUMNS, RowNames, feature_table
 from seizgpu.data.store._writer import StoreWriter
 
 __all__ = [
     "INDEX_COLUMNS",
     "MANIFEST",
     "ColumnReader",
+    "RowNames",
     "StoreWriter",
     "StoredFile",
     "cache_folder",

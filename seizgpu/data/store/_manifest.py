@@ -12,10 +12,15 @@ from typing import Any
 
 from seizgpu._files import PARTIAL, as_json, write_text
 
-FORMAT_VERSION = 1
+# Format 2 is format 1 with a row for each pair of channels. Other stores are still written as format 1.
+FORMAT_VERSIONS = (1, 2)
 MANIFEST = "_manifest.json"
 JOURNAL = "_progress.jsonl"
 Entry = dict[str, Any]
+
+
+def format_version(settings: Mapping[str, Any]) -> int:
+    return 2 if "pairs" in settings else 1
 
 
 def _line(name: str, entry: Entry | None) -> str:
@@ -55,9 +60,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise ValueError(
             f"{folder / MANIFEST} is damaged. Delete it and run featurize again; finished files are kept."
         ) from None
-    if version != FORMAT_VERSION:
+    if version not in FORMAT_VERSIONS:
         raise ValueError(
-            f"{folder} has store format {version}, and this release reads {FORMAT_VERSION}. Upgrade seizgpu."
+            f"{folder} has store format {version}, and this release reads up to {FORMAT_VERSIONS[-1]}. "
+            "Upgrade seizgpu."
         )
 
     entries = manifest["recordings"]

@@ -13,16 +13,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seizgpu.data.preprocessing import UNLABELLED
-from seizgpu.data.store._manifest import FORMAT_VERSION
-from seizgpu.data.store._table import INDEX_COLUMNS
+from seizgpu.data.store._manifest import format_version
+from seizgpu.data.store._table import RowNames, index_columns
 
 _METADATA_KEY = b"seizgpu"
 _ROWS_PER_READ = 2**14
 # Features hardly compress, and nobody skips files by their range.
 _WRITING: dict[str, Any] = {
-    "use_dictionary": ["subject", "recording", "channel"],
+    "use_dictionary": ["subject", "recording", "channel", "other"],
     "compression": {"start": "snappy", "label": "snappy"},
-    "write_statistics": list(INDEX_COLUMNS),
+    "write_statistics": list(index_columns(has_pairs=True)),
 }
 
 
@@ -57,7 +57,8 @@ class StoredFile(NamedTuple):
 def _described(path: Path, schema: pa.Schema) -> StoredFile:
     metadata = json.loads(schema.metadata[_METADATA_KEY])
     empty = metadata.get("empty_features", [])
-    features = [name for name in schema.names if name not in INDEX_COLUMNS and name not in empty]
+    index = index_columns("pairs" in metadata["settings"])
+    features = [name for name in schema.names if name not in index and name not in empty]
     return StoredFile(path, metadata["settings"], metadata["recording"], features, empty)
 
 
@@ -74,10 +75,10 @@ def parquet_writer(
     path: Path, settings: dict[str, Any], facts: dict[str, Any], names: Sequence[str], empty: Sequence[str]
 ) -> Iterator[pq.ParquetWriter]:
     """Write a file with the feature columns `names`, of which those in `empty` hold no values."""
-    metadata = {"format_version": FORMAT_VERSION, "settings": settings, "recording": facts}
+    metadata = {"format_version": format_version(settings), "settings": settings, "recording": facts}
     if empty:
         metadata["empty_features"] = list(empty)
-    fields = {**INDEX_COLUMNS, **dict.fromkeys(names, pa.float64())}
+    fields = {**index_columns("pairs" in settings), **dict.fromkeys(names, pa.float64())}
     schema = pa.schema(fields, {_METADATA_KEY: json.dumps(metadata)})
     with (
         path.open("wb") as file,
@@ -125,13 +126,13 @@ def read_rows(
         if any(key in facts and facts[key] != entry.get(key) for key in ("content", "channels", "rows")):
             raise ValueError(f"{file} is not as the store's manifest says. Run featurize on the store again.")
         table = opened.read(["subject", "start", "label", *dict.fromkeys(columns)], use_threads=False)
-    n_channels = len(entry["channels"])
+    per_window = RowNames.of_facts(entry).per_window
     values = np.empty((len(table), len(columns)))
     for place, name in enumerate(columns):
         values[:, place] = table[name].to_numpy()
     return (
         table["subject"][0].as_py() if len(table) else None,
-        table["start"].to_numpy()[::n_channels].copy(),
-        table["label"].fill_null(UNLABELLED).to_numpy()[::n_channels].copy(),
-        values.reshape(len(table) // n_channels, n_channels, len(columns)),
+        table["start"].to_numpy()[::per_window].copy(),
+        table["label"].fill_null(UNLABELLED).to_numpy()[::per_window].copy(),
+        values.reshape(len(table) // per_window, per_window, len(columns)),
     )

@@ -50,7 +50,8 @@ def read_store(path: PathLike, *, columns: list[str] | None = None) -> "pd.DataF
     -------
     DataFrame
         One row per channel and window: ``subject``, ``recording``, ``channel``, ``start`` in seconds,
-        ``label`` (1, 0 or missing) and the features.
+        ``label`` (1, 0 or missing) and the features. A store that was made with `pairs` has a row for each
+        pair, and names its second channel in ``other``.
     """
     import pandas as pd
 

@@ -4,7 +4,8 @@ Columns are built from buffers: ``pyarrow.array`` would import pandas, which tak
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,37 @@ INDEX_COLUMNS = {
     "start": pa.float64(),
     "label": pa.int8(),
 }
+
+
+_INDEX_OF_PAIRS = {"subject": None, "recording": None, "channel": None, "other": pa.string()} | INDEX_COLUMNS
+
+
+def index_columns(has_pairs: bool) -> dict[str, pa.DataType]:
+    """The columns before the features. A store of pairs names each pair's second channel in ``other``."""
+    return _INDEX_OF_PAIRS if has_pairs else INDEX_COLUMNS
+
+
+class RowNames(NamedTuple):
+    """What a window's rows stand for: channels, or else pairs of `channels` and `others`."""
+
+    channels: Sequence[str]
+    others: Sequence[str] | None
+
+    @classmethod
+    def of(cls, channels: Sequence[str], pairs: str | Sequence[Sequence[str]] | None) -> "RowNames":
+        """`pairs` is None, "all", or pairs of names."""
+        if pairs is None:
+            return cls(channels, None)
+        firsts, seconds = zip(*(combinations(channels, 2) if pairs == "all" else pairs), strict=True)
+        return cls(firsts, seconds)
+
+    @classmethod
+    def of_facts(cls, facts: Mapping[str, Any]) -> "RowNames":
+        return cls.of(facts["channels"], facts.get("pairs"))
+
+    @property
+    def per_window(self) -> int:
+        return len(self.channels)
 
 
 def _numbers(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
@@ -43,22 +75,23 @@ def _repeated(texts: Sequence[str], times: int) -> pa.Array:
 def feature_table(
     recording: str,
     subject: str | None,
-    channels: Sequence[str],
+    names: RowNames,
     start: np.ndarray,
     label: np.ndarray,
     features: Mapping[str, Any],
 ) -> pa.Table:
-    """One row for each window and channel.
+    """One row for each window and channel, or for each window and pair.
 
-    Each of the `features` is a ``(window, channel)`` array, an Arrow column, or None for a column of nulls.
+    Each of the `features` is a ``(window, row)`` array, an Arrow column, or None for a column of nulls.
     """
-    rows = len(start) * len(channels)
-    labels = label.repeat(len(channels))
+    rows = len(start) * names.per_window
+    labels = label.repeat(names.per_window)
     columns = [
         pa.nulls(rows, pa.string()) if subject is None else _repeated([subject], rows),
         _repeated([recording], rows),
-        _repeated(channels, len(start)),
-        _numbers(start.repeat(len(channels))),
+        _repeated(names.channels, len(start)),
+        *([] if names.others is None else [_repeated(names.others, len(start))]),
+        _numbers(start.repeat(names.per_window)),
         _numbers(labels, labels != UNLABELLED),
     ]
     for values in features.values():
@@ -68,4 +101,4 @@ def feature_table(
             columns.append(_numbers(np.ascontiguousarray(values, dtype=np.float64).ravel()))
         else:
             columns.append(values)
-    return pa.Table.from_arrays(columns, [*INDEX_COLUMNS, *features])
+    return pa.Table.from_arrays(columns, [*index_columns(names.others is not None), *features])

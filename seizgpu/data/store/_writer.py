@@ -12,17 +12,17 @@ from filelock import FileLock
 from seizgpu import __version__
 from seizgpu._files import PARTIAL, atomic
 from seizgpu.data.store._manifest import (
-    FORMAT_VERSION,
     MANIFEST,
     Entry,
     append_to_journal,
+    format_version,
     read_manifest,
     write_manifest,
 )
 from seizgpu.data.store._parquet import StoredFile, file_name, parquet_writer, stored_file
 from seizgpu.data.store._reading import holds_features
 from seizgpu.data.store._settings import conflict
-from seizgpu.data.store._table import INDEX_COLUMNS
+from seizgpu.data.store._table import index_columns
 
 # Parquet readers pass over a folder whose name begins with "_".
 _SET_ASIDE = "_set_aside"
@@ -43,7 +43,7 @@ class StoreWriter:
     def __init__(self, folder: Path, settings: dict[str, Any], feature_names: list[str]) -> None:
         if folder.exists() and not folder.is_dir():
             raise ValueError(f"{folder} is a file. Set out to a folder.")
-        if clash := set(feature_names) & set(INDEX_COLUMNS):
+        if clash := set(feature_names) & set(index_columns("pairs" in settings)):
             raise ValueError(
                 f"A feature cannot be named {clash.pop()!r}: the store has such a column already."
             )
@@ -91,7 +91,7 @@ class StoreWriter:
                 self._check_settings(manifest["settings"])
                 return manifest
         manifest = {
-            "format_version": FORMAT_VERSION,
+            "format_version": format_version(self.settings),
             "seizgpu_version": __version__,
             "settings": self.settings,
             "feature_names": self.feature_names,

@@ -4,8 +4,7 @@ They take and give contiguous NumPy arrays in place of tensors.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -31,8 +30,14 @@ from seizgpu.kernels.numba_backend import (
     sweeps,
     symbols,
 )
+from seizgpu.kernels.numba_backend.between import cross_log_similarity as cross_log_similarity
+from seizgpu.kernels.numba_backend.between import (
+    cross_log_similarity_gradient as cross_log_similarity_gradient,
+)
+from seizgpu.kernels.numba_backend.between import cross_matches as cross_matches
+from seizgpu.kernels.numba_backend.between import symbol_information as symbol_information
 from seizgpu.kernels.numba_backend.intrinsics import Array
-from seizgpu.kernels.numba_backend.threads import over_rows
+from seizgpu.kernels.numba_backend.threads import as_defined, over_rows
 
 # Beyond this order LAPACK finds the eigenvalues sooner.
 _MOST_FOR_JACOBI = 8
@@ -47,10 +52,6 @@ def _empty(x: Array, *shape: int, dtype: Any = None) -> Array:
 
 def _zeros(x: Array, *shape: int, dtype: Any = np.int32) -> Array:
     return np.zeros((x.shape[0], *shape), dtype)
-
-
-def _as_defined(definition: Callable[..., torch.Tensor], inputs: list[Array], *options: Any) -> Array:
-    return definition(*map(torch.from_numpy, inputs), *options).numpy()
 
 
 def scales(x: Array) -> tuple[Array, ...]:
@@ -88,6 +89,11 @@ def ordinal_histogram(x: Array, order: int, delay: int) -> Array:
     return over_rows(histograms.ordinal, [x], counts, order, delay, cost=order * x.shape[1])
 
 
+def ordinal_symbols(x: Array, order: int, delay: int) -> Array:
+    out = _empty(x, x.shape[1] - (order - 1) * delay, dtype=np.int32)
+    return over_rows(histograms.ordinal_symbols, [x], out, order, delay, cost=order * x.shape[1] // 2)
+
+
 def weighted_ordinal_histogram(x: Array, order: int, delay: int) -> Array:
     sums = _empty(x, math.factorial(order))
     return over_rows(histograms.weighted_ordinal, [x], sums, order, delay, cost=order * x.shape[1])
@@ -102,11 +108,6 @@ def histogram_entropy(weights: Array, alpha: float, scale: float, if_empty: floa
 
 def amplitude_histogram(x: Array, low: Array, slack: Array, scale: Array, bins: int) -> Array:
     return over_rows(histograms.amplitude, [x, low, slack, scale], _zeros(x, bins), cost=x.shape[1])
-
-
-@lru_cache(8)
-def _logs_up_to(most: int) -> Array:
-    return np.log(np.arange(most + 1).clip(1))
 
 
 def template_matches(
@@ -127,7 +128,9 @@ def template_matches(
     elif (shortest, longest) == (2, 3) and time <= bands.MOST_SAMPLES:
         over_rows(bands.matches, inputs, counts, delay, False, cost=15 * time)
     else:
-        over_rows(matches.template_matches, inputs, counts, longest, delay, cost=15 * time)
+        rows = np.arange(len(x))
+        options = x, inputs[1], longest, delay
+        over_rows(matches.template_matches, [rows, rows, tolerance], counts, *options, cost=15 * time)
     totals = _empty(x, n_lengths, 2, dtype=np.int64)
     mean_logs = over_rows(
         entropy.match_sums,
@@ -135,7 +138,7 @@ def template_matches(
         _empty(x, n_lengths),
         shortest,
         delay,
-        _logs_up_to(time),
+        entropy.logs_up_to(time),
         cost=time,
     )
     return mean_logs, totals
@@ -222,13 +225,13 @@ def lempel_ziv_phrases(text: Array) -> Array:
 
 def log_similarity(templates: Array, power: float) -> Array:
     if power != 2:
-        return _as_defined(torch_backend.log_similarity, [templates], power)
+        return as_defined(torch_backend.log_similarity, [templates], power)
     return over_rows(similarity.log_similarity, [templates], _empty(templates), cost=templates.shape[2] ** 2)
 
 
 def log_similarity_gradient(templates: Array, result: Array, power: float) -> Array:
     if power != 2:
-        return _as_defined(torch_backend.log_similarity_gradient, [templates, result], power)
+        return as_defined(torch_backend.log_similarity_gradient, [templates, result], power)
     out = _empty(templates, *templates.shape[1:])
     return over_rows(
         similarity.log_similarity_gradient, [templates, result], out, cost=templates.shape[2] ** 2
@@ -321,7 +324,7 @@ def lag_products(x: Array, gain: Array, order: int, delay: int) -> Array:
 def singular_entropy(gram: Array, scale: float) -> Array:
     order = gram.shape[1]
     if order > _MOST_FOR_JACOBI:
-        return _as_defined(torch_backend.singular_entropy, [gram], scale)
+        return as_defined(torch_backend.singular_entropy, [gram], scale)
     options = scale, maths.jacobi_sweeps(order)
     return over_rows(entropy.singular_entropy, [gram], _empty(gram), *options, cost=30 * order**3)
 

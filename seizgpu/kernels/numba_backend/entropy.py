@@ -1,6 +1,7 @@
 """Entropies and the sums of template matches in a pass or two, where torch would take a dozen."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -167,6 +168,24 @@ def power_entropy(x: Array, spectra: Array, out: Array) -> None:
         out[index] = abs(math.log2(whole) - weighted / whole)
 
 
+@lru_cache(8)
+def logs_up_to(most: int) -> Array:
+    """The natural logarithm of each count, and 0 for 0."""
+    return np.log(np.arange(most + 1).clip(1))
+
+
+@helper
+def _sum_of_logs(counts: Array, logs: Array) -> float:
+    # Two sums, so that one addition does not wait for the other.
+    even = odd = 0.0
+    for i in range(len(counts) // 2):
+        even += logs[np.uint32(counts[unsigned(2 * i)])]
+        odd += logs[np.uint32(counts[unsigned(2 * i + 1)])]
+    if len(counts) % 2:
+        even += logs[np.uint32(counts[len(counts) - 1])]
+    return even + odd
+
+
 @kernel
 def match_sums(
     counts: Array, totals: Array, mean_logs: Array, shortest: int, delay: int, logs: Array
@@ -176,14 +195,7 @@ def match_sums(
     for index in range(len(counts)):
         for level in range(n_lengths):
             row, n_templates = counts[index, level], time - (shortest + level - 1) * delay
-            # Two sums, so that one addition does not wait for the other.
-            even = odd = 0.0
-            for i in range(n_templates // 2):
-                even += logs[np.uint32(row[unsigned(2 * i)])]
-                odd += logs[np.uint32(row[unsigned(2 * i + 1)])]
-            if n_templates % 2:
-                even += logs[np.uint32(row[n_templates - 1])]
-            mean_logs[index, level] = (even + odd) / n_templates
+            mean_logs[index, level] = _sum_of_logs(row[:n_templates], logs) / n_templates
             whole = of_last = np.int64(0)
             for i in range(n_templates):
                 whole += row[unsigned(i)]
@@ -191,3 +203,20 @@ def match_sums(
                 for i in range(n_templates - delay, n_templates):
                     of_last += row[unsigned(i)]
             totals[index, level, 0], totals[index, level, 1] = whole, of_last
+
+
+@kernel
+def cross_match_sums(
+    counts: Array, totals: Array, log_shares: Array, order: int, delay: int, logs: Array
+) -> None:
+    """Sum up each template's matches in another row, where some may have none."""
+    for index in range(len(counts)):
+        for level in range(2):
+            row, n_templates = counts[index, level], counts.shape[2] - (order + level - 1) * delay
+            whole = n_matched = np.int64(0)
+            for i in range(n_templates):
+                whole += row[unsigned(i)]
+                n_matched += row[unsigned(i)] > 0
+            totals[index, level] = whole
+            of_counts = _sum_of_logs(row[:n_templates], logs)
+            log_shares[index, level] = (of_counts - n_matched * logs[n_templates]) / n_templates

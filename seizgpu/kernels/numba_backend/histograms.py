@@ -67,6 +67,12 @@ def _pattern_codes(row: Array, codes: Array, order: int, delay: int) -> None:
 
 
 @kernel
+def ordinal_symbols(x: Array, out: Array, order: int, delay: int) -> None:
+    for index in range(len(x)):
+        _pattern_codes(x[index], out[index], order, delay)
+
+
+@kernel
 def ordinal(x: Array, out: Array, order: int, delay: int) -> None:
     codes = np.empty(x.shape[1] - (order - 1) * delay, np.uint32)
     for index in range(len(x)):

@@ -1,4 +1,4 @@
-"""Template matches by range queries on bitsets.
+"""Template matches, within a row or between two, by range queries on bitsets.
 
 Templates are put in order of their first sample, so those that match on it form one short run.
 The samples within tolerance of any value are a range of ranks too, so the templates that match on a
@@ -9,7 +9,7 @@ these over the few 256-template blocks that its run touches. The result is exact
 import numpy as np
 
 from seizgpu.kernels.numba_backend.intrinsics import Array, helper, kernel, unsigned
-from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING, rank_ranges
+from seizgpu.kernels.numba_backend.ranges import RANGE_PADDING, ranges_in_other, rank_ranges
 from seizgpu.kernels.numba_backend.simd import greater, lesser, load, popcounts, store, total
 
 _WORDS = 4
@@ -72,15 +72,31 @@ def _narrow_runs(tables: Array, fills: Array, wanted: Array, alive: Array, count
         counts[q] += np.int32(total(popcounts(kept)))
 
 
+@helper
+def _rank(row: Array, order: Array, halo: int, values: Array, ranks: Array) -> None:
+    for p in range(len(row)):
+        values[p] = row[unsigned(order[p])]
+        ranks[unsigned(order[p] + halo)] = p
+
+
 @kernel
 def template_matches(
-    x: Array, by_value: Array, tolerance: Array, out: Array, longest: int, delay: int
+    own_rows: Array,
+    other_rows: Array,
+    tolerance: Array,
+    out: Array,
+    x: Array,
+    by_value: Array,
+    longest: int,
+    delay: int,
 ) -> None:
+    """Count for each template of each of `own_rows` its matches in the row that `other_rows` names."""
     time, shortest = x.shape[1], longest - out.shape[1] + 1
     later, halo = longest - 1, (longest - 1) * delay
     values = np.full(time + RANGE_PADDING, np.nan, x.dtype)
     # Templates that run off either end get rank `time`, whose range is empty and which no block holds.
     ranks, bounds = np.full(time + 2 * halo, time, np.int32), np.empty(2 * time + 2, np.uint32)
+    other_values, other_ranks = values.copy(), ranks.copy()
     begins, ends = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
     paired_bounds = bounds.view(np.uint64)
     owners, wanted = np.empty((later, time), np.int32), np.empty((later, time), np.uint64)
@@ -90,30 +106,43 @@ def template_matches(
     alive = np.empty(time * _WORDS, np.uint64)
     counts = np.empty((longest, time), np.int32)
 
-    for index in range(len(x)):
-        order = by_value[index]
-        for p in range(time):
-            values[p] = x[index, unsigned(order[p])]
-            ranks[unsigned(order[p] + halo)] = p
-        rank_ranges(values, tolerance[index], begins, ends)
+    for index in range(len(out)):
+        own, other = own_rows[index], other_rows[index]
+        is_new = index == 0 or other != other_rows[index - 1]
+        if is_new:
+            _rank(x[other], by_value[other], halo, other_values, other_ranks)
+            for k in range(later):
+                for p in range(time):
+                    owner = other_ranks[unsigned(by_value[other, p] + halo - (k + 1) * delay)]
+                    owners[k, p] = owner if owner < time else -1
+        order, own_ranks = by_value[own], other_ranks
+        if own == other:
+            rank_ranges(other_values, tolerance[index], begins, ends)
+        else:
+            own_ranks = ranks
+            _rank(x[own], order, halo, values, ranks)
+            ranges_in_other(values, other_values, tolerance[index], begins, ends)
         for p in range(time + 1):
             bounds[unsigned(2 * p)], bounds[unsigned(2 * p + 1)] = begins[p], ends[p]
         counts[:] = 0
         for p in range(time):
-            counts[0, p] = bounds[unsigned(2 * p + 1)] - bounds[unsigned(2 * p)]
+            counts[0, p] = ends[p] - begins[p]
         for k in range(later):
-            back, ahead = halo - (k + 1) * delay, halo + (k + 1) * delay
             for p in range(time):
-                owner = ranks[unsigned(order[p] + back)]
-                owners[k, p] = owner if owner < time else -1
-                wanted[k, p] = paired_bounds[unsigned(ranks[unsigned(order[p] + ahead)])]
+                wanted[k, p] = paired_bounds[unsigned(own_ranks[unsigned(order[p] + halo + (k + 1) * delay)])]
 
+        begin = end = 0
         for first in range(0, time if later else 0, _BLOCK):
             block = first // _BLOCK % _GROUP
-            if block == 0:
+            # A short row has one group of tables, which lasts as long as the other row stays the same.
+            if block == 0 and (is_new or time > _GROUP * _BLOCK):
                 for k in range(later):
                     _build_tables(owners[k], first, tables[k], fills[k])
-            begin, end = bounds[2 * first], bounds[2 * min(first + _BLOCK, time) - 1]
+            # The templates whose runs touch this block.
+            while begin < time and ends[unsigned(begin)] <= first:
+                begin += 1
+            while end < time and begins[unsigned(end)] < first + _BLOCK:
+                end += 1
             _start_runs(bounds[2 * begin : 2 * end], first, alive)
             for k in range(later):
                 _narrow_runs(

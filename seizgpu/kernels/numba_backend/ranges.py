@@ -28,15 +28,31 @@ def count_up_to(values: Array, targets: Array, margin: float, counts: Array) -> 
 
 
 @helper
+def _begins_from(reaches: Array, time: int, begins: Array) -> None:
+    """A rank's range begins after all those whose own `reaches` end at or before that rank."""
+    fill(begins, 0)
+    for p in range(time):
+        begins[unsigned(reaches[p])] += 1
+    begin = 0
+    for p in range(time):
+        begins[p] = begin = begin + begins[p]
+    begins[time] = 0
+
+
+@helper
 def rank_ranges(values: Array, tolerance: float, begins: Array, ends: Array) -> None:
     """The half-open range of ranks within tolerance of each rank; an empty one for the rank past the last."""
     time = len(values) - RANGE_PADDING
     count_up_to(values, values, greater(tolerance, values.dtype.type(0)), ends)
-    # A range begins after all the ranks whose own ranges do not reach it.
-    fill(begins, 0)
-    for p in range(time):
-        begins[unsigned(ends[p])] += 1
-    begin = 0
-    for p in range(time):
-        begins[p] = begin = begin + begins[p]
-    begins[time] = ends[time] = 0
+    _begins_from(ends, time, begins)
+    ends[time] = 0
+
+
+@helper
+def ranges_in_other(values: Array, others: Array, tolerance: float, begins: Array, ends: Array) -> None:
+    """Like `rank_ranges`, but the ranges are of the ranks of `others`."""
+    time = len(values) - RANGE_PADDING
+    count_up_to(values, others, tolerance, ends)
+    _begins_from(ends, time, begins)
+    count_up_to(others, values, tolerance, ends)
+    ends[time] = 0

@@ -52,3 +52,10 @@ def _in_parallel(
     for helper in helpers:
         if not helper.cancel():
             helper.result()
+
+
+def as_defined(
+    definition: Callable[..., torch.Tensor], inputs: list[np.ndarray], *options: Any
+) -> np.ndarray:
+    """Run a primitive's definition instead, for options that no kernel covers."""
+    return definition(*map(torch.from_numpy, inputs), *options).numpy()

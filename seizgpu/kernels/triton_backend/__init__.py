@@ -8,6 +8,12 @@ the functions that launch them.
 from typing import Any
 
 from seizgpu.kernels import torch_backend
+from seizgpu.kernels.triton_backend.between import (
+    cross_log_similarity,
+    cross_log_similarity_gradient,
+    cross_matches,
+    symbol_information,
+)
 from seizgpu.kernels.triton_backend.distances import (
     distance_histogram,
     in_distance_bins,
@@ -18,6 +24,7 @@ from seizgpu.kernels.triton_backend.entropy import histogram_entropy, periodogra
 from seizgpu.kernels.triton_backend.histograms import (
     amplitude_histogram,
     ordinal_histogram,
+    ordinal_symbols,
     soft_ordinal_histogram,
     weighted_ordinal_histogram,
 )
@@ -40,6 +47,9 @@ from seizgpu.kernels.triton_backend.symbols import symbolize, turning_intervals,
 
 __all__ = [
     "amplitude_histogram",
+    "cross_log_similarity",
+    "cross_log_similarity_gradient",
+    "cross_matches",
     "deviation",
     "distance_histogram",
     "fluctuation_exponent",
@@ -54,6 +64,7 @@ __all__ = [
     "log_similarity_gradient",
     "moments",
     "ordinal_histogram",
+    "ordinal_symbols",
     "path_sums",
     "periodogram_entropy",
     "range_pairs",
@@ -64,6 +75,7 @@ __all__ = [
     "singular_entropy",
     "soft_ordinal_histogram",
     "standardised",
+    "symbol_information",
     "symbolize",
     "template_matches",
     "turning_intervals",

@@ -3,16 +3,15 @@
 import torch
 import triton
 import triton.language as tl
-from packaging.version import Version
 from torch import Tensor
 
+from seizgpu.kernels.triton_backend import shared_memory
 from seizgpu.kernels.triton_backend.histograms import bin_of, count_into, empty_histogram, local_bins
 from seizgpu.kernels.triton_backend.launching import (
     OWN,
     divided,
     empty,
     extremes,
-    is_interpreted,
     launch,
     launch_by_row,
     own_row,
@@ -20,9 +19,6 @@ from seizgpu.kernels.triton_backend.launching import (
     pair_tile,
     sort_order,
 )
-
-# From 3.8 on, `tl.histogram` uses shared memory's atomics by itself.
-_HISTOGRAMS_BY_BALLOT = Version(triton.__version__).release < (3, 8)
 
 
 @triton.jit
@@ -117,31 +113,9 @@ def in_distance_bins(
 
 
 @triton.jit
-def _start_of_shared():
-    return tl.inline_asm_elementwise("mov.u32 $0, global_smem;", "=r", [], tl.int32, True, 1)
-
-
-@triton.jit
-def _on_shared(INSTRUCTION: tl.constexpr, slots, values):
-    """An instruction on the block's shared memory: $0 is its result, $1 the address, $2 a value."""
-    addresses = _start_of_shared() + 4 * slots
-    return tl.inline_asm_elementwise(INSTRUCTION, "=r,r,r", [addresses, values], tl.int32, False, 1)
-
-
-# Takes a position, the last bin, the histogram's address and what to add. The conversion clamps at 0.
-_COUNT = "min.u32 $0, $0, $2; mad.lo.u32 $0, $0, 4, $3; red.shared.add.u32 [$0], $4;"
-_COUNT_FLOAT32 = tl.constexpr("cvt.rzi.u32.f32 $0, $1; " + _COUNT)
-_COUNT_FLOAT64 = tl.constexpr("cvt.rzi.u32.f64 $0, $1; " + _COUNT)
-
-
-@triton.jit
 def _count_tile(local, counts, positions, counted, bins, LOCAL: tl.constexpr, SHARED: tl.constexpr):
     if SHARED:
-        operands = [positions, bins - 1, _start_of_shared(), counted.to(tl.int32)]
-        if positions.dtype == tl.float32:
-            tl.inline_asm_elementwise(_COUNT_FLOAT32, "=r,f,r,r,r", operands, tl.int32, False, 1)
-        else:
-            tl.inline_asm_elementwise(_COUNT_FLOAT64, "=r,d,r,r,r", operands, tl.int32, False, 1)
+        shared_memory.count_positions(positions, counted, bins)
     else:
         local = count_into(local, counts, tl.ravel(bin_of(positions, bins)), tl.ravel(counted), LOCAL)
     return local
@@ -162,11 +136,6 @@ def distance_histogram_kernel(
     OWN: tl.constexpr,
     OTHERS: tl.constexpr,
 ):
-    """With `SHARED`, count by atomic adds in shared memory: `tl.histogram` takes a ballot for each bit.
-
-    Triton has no words for that. So one `tl.histogram` of nothing makes it set the memory aside, and the
-    loops, which must themselves need none, borrow it.
-    """
     row, first = own_tile(tiles, OWN)
     x, counts = x + row * time, counts + row * bins
     starts, templates = first + tl.arange(0, OWN)[None, :], time - (ORDER - 1) * delay
@@ -175,12 +144,7 @@ def distance_histogram_kernel(
     local = empty_histogram(LOCAL)
     own = _samples(x, starts, time, delay, ORDER)
     if SHARED:
-        slots = tl.arange(0, LOCAL)
-        lanes = tl.arange(0, 32)
-        local = tl.histogram(lanes, LOCAL, mask=lanes > time + 32)
-        tl.debug_barrier()
-        _on_shared("st.shared.b32 [$1], $2;", slots, local)
-        tl.debug_barrier()
+        shared_memory.clear(time, LOCAL)
     # A program pairs its templates with all earlier ones. Those of earlier programs need no masks.
     exists = tl.broadcast_to(starts < templates, [OTHERS, OWN])
     unmasked = first // OTHERS * OTHERS
@@ -204,17 +168,10 @@ def distance_histogram_kernel(
             positions = _distances(_samples(x, earlier, time, delay, ORDER), own) - origin
             local = _count_tile(local, counts, positions, earlier < limits, bins, LOCAL, SHARED)
     if SHARED:
-        tl.debug_barrier()
-        local = _on_shared("ld.shared.b32 $0, [$1];", slots, slots)
-        tl.debug_barrier()
+        local = shared_memory.read(LOCAL)
     if LOCAL > 0:
         slots = tl.arange(0, LOCAL)
         tl.atomic_add(counts + slots, local.to(tl.int64), mask=(slots < bins) & (local > 0), sem="relaxed")
-
-
-def _can_borrow_shared_memory() -> bool:
-    """That is done in PTX, which neither ROCm nor the interpreter understands."""
-    return _HISTOGRAMS_BY_BALLOT and torch.version.hip is None and not is_interpreted()
 
 
 def distance_histogram(
@@ -223,7 +180,7 @@ def distance_histogram(
     counts = empty(x, bins, dtype=torch.int64).zero_()
     tiles, local = triton.cdiv(x.shape[1] - (order - 1) * delay, OWN), local_bins(bins)
     arguments = x, offset, counts, x.shape[1], delay, tiles, bins
-    options = {"ORDER": order, "LOCAL": local, "SHARED": local > 0 and _can_borrow_shared_memory()}
+    options = {"ORDER": order, "LOCAL": local, "SHARED": local > 0 and shared_memory.is_worth_borrowing()}
     launch(distance_histogram_kernel, len(x) * tiles, *arguments, **options, **pair_tile(x))
     return counts
 

@@ -91,6 +91,22 @@ def ordinal_histogram(x: Tensor, order: int, delay: int) -> Tensor:
     return counts
 
 
+@triton.jit(do_not_specialize=["delay", "time"])
+def ordinal_symbols_kernel(x, out, delay, time, ORDER: tl.constexpr, BLOCK: tl.constexpr):
+    row = own_row()
+    templates = time - (ORDER - 1) * delay
+    for top in range(0, templates, BLOCK):
+        at = top + tl.arange(0, BLOCK)
+        codes = _patterns(x + row * time + at, at < templates, delay, ORDER)[0]
+        tl.store(out + row * templates + at, codes, mask=at < templates)
+
+
+def ordinal_symbols(x: Tensor, order: int, delay: int) -> Tensor:
+    out = empty(x, x.shape[1] - (order - 1) * delay, dtype=torch.int32)
+    launch_by_row(ordinal_symbols_kernel, x, out, delay, ORDER=order)
+    return out
+
+
 @triton.jit(do_not_specialize=["time", "delay", "patterns"])
 def weighted_ordinal_kernel(
     x, sums, time, delay, patterns, ORDER: tl.constexpr, LOCAL: tl.constexpr, BLOCK: tl.constexpr

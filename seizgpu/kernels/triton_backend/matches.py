@@ -26,7 +26,7 @@ from seizgpu.kernels.triton_backend.launching import (
 )
 
 # Each template meets the neighbours of all in its tile, so a smaller tile than usual pays.
-_OWN = 64
+MATCHING_OWN = 64
 
 
 @triton.jit(do_not_specialize=["delay", "needed", "width", "time"])
@@ -48,7 +48,7 @@ def sorted_planes(x: Tensor, by_value: Tensor | None, length: int, delay: int, n
     """The templates in order of their first sample, as ``(rows, sample, rank)``."""
     time, others = x.shape[1], pair_tile(x)["OTHERS"]
     # Whole tiles, and one more step of the walk, which ends it.
-    width = triton.cdiv(time, max(_OWN, others)) * max(_OWN, others) + 2 * others
+    width = triton.cdiv(time, max(MATCHING_OWN, others)) * max(MATCHING_OWN, others) + 2 * others
     planes = empty(x, length, width)
     arguments = x, sort_order(x, by_value), planes, delay, needed, width, time
     launch(planes_kernel, len(x), *arguments, LENGTH=length, BLOCK=ROW_BLOCK)
@@ -154,11 +154,11 @@ def template_matches(
     is_euclidean: bool,
 ) -> tuple[Tensor, Tensor]:
     planes = sorted_planes(x, by_value, longest, delay)
-    tiles, n_lengths = triton.cdiv(x.shape[1], _OWN), longest - shortest + 1
+    tiles, n_lengths = triton.cdiv(x.shape[1], MATCHING_OWN), longest - shortest + 1
     mean_logs, totals = empty(x, tiles, n_lengths), empty(x, tiles, n_lengths, 2, dtype=torch.int64)
     arguments = planes, tolerance, mean_logs, totals, x.shape[1], delay, planes.shape[2], tiles
     options = {"SHORTEST": shortest, "LONGEST": longest, "EUCLIDEAN": is_euclidean}
-    launch(matches_kernel, len(x) * tiles, *arguments, **options, **pair_tile(x, _OWN))
+    launch(matches_kernel, len(x) * tiles, *arguments, **options, **pair_tile(x, MATCHING_OWN))
     return mean_logs.sum(1), totals.sum(1)
 
 
@@ -192,8 +192,8 @@ def sample_pairs_kernel(
 
 def sample_pairs(x: Tensor, by_value: Tensor | None, tolerance: Tensor, delay: int) -> Tensor:
     planes = sorted_planes(x, by_value, 3, delay, needed=3)
-    tiles = triton.cdiv(x.shape[1], _OWN)
+    tiles = triton.cdiv(x.shape[1], MATCHING_OWN)
     pairs = empty(x, tiles, 2, dtype=torch.int32)
     arguments = planes, tolerance, pairs, x.shape[1], planes.shape[2], tiles
-    launch(sample_pairs_kernel, len(x) * tiles, *arguments, **pair_tile(x, _OWN))
+    launch(sample_pairs_kernel, len(x) * tiles, *arguments, **pair_tile(x, MATCHING_OWN))
     return pairs.sum(1, dtype=torch.int32)

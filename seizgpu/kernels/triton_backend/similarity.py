@@ -14,7 +14,7 @@ _FAR = tl.constexpr(1e30)
 
 
 @triton.jit
-def _samples(templates, places, count, LENGTH: tl.constexpr):
+def samples_of(templates, places, count, LENGTH: tl.constexpr):
     samples = ()
     for k in tl.static_range(LENGTH):
         samples += (tl.load(templates + k * count + places, mask=places < count, other=0),)
@@ -47,6 +47,23 @@ def _raised(distances, POWER: tl.constexpr):
     return result
 
 
+@triton.jit
+def log_sums(own, templates, begin, count, places, POWER: tl.constexpr, OTHERS: tl.constexpr):
+    """For each own template, the log of its similarity to those of `templates` that come after its place."""
+    # Sums are kept relative to the nearest pair so far, or float32 would underflow.
+    least = tl.full(own[0].shape, _FAR, own[0].dtype)
+    sums = tl.zeros(own[0].shape, own[0].dtype)
+    for top in range(begin, count, OTHERS):
+        later = top + tl.arange(0, OTHERS)
+        counted = tl.where(later < count, later, -1)[:, None] > places[None, :]
+        exponents = _raised(_distances(samples_of(templates, later, count, len(own)), own, len(own)), POWER)
+        exponents = tl.where(counted, exponents, float("inf"))
+        nearest = tl.minimum(least, tl.min(exponents, 0))
+        sums = sums * tl.exp(nearest - least) + tl.sum(tl.exp(nearest[None, :] - exponents), 0)
+        least = nearest
+    return tl.log(tl.maximum(sums, 1)) - least
+
+
 @triton.jit(do_not_specialize=["count", "tiles"])
 def similarity_kernel(
     templates,
@@ -61,21 +78,37 @@ def similarity_kernel(
     """For each template, the log of its similarity to the later ones."""
     row, first = own_tile(tiles, OWN)
     templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
-    own = _samples(templates, places, count, LENGTH)
-    # Sums are kept relative to the nearest pair so far, or float32 would underflow.
-    least, sums = (
-        tl.full([OWN], _FAR, templates.dtype.element_ty),
-        tl.zeros([OWN], templates.dtype.element_ty),
-    )
-    for top in range(first, count, OTHERS):
-        later = top + tl.arange(0, OTHERS)
-        counted = tl.where(later < count, later, 0)[:, None] > places[None, :]
-        exponents = _raised(_distances(_samples(templates, later, count, LENGTH), own, LENGTH), POWER)
-        exponents = tl.where(counted, exponents, float("inf"))
-        nearest = tl.minimum(least, tl.min(exponents, 0))
-        sums = sums * tl.exp(nearest - least) + tl.sum(tl.exp(nearest[None, :] - exponents), 0)
-        least = nearest
-    tl.store(logs + row * count + places, tl.log(tl.maximum(sums, 1)) - least, mask=places < count)
+    own = samples_of(templates, places, count, LENGTH)
+    own_logs = log_sums(own, templates, first, count, places, POWER, OTHERS)
+    tl.store(logs + row * count + places, own_logs, mask=places < count)
+
+
+@triton.jit
+def with_slopes(totals, own, templates, count, whole, weight, POWER: tl.constexpr, OTHERS: tl.constexpr):
+    """Add `weight` times the pull of all `templates` on each own sample. `whole` is the log of their sum."""
+    for top in range(0, count, OTHERS):
+        rest = top + tl.arange(0, OTHERS)
+        others = samples_of(templates, rest, count, len(own))
+        distances = _distances(others, own, len(own))
+        slopes = _raised(distances, POWER - 1)
+        counted = (rest[:, None] < count) & (distances > 0)
+        pulls = tl.exp(tl.where(counted, -slopes * distances - whole, -float("inf"))) * slopes
+        updated = ()
+        for k in tl.static_range(len(own)):
+            # The first sample that attains the distance takes the whole of the pair's gradient.
+            gaps = own[k][None, :] - others[k][:, None]
+            taken = tl.where(tl.abs(gaps) == distances, pulls, 0)
+            pulls -= taken
+            updated += (totals[k] + weight * tl.sum(tl.where(gaps > 0, -taken, taken), 0),)
+        totals = updated
+    return totals
+
+
+@triton.jit
+def store_slopes(gradient, places, count, totals, POWER: tl.constexpr):
+    for k in tl.static_range(len(totals)):
+        slopes = totals[k] * tl.full([], POWER, totals[k].dtype)
+        tl.store(gradient + k * count + places, slopes, mask=places < count)
 
 
 @triton.jit(do_not_specialize=["count", "tiles"])
@@ -92,29 +125,10 @@ def similarity_gradient_kernel(
 ):
     row, first = own_tile(tiles, OWN)
     templates, places = templates + row * LENGTH * count, first + tl.arange(0, OWN)
-    own, whole = _samples(templates, places, count, LENGTH), tl.load(result + row)
+    own = samples_of(templates, places, count, LENGTH)
     totals = (tl.zeros([OWN], templates.dtype.element_ty),) * LENGTH
-    for top in range(0, count, OTHERS):
-        rest = top + tl.arange(0, OTHERS)
-        others = _samples(templates, rest, count, LENGTH)
-        distances = _distances(others, own, LENGTH)
-        slopes = _raised(distances, POWER - 1)
-        counted = (rest[:, None] < count) & (distances > 0)
-        pulls = tl.exp(tl.where(counted, -slopes * distances - whole, -float("inf"))) * slopes
-        updated = ()
-        for k in tl.static_range(LENGTH):
-            # The first sample that attains the distance takes the whole of the pair's gradient.
-            gaps = own[k][None, :] - others[k][:, None]
-            taken = tl.where(tl.abs(gaps) == distances, pulls, 0)
-            pulls -= taken
-            updated += (totals[k] + tl.sum(tl.where(gaps > 0, -taken, taken), 0),)
-        totals = updated
-    for k in tl.static_range(LENGTH):
-        tl.store(
-            gradient + (row * LENGTH + k) * count + places,
-            totals[k] * tl.full([], POWER, totals[k].dtype),
-            mask=places < count,
-        )
+    totals = with_slopes(totals, own, templates, count, tl.load(result + row), 1, POWER, OTHERS)
+    store_slopes(gradient + row * LENGTH * count, places, count, totals, POWER)
 
 
 def _over_templates(kernel: Any, templates: Tensor, *arguments: Tensor, power: float) -> None:
