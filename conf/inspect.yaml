@@ -3,4 +3,4 @@ defaults:
   - _hydra
   - _self_
 
-out: runs/inspect
+out: runs/inspect  # the folder for the results

@@ -5,5 +5,7 @@ defaults:
   - _any_recipe
   - recipe: null
 
-out: runs/rank
-cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
+out: runs/rank  # the folder for the results
+data:
+  classes: null  # compare folders or words in the names, such as [interictal,ictal], or Bonn's sets, such as [ZO,S]. The default is seizure or not
+cache: null  # the folder that keeps features and the Bonn download. The default is $SEIZGPU_CACHE or the system's cache folder

@@ -8,6 +8,6 @@ defaults:
   - _hydra
   - _self_
 
-paper: all  # veisi2007, murugavel, mirzaei, tawfik2016, ali2021 or a list; all is those that suit the data
-out: runs/reproduce
-cache: null  # where the Bonn download is kept; $SEIZGPU_CACHE or the system's cache folder
+paper: all  # one or a list of veisi2007, murugavel, mirzaei, tawfik2016 and ali2021; all runs those that suit the data
+out: runs/reproduce  # the folder for the results
+cache: null  # the folder that keeps the Bonn download. The default is $SEIZGPU_CACHE or the system's cache folder

@@ -3,6 +3,6 @@ defaults:
   - _hydra
   - _self_
 
-reference: ???  # annotated recordings, or their annotations alone: a file or folder
+reference: ???  # a file or folder of annotated recordings, or of their annotations alone
 hypothesis: ???  # the folder that detect wrote, or one events file
-out: runs/score
+out: runs/score  # the folder for scores.json

@@ -5,35 +5,37 @@ defaults:
   - _self_
   - recipe: null
 
-out: runs/train  # in a sweep, each job gets a numbered folder in here
-init: null  # a checkpoint to fine-tune, such as scalp-v1; it decides the model and its input
+out: runs/train  # the folder for the results. In a sweep, each job gets a numbered folder in it
+init: null  # a checkpoint to fine-tune, such as scalp-v1. It decides the model and its input
 allow_import: null  # the module of your own network, such as my_lab, if that checkpoint has one
-cache: null  # where features and the Bonn download are kept; $SEIZGPU_CACHE or the system's cache folder
+cache: null  # the folder that keeps features and the Bonn download. The default is $SEIZGPU_CACHE or the system's cache folder
 data:
-  classes: null  # folders or words in the names, such as [interictal,ictal], or Bonn's sets such as [ZO,NF,S]; seizure or not if left out
-pool: null  # over channels, some of [mean,sd,min,max,median], or concat; [mean,min,max] if left out
-baseline: null  # seconds; adds each feature less its channel's running median over that much past
-baseline_gap: 20  # the latest seconds, which the median leaves out
-baseline_hold: 900  # for how many seconds it leaves out unusual windows, such as a long seizure
-baseline_settling: 15  # a channel's first seconds, which count as normal whatever they hold
-baseline_absolute: true  # false gives the model the relative features alone
-baseline_also_absolute: []  # the features that the model then still gets as they are
-baseline_ceiling: []  # the features that the model also gets less their running 90th percentile
-log_features: []  # the features whose logs the model gets, besides the amplitudes
-smoothing: null  # seconds; with this or the next key, training is scored by events too
-false_alarms_per_day: null  # sets the checkpoint's threshold from out-of-fold predictions
-example: window  # or recording, whose windows' values in turn are one vector
+  classes: null  # take the classes from folders or words in the names, such as [interictal,ictal], or from Bonn's sets, such as [ZO,NF,S]. The default is seizure or not
+pool: null  # how a feature is summed up over the channels: some of [mean,sd,min,max,median], or concat to keep each channel. The default is [mean,min,max]
+baseline: null  # also give the model each feature minus its channel's median over this many past seconds
+baseline_gap: 20  # that median leaves out this many of the latest seconds
+baseline_hold: 900  # it leaves out unusual windows, such as a long seizure, for up to this many seconds
+baseline_settling: 15  # this many seconds at the start of a recording always count as normal
+baseline_absolute: true  # with false, the model gets only the differences from the baseline
+baseline_also_absolute: []  # the features that the model still gets unchanged if baseline_absolute is false
+baseline_ceiling: []  # the features from which their running 90th percentile is subtracted too
+log_features: []  # the features whose logarithm the model gets. Amplitudes always enter that way
+smoothing: null  # the seconds over which scores are averaged. With this or the next key, metrics.json also counts events
+false_alarms_per_day: null  # set the checkpoint's threshold so that held-out recordings give at most this many false alarms a day
+example: window  # what one example is: a window, or a recording, whose windows are then joined into one vector
 scale: true  # standardise features on each training fold
 selection:
-  method: null  # variance or mrmr
-  keep: null  # half if left out
+  method: null  # keep only the best features, chosen by variance or mrmr
+  keep: null  # how many features to keep. The default is half
 split:
-  method: auto  # holdout, repeated_holdout, kfold, leave_one_patient_out, personal or none
-  group: auto  # patient or recording; auto is the patient where known
-  folds: null  # for kfold; 10 if left out
-  test_size: 0.25  # for holdout
-  repeats: 20  # for repeated_holdout
+  method: auto  # how to test: holdout, repeated_holdout, kfold, leave_one_patient_out, personal or none; auto leaves out each patient if up to 30 are known, and is otherwise kfold
+  group: auto  # what stays on one side of a split: patient or recording; auto is the patient where known
+  folds: null  # the number of folds for kfold. The default is 10
+  test_size: 0.25  # the share that a holdout tests on
+  repeats: 20  # the number of holdouts for repeated_holdout
 importance: true  # measure on the held-out folds how much the model relies on each feature
-logger: null  # csv, tensorboard or wandb
+report:
+  events: 30  # the report draws the EEG of this many missed seizures, and of as many false alarms
+logger: null  # log the training to csv, tensorboard or wandb
 trainer: {}  # any argument of Lightning's Trainer, such as trainer.precision=bf16-mixed
-objective: auc  # the metric that ranks a sweep and that a job returns
+objective: auc  # the metric by which a sweep ranks its jobs

@@ -1,3 +1,3 @@
 name: knn
-k: 5
-class_weight: balanced  # null, or a weight for each class
+k: 5  # the number of neighbours that vote
+class_weight: balanced  # how much each class counts: balanced, null for equal examples, or a weight for each class

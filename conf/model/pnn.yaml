@@ -1,4 +1,4 @@
 name: pnn
 spread: null  # the distance at which the kernel is 0.5
-bandwidth: null  # or the kernel's SD; Scott's rule if both are left out
-class_weight: balanced  # null, or a weight for each class
+bandwidth: null  # the kernel's SD, in place of spread. Without either, Scott's rule sets it
+class_weight: balanced  # how much each class counts: balanced, null for equal examples, or a weight for each class

@@ -6,6 +6,6 @@ defaults:
 
 baseline: 300
 baseline_absolute: false  # absolute values would tell the model the device
-pool: [mean, median]  # they part where a few electrodes have an artifact
+pool: [mean, median]  # an artifact on a few electrodes moves the mean but not the median
 smoothing: 17.5
 false_alarms_per_day: 12

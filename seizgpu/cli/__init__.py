@@ -13,7 +13,7 @@ from seizgpu.cli import _head_start
 
 VERBS = {
     "inspect": "show how recordings and their labels are read, without computing anything",
-    "features": "list the features, with their cost and whether they depend on the unit",
+    "features": "list the features, or say what one of them measures",
     "featurize": "write the entropy features of recordings to Parquet",
     "rank": "rank features by how well each alone tells seizures apart",
     "train": "cross-validate a model, then fit it on everything",
@@ -23,6 +23,7 @@ VERBS = {
     "reproduce": "run a published method and print its figures beside ours",
     "demo": "run the whole path on a simulated database",
 }
+_STATUS_OF_A_CLOSED_PIPE = 141
 _COMPLETION_FLAGS = ("-sc", "--shell-completion")
 
 _USAGE = """\
@@ -30,11 +31,14 @@ usage: seizgpu VERB key=value ...
 
 Entropy features and seizure detection for EEG. Research software, not a medical device.
 
-verbs:
+Example:
+  seizgpu featurize data.path=my_eeg out=store
+
+Verbs:
 {verbs}
 
-`seizgpu VERB --help` lists a verb's keys. Add -m to sweep: window=2,5,10.
-example: seizgpu featurize data.path=my_eeg out=store"""
+`seizgpu VERB --help` gives examples of a verb and lists its keys.
+To try several values of a key, add -m and list them, as in -m window=2,5,10."""
 
 
 def _tune_the_process() -> None:
@@ -50,14 +54,17 @@ def _complain(message: str, status: int) -> int:
     return status
 
 
-def _list_features(arguments: list[str]) -> int:
-    if not set(arguments) <= {"-h", "--help"}:
+def _show_features(names: list[str]) -> int:
+    if any("=" in name for name in names):
         return _complain("features takes no keys. To compute features, use featurize.", 2)
     from seizgpu.cli import features
     from seizgpu.cli._console import console
 
-    with console():
-        features.show()
+    try:
+        with console():
+            features.show(names)
+    except ValueError as error:
+        return _complain(str(error), 2)
     return 0
 
 
@@ -86,8 +93,7 @@ def _run(verb: str, arguments: list[str]) -> int:
     return 0
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run ``seizgpu VERB key=value ...`` and return its exit status."""
+def _dispatch(arguments: Sequence[str] | None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     if not words or words[0] in ("-h", "--help", "help"):
         print(_USAGE.format(verbs="\n".join(f"  {name:<11}{summary}" for name, summary in VERBS.items())))
@@ -106,12 +112,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     if arguments is None:
         _tune_the_process()
-    if verb == "features":
-        return _list_features(rest)
     if "-h" in rest or "--help" in rest:
-        from seizgpu.cli._groups import describe_keys
+        from seizgpu.cli._help import verb_help
 
-        print(f"seizgpu {verb}: {VERBS[verb]}\n\nKeys and their defaults:\n")
-        print(describe_keys(verb))
+        print(verb_help(verb, VERBS[verb], rest))
         return 0
+    if verb == "features":
+        return _show_features(rest)
     return _run(verb, rest)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run ``seizgpu VERB key=value ...`` and return its exit status."""
+    try:
+        status = _dispatch(arguments)
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python flushes again at the exit, which must not fail.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _STATUS_OF_A_CLOSED_PIPE
+    return status

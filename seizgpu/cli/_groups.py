@@ -4,13 +4,19 @@ import re
 from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 CONFIGS = "seizgpu.conf"
 
 _NOT_DESCRIBED = ("_self_", "_hydra", "_any_recipe")
+_SETTING = re.compile(r"(?m)^( *)(\w+): ?(.*?)(?:  # (.*))?$")
+_PURPOSES = {
+    "features": "The set of features.",
+    "model": "The kind of model.",
+    "recipe": "A detector's ready-made settings, which change several of the defaults shown here.",
+}
 
 
 def group_options(group: str, folders: Iterable[Path] = ()) -> list[str]:
@@ -20,37 +26,61 @@ def group_options(group: str, folders: Iterable[Path] = ()) -> list[str]:
     return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml") and name[0] != "_")
 
 
-def _own_keys(text: str) -> list[str]:
-    """The lines of a config that set keys, as ``parent.key=value  # comment``."""
+class Key(NamedTuple):
+    name: str
+    default: str
+    meaning: str
+
+
+def _text_of(config: str) -> str:
+    return resources.files(CONFIGS).joinpath(f"{config}.yaml").read_text(encoding="utf-8")
+
+
+def _as_sentence(comment: str) -> str:
+    return f"{comment[:1].upper()}{comment[1:]}".removesuffix(".") + "." if comment else ""
+
+
+def _own_keys(text: str, prefix: str) -> list[Key]:
+    """The keys that a config's text sets. A key's meaning is the comment at the end of its line."""
     without_hydras_parts = re.sub(r"(?m)^(defaults|hydra):\n(  .*\n)*", "", text)
-    lines = []
+    keys = []
     parent = ""
-    for line in without_hydras_parts.splitlines():
-        if line.endswith(":"):
-            parent = line.removesuffix(":")
-        elif line:
-            setting = line.strip().replace(": ", "=", 1)
-            lines.append(f"  {parent}.{setting}" if line.startswith(" ") else f"  {setting}")
-    return lines
+    for indent, name, default, comment in _SETTING.findall(without_hydras_parts):
+        if not default:
+            parent = f"{name}."
+        else:
+            keys.append(Key(prefix + (parent if indent else "") + name, default, _as_sentence(comment)))
+    return keys
 
 
-def _keys_of_default(entry: Any) -> list[str]:
-    """The lines for one entry of a defaults list, which is a config's name or a group with its choice."""
+def _keys_of_default(entry: Any) -> list[Key]:
+    """The keys for one entry of a defaults list, which is a config's name or a group with its choice."""
     if entry in _NOT_DESCRIBED:
         return []
     if isinstance(entry, str) and "@" in entry:
-        return [f"  {entry.partition('@')[2]}.KEY  # see --cfg job"]
+        return [Key(f"{entry.partition('@')[2]}.KEY", "VALUE", "Changes one of this paper's settings.")]
     if isinstance(entry, str):
-        return [describe_keys(entry)]
+        return keys_of(entry)
     ((group, default),) = entry.items()
-    others = [option for option in group_options(group) if option != default]
-    return [f"  {group}={default or 'null'}  # or {', '.join(others)}"]
+    if group.startswith("override "):
+        return []
+    return [
+        Key(
+            group, default or "null", f"{_PURPOSES[group]} The choices are {', '.join(group_options(group))}."
+        )
+    ]
 
 
-def describe_keys(name: str) -> str:
-    """A config's own text, comments included, with the shared files that it pulls in."""
-    text = (resources.files(CONFIGS) / f"{name}.yaml").read_text(encoding="utf-8")
-    lines = _own_keys(text)
+def keys_of(config: str, prefix: str = "") -> list[Key]:
+    """A config's own keys, and then those of the shared files that it pulls in."""
+    text = _text_of(config)
+    keys = _own_keys(text, prefix)
     for entry in yaml.safe_load(text).get("defaults", []):
-        lines += _keys_of_default(entry)
-    return "\n".join(lines)
+        keys += _keys_of_default(entry)
+    return keys
+
+
+def model_of_recipe(recipe: str) -> str | None:
+    defaults = yaml.safe_load(_text_of(f"recipe/{recipe}"))["defaults"]
+    choices = [entry.get("override /model") for entry in defaults if isinstance(entry, dict)]
+    return next(filter(None, choices), None)

@@ -1,11 +1,17 @@
 """``seizgpu detect``."""
 
 from dataclasses import fields
+from pathlib import Path
 
 from seizgpu._messages import logger
 from seizgpu.cli import _settings
 from seizgpu.cli._checkpoints import predictor_of
 from seizgpu.detection import RESEARCH_ONLY, EventRule, is_events_file, scan_folder, scan_to_file
+
+
+def _model_name(checkpoint: str) -> str:
+    """A released model's name, or the last two parts of a checkpoint's path."""
+    return Path(*Path(checkpoint).parts[-2:]).as_posix()
 
 
 def run(settings: _settings.Settings) -> None:
@@ -30,6 +36,7 @@ def run(settings: _settings.Settings) -> None:
         plotted_recordings=settings["report"]["recordings"],
         plotted_detections=settings["report"]["detections"],
         title=settings.get("label"),
+        model_name=_model_name(settings["checkpoint"]),
         progress=settings["progress"],
     )
     _settings.show_notes(found.notes)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from seizgpu._checks import check_flag, check_option
+from seizgpu._checks import check_flag, check_int, check_option
 from seizgpu._devices import device_name, resolve_device, widest_float
 from seizgpu._messages import announce
 from seizgpu._metrics import METRICS
@@ -138,6 +138,7 @@ def run(settings: _settings.Settings) -> float:
     check_logger(settings["logger"])
     importance = settings.get("importance", True)
     check_flag("importance", importance)
+    check_int("report.events", settings["report"]["events"], 0)
     make_model, inputs, init, options = _model_maker(settings)
     baseline = _baseline(settings)
     model = core_model(make_model())
@@ -175,6 +176,8 @@ def run(settings: _settings.Settings) -> float:
             "overrides": settings.get("overrides", []),
         },
         title=features.source,
+        database=features.database,
+        plotted_events=settings["report"]["events"],
         progress=settings["progress"],
     )
     _print_summary(summary, out)

@@ -70,6 +70,17 @@ def _seconds_in(spans: np.ndarray) -> float:
     return float((spans[:, 1] - spans[:, 0]).sum())
 
 
+def reference_onsets(detections: Spans, seizures: Spans) -> list[float | None]:
+    """For each detection, the onset of the nearest seizure that it finds, or None if it finds none."""
+    references = _as_array(seizures)
+    earliest, latest = _with_allowances(references).T
+    onsets: list[float | None] = []
+    for onset, end in _as_array(detections):
+        found = references[(earliest < end) & (latest > onset), 0]
+        onsets.append(float(found[np.abs(found - onset).argmin()]) if len(found) else None)
+    return onsets
+
+
 class Judge:
     """Counts any detections in one recording against its reference.
 
@@ -121,13 +132,24 @@ class Judge:
         first = detections[np.searchsorted(detections[:, 1], earliest, "right"), 0]
         return (np.maximum(first, earliest) - seizures[is_found, 0]).tolist()
 
-    def by_event(self, detections: Spans) -> Counts:
-        judged = self._judged(detections)
+    def _verdicts(self, judged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The seizures that the detections miss, and the false alarms among them."""
         alarms = _as_events(judged)
         allowances = _with_allowances(self._events)
         is_found = _touch(allowances, alarms)
         is_false = ~_touch(alarms, allowances[is_found])
-        return Counts(len(self._events), int(is_found.sum()), int(is_false.sum()), self._latencies(judged))
+        return self._events[~is_found], alarms[is_false]
+
+    def by_event(self, detections: Spans) -> Counts:
+        judged = self._judged(detections)
+        missed, false_alarms = self._verdicts(judged)
+        n_seizures = len(self._events)
+        return Counts(n_seizures, n_seizures - len(missed), len(false_alarms), self._latencies(judged))
+
+    def mistakes(self, detections: Spans) -> tuple[list[Interval], list[Interval]]:
+        """The missed seizures and the false alarms that `by_event` counts."""
+        missed, false_alarms = self._verdicts(self._judged(detections))
+        return [(onset, end) for onset, end in missed], [(onset, end) for onset, end in false_alarms]
 
     def by_sample(self, detections: Spans) -> Counts:
         """The counts in seconds."""

@@ -15,10 +15,11 @@ from seizgpu._messages import announce
 from seizgpu.data import Database, Interval, RecordingError, Source, blaming_the_recording
 from seizgpu.data.annotations import events_stem, is_detection_file, write_events
 from seizgpu.data.pipeline import ProgressInHours, reading_for, stamp_of
+from seizgpu.detection._counting import reference_onsets
 from seizgpu.detection._event_rule import EventRule
 from seizgpu.detection._finished_scans import Findings, FinishedScans
 from seizgpu.detection._scan import check_detects_seizures, scan
-from seizgpu.models import Predictor
+from seizgpu.models import Predictor, core_model
 from seizgpu.reports import detection_report, recording_section, write_parquet
 
 
@@ -132,9 +133,11 @@ class _Run:
         with blaming_the_recording():
             stamp = stamp_of(source)
         result = scan(self._predictor, source, self._rule, with_entropy=is_plotted, channels=self._channels)
-        section = (
-            recording_section(result, self._rule.threshold, self._plotted_detections) if is_plotted else None
-        )
+        section = None
+        if is_plotted:
+            onsets = reference_onsets(result.events, result.recording.seizures or [])
+            with blaming_the_recording():
+                section = recording_section(result, onsets, self._rule.threshold, self._plotted_detections)
         return self._scans.keep(stamp, result, section, self._plotted_detections)
 
     def _with_remark_on_earlier_file(self, name: str, cause: str) -> str:
@@ -168,7 +171,7 @@ class _Run:
         detections = [_detections_table(name, findings) for name, findings in self._findings.items()]
         self._write_table("detections.parquet", detections, unfinished)
 
-    def publish(self, title: str) -> None:
+    def publish(self, title: str, model_name: str) -> None:
         """Write the results of the finished recordings. The others keep those of an earlier run."""
         if not self._findings:
             return
@@ -183,18 +186,20 @@ class _Run:
         interrupted = {
             name: self._with_remark_on_earlier_file(name, "The run was interrupted.") for name in not_reached
         }
-        inputs = self._predictor.inputs
         detection_report(
             self._out / "report.html",
             title,
-            window=inputs.window_samples / inputs.sfreq,
+            model_name=model_name,
+            inputs=self._predictor.inputs,
             smoothing=self._rule.smoothing,
             threshold=self._rule.threshold,
             rows=[
                 (name, each.duration / 60, len(each.events), each.n_reference)
                 for name, each in self._findings.items()
             ],
-            sections=[each.section for each in self._findings.values() if each.section is not None],
+            sections={
+                name: each.section for name, each in self._findings.items() if each.section is not None
+            },
             failed=self.found.failed | interrupted,
         )
         if self._has_earlier_file.isdisjoint(not_reached):
@@ -211,6 +216,7 @@ def scan_folder(
     plotted_recordings: int = 24,
     plotted_detections: int = 10,
     title: str | None = None,
+    model_name: str | None = None,
     progress: bool = True,
 ) -> Detections:
     """Find seizures in every recording, and write what ``seizgpu detect`` writes.
@@ -231,8 +237,8 @@ def scan_folder(
         As in `detect`.
     plotted_recordings, plotted_detections : int
         How many recordings the report plots, and how many detections of each.
-    title : str, optional
-        What the report calls the data.
+    title, model_name : str, optional
+        What the report calls the data and the model. The defaults are the folder's name and the model's kind.
     progress : bool
 
     Returns
@@ -254,13 +260,15 @@ def scan_folder(
         warnings.warn(note, stacklevel=2)
     announce(str(predictor.engine))
     title = title or database.path.name
+    kind = getattr(core_model(predictor.model), "model_name", type(predictor.model).__name__)
+    model_name = f"{model_name} ({kind})" if model_name else kind
     try:
         with closing(ProgressInHours("detect", sum(source.size for source in database), progress)) as bar:
             for source in database:
                 seconds = run.add(source)
                 bar.advance(source.size, seconds)
     except KeyboardInterrupt:
-        run.publish(title)
+        run.publish(title, model_name)
         raise
-    run.publish(title)
+    run.publish(title, model_name)
     return run.found

@@ -11,7 +11,9 @@ from ._comparing import FoldScores as FoldScores
 from ._comparing import p_of_being_worse as p_of_being_worse
 from ._fine_tuning import check_can_be_tuned as check_can_be_tuned
 from ._loggers import check_logger as check_logger
+from ._ranking import over_patients as over_patients
 from ._ranking import rank_store as rank_store
+from ._ranking import with_signed_auc as with_signed_auc
 from ._training import check_event_options as check_event_options
 
 __all__ = [

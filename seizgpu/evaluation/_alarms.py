@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,7 @@ THRESHOLDS = 1 / (1 + np.exp(-np.linspace(-6, 12, 181)))
 
 @dataclass
 class Trace:
-    """One recording's held-out predictions.
-
-    Attributes
-    ----------
-    counts : ndarray, shape (threshold, 3)
-        At each of `THRESHOLDS`: the seizures found, the false alarms, and the seconds of background flagged.
-    """
+    """One recording's held-out predictions."""
 
     recording: str
     patient: str
@@ -45,10 +40,14 @@ class Trace:
         self.judge = Judge(self.seizures, self.duration, self.unlabelled, self._without_windows())
         is_clip = bool(self.seizures) and self.judge.background_seconds < _LEAST_BACKGROUND
         self.background_seconds = 0.0 if is_clip else self.judge.background_seconds
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """``(threshold, 3)``: the seizures found, the false alarms, and the seconds of background flagged."""
         # Between two values that occur, nothing changes.
         n_below = np.searchsorted(np.sort(self.smoothed), THRESHOLDS)
         _, firsts, same = np.unique(n_below, return_index=True, return_inverse=True)
-        self.counts = np.array([self._count(THRESHOLDS[first]) for first in firsts])[same]
+        return np.array([self._count(THRESHOLDS[first]) for first in firsts])[same]
 
     def _without_windows(self) -> np.ndarray:
         """The stretches that have no prediction, such as gaps. What is left over at an end is not one."""
@@ -66,6 +65,18 @@ class Trace:
         detections = self.detections(threshold)
         counts = self.judge.by_event(detections)
         return counts.found, counts.false_alarms, self.flagged_seconds(detections)
+
+
+def can_score_events(examples: Examples) -> bool:
+    """Whether the examples are the windows of continuous recordings whose seizures are marked."""
+    inputs = examples.inputs
+    return (
+        inputs.classes == ["background", "seizure"]
+        and len(inputs.piece_starts) == 1
+        and examples.index["window"].max() > 0
+        and bool(examples.recordings)
+        and all(entry["seizures"] is not None for entry in examples.recordings.values())
+    )
 
 
 def traces_of(held: HeldOut, examples: Examples, rule: EventRule) -> list[Trace]:
@@ -161,6 +172,7 @@ def figures(scored: Sequence[tuple[Trace, float]]) -> dict[str, Any]:
     seconds = sum(trace.judge.seconds for trace, _ in scored)
     background = sum(trace.background_seconds for trace, _ in scored)
     pooled = rates(counts, seconds)
+
     return {
         "seizures": pooled["in_reference"],
         "found": pooled["found"],
@@ -179,12 +191,16 @@ def figures(scored: Sequence[tuple[Trace, float]]) -> dict[str, Any]:
     }
 
 
-def event_scores(traces: Sequence[Trace], thresholds: dict[int, float]) -> dict[str, Any]:
-    """The figures with each fold's threshold, also by patient, and the curve of one for all folds."""
-    scored = [(trace, thresholds[trace.fold]) for trace in traces]
+def figures_by_patient(scored: Sequence[tuple[Trace, float]]) -> dict[str, dict[str, Any]]:
     by_patient = defaultdict(list)
     for trace, threshold in scored:
         by_patient[trace.patient].append((trace, threshold))
+    return {name: figures(own) for name, own in sorted(by_patient.items())}
+
+
+def event_scores(traces: Sequence[Trace], thresholds: dict[int, float]) -> dict[str, Any]:
+    """The figures with each fold's threshold, also by patient, and the curve of one for all folds."""
+    scored = [(trace, thresholds[trace.fold]) for trace in traces]
     overall = figures(scored)
     found, alarms, flagged_seconds = np.sum([trace.counts for trace in traces], 0).T
     curve = {
@@ -196,6 +212,6 @@ def event_scores(traces: Sequence[Trace], thresholds: dict[int, float]) -> dict[
     return {
         **overall,
         "fold_thresholds": [thresholds[fold] for fold in sorted(thresholds)],
-        "patients": {name: figures(own) for name, own in sorted(by_patient.items())},
+        "patients": figures_by_patient(scored),
         "curve": {name: values.tolist() for name, values in curve.items()},
     }

@@ -13,6 +13,7 @@ from seizgpu.evaluation._alarms import (
     Trace,
     background_days,
     can_meet,
+    can_score_events,
     event_scores,
     threshold_within,
     traces_of,
@@ -38,11 +39,7 @@ class Budget:
     seed: int
 
     def __post_init__(self) -> None:
-        if (
-            self.examples.inputs.classes != ["background", "seizure"]
-            or len(self.examples.inputs.piece_starts) > 1
-            or self.examples.index["window"].max() == 0
-        ):
+        if not can_score_events(self.examples):
             raise ValueError(
                 "smoothing and false_alarms_per_day need continuous recordings with their seizures marked. "
                 "Leave out data.classes and example, and set a window shorter than the recordings."

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from seizgpu._metrics import auc, mean_and_sd
-from seizgpu.data.pipeline import StoredFeatures
+from seizgpu.data.pipeline import Classes, StoredFeatures, find_classes
 from seizgpu.data.readers import patient_of
 from seizgpu.data.store import INDEX_COLUMNS
 
@@ -15,7 +16,14 @@ from seizgpu.data.store import INDEX_COLUMNS
 _MOST_DRAWN = 100_000
 
 
-# For each scope its groups' names, and each row's place among them or -1.
+class StoreRanking(NamedTuple):
+    """The table of `rank_features`, a sample of labelled rows to draw, and the names of labels 0 and 1."""
+
+    ranking: pd.DataFrame
+    sample: pd.DataFrame
+    classes: tuple[str, str]
+
+
 class _Scope(NamedTuple):
     """A way to divide the rows, such as by channel: the groups' names, and each row's group or -1."""
 
@@ -63,7 +71,8 @@ def _rank(
     if seizure.all() or not seizure.any():
         raise ValueError(
             "Ranking needs annotated windows with and without seizures. "
-            "Check the annotations, or set data.annotations."
+            "Check the annotations, or set data.annotations. "
+            "To take classes from folders or from the files' names, set data.classes."
         )
     groups = [_Group("overall", "all", slice(None))]
     for title, scope in scopes.items():
@@ -80,8 +89,25 @@ def _rank(
     return pd.DataFrame(table)
 
 
-def _labelled_rows(stored: StoredFeatures) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, _Scope]]:
-    """Which windows of each recording have a label; and for all their rows, the label and the scopes."""
+def _two_sides(classes: Classes) -> tuple[tuple[str, str], dict[str, int]]:
+    """The names of the two sides that are compared, and the side of each recording.
+
+    The classes that mean a seizure stand against the others. If none or all do, the last class does.
+    """
+    numbers = range(len(classes.names))
+    positive = classes.seizures if 0 < len(classes.seizures) < len(numbers) else [numbers[-1]]
+    negative = [number for number in numbers if number not in positive]
+    first, second = ("+".join(classes.names[number] for number in side) for side in (negative, positive))
+    return (first, second), {name: int(number in positive) for name, number in classes.number_of.items()}
+
+
+def _labelled_rows(
+    stored: StoredFeatures, side_of: dict[str, int] | None
+) -> tuple[dict[str, np.ndarray], np.ndarray, dict[str, _Scope]]:
+    """Which windows of each recording have a label; and for all their rows, the label and the scopes.
+
+    With `side_of`, a window's label is its recording's side, and other recordings are left out.
+    """
     channel_numbers: dict[str, int] = {}
     patient_numbers: dict[str, int] = {}
     labelled_windows = {}
@@ -89,9 +115,12 @@ def _labelled_rows(stored: StoredFeatures) -> tuple[dict[str, np.ndarray], np.nd
     channel_of_row = [np.empty(0, np.int32)]
     patient_of_row = [np.empty(0, np.int32)]
     for name, entry in stored.entries.items():
+        if side_of is not None and name not in side_of:
+            continue
         rows = stored.rows(name, [])
-        labelled_windows[name] = rows.label >= 0
-        labels = rows.label[labelled_windows[name]]
+        labels = rows.label if side_of is None else np.full(len(rows.label), side_of[name])
+        labelled_windows[name] = labels >= 0
+        labels = labels[labelled_windows[name]]
         channels = [
             channel_numbers.setdefault(channel, len(channel_numbers)) for channel in entry["channels"]
         ]
@@ -107,9 +136,13 @@ def _labelled_rows(stored: StoredFeatures) -> tuple[dict[str, np.ndarray], np.nd
     return labelled_windows, np.concatenate(seizure), scopes
 
 
-def rank_store(stored: StoredFeatures) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`rank_features` of a store too large for memory, and a sample of its labelled rows for drawing."""
-    labelled_windows, seizure, scopes = _labelled_rows(stored)
+def rank_store(stored: StoredFeatures, classes: Sequence[str] | None = None) -> StoreRanking:
+    """`rank_features` of a store too large for memory. `classes` is as in `load_examples`."""
+    names = ("background", "seizure")
+    side_of = None
+    if classes is not None:
+        names, side_of = _two_sides(find_classes(classes, stored.entries))
+    labelled_windows, seizure, scopes = _labelled_rows(stored, side_of)
     rows_by_class = [np.flatnonzero(seizure), np.flatnonzero(~seizure)]
     drawn = np.concatenate([rows[:: len(rows) // _MOST_DRAWN + 1] for rows in rows_by_class])
     del rows_by_class
@@ -126,7 +159,39 @@ def rank_store(stored: StoredFeatures) -> tuple[pd.DataFrame, pd.DataFrame]:
         return values
 
     ranking = _rank(stored.feature_names, column, seizure, scopes)
-    return ranking, pd.DataFrame(sample)
+    return StoreRanking(ranking, pd.DataFrame(sample), names)
+
+
+def with_signed_auc(ranking: pd.DataFrame) -> pd.DataFrame:
+    """Add the column ``signed_auc``, which is below 0.5 where a feature is lower in seizures."""
+    return ranking.assign(
+        signed_auc=ranking["auc"].where(ranking["direction"] == "higher", 1 - ranking["auc"])
+    )
+
+
+def over_patients(ranking: pd.DataFrame) -> pd.DataFrame:
+    """For each feature, its signed AUC over the patients who have both classes.
+
+    The columns are the number of ``patients``, those in whom it is ``higher`` and ``lower``, and the ``mean``
+    with Student's 95% interval from ``low`` to ``high``.
+    """
+    rows = with_signed_auc(ranking[ranking["scope"] == "patient"])
+    aucs = rows.pivot(index="feature", columns="group", values="signed_auc").reindex(
+        ranking["feature"].unique()
+    )
+    n_patients = aucs.count(axis=1)
+    mean = aucs.mean(axis=1)
+    margin = stats.t.ppf(0.975, n_patients - 1) * aucs.sem(axis=1)
+    return pd.DataFrame(
+        {
+            "patients": n_patients,
+            "higher": (aucs > 0.5).sum(axis=1),
+            "lower": (aucs < 0.5).sum(axis=1),
+            "mean": mean,
+            "low": (mean - margin).clip(lower=0),
+            "high": (mean + margin).clip(upper=1),
+        }
+    )
 
 
 def rank_features(features: pd.DataFrame) -> pd.DataFrame:

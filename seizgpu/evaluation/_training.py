@@ -2,26 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from seizgpu._checks import check_flag, check_number
+from seizgpu._checks import check_flag, check_int, check_number
 from seizgpu._files import PathLike, replaced_together, write_json
 from seizgpu._metrics import METRICS, confusion, mean_and_sd
-from seizgpu.data import Examples, InputSpec, WindowSet
+from seizgpu.data import Database, Examples, InputSpec, WindowSet
+from seizgpu.data.pipeline import reopen
 from seizgpu.detection import EventRule
-from seizgpu.evaluation._alarms import event_scores, traces_of
+from seizgpu.evaluation._alarms import can_score_events, event_scores, figures, figures_by_patient, traces_of
 from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
 from seizgpu.evaluation._fine_tuning import check_can_be_tuned, tuned_inputs
 from seizgpu.evaluation._fitter import Fitter
 from seizgpu.evaluation._loggers import check_logger, logging_to
+from seizgpu.evaluation._mistakes import find_mistakes
 from seizgpu.evaluation._splits import Fold, Split
 from seizgpu.models import Predictor, core_model, described, select_by_variance
-from seizgpu.reports import N_FEATURES_DRAWN, training_report, write_parquet
+from seizgpu.reports import N_FEATURES_DRAWN, Mistake, Mistakes, training_report, write_parquet
 
 
 def _describe(split: Split) -> str:
@@ -118,10 +121,43 @@ def _scores_before(
     return scores
 
 
+def _events_and_mistakes(
+    held: HeldOut, examples: Examples, rule: EventRule, events: dict[str, Any] | None
+) -> tuple[dict[str, Any], list[Mistake], list[Mistake]]:
+    """The figures by events, the missed seizures and the false alarms.
+
+    If training set no rule of its own, they are those of the rule that detection will use.
+    """
+    traces = traces_of(held, examples, rule)
+    folds = sorted({trace.fold for trace in traces})
+    if events is None:
+        scored = [(trace, rule.threshold) for trace in traces]
+        events = {"budget": None, "smoothing": rule.smoothing, "threshold": rule.threshold, "nested": True}
+        events |= {**figures(scored), "patients": figures_by_patient(scored)}
+    else:
+        threshold_of = dict(zip(folds, events["fold_thresholds"], strict=True))
+        scored = [(trace, threshold_of[trace.fold]) for trace in traces]
+    return events, *find_mistakes(scored)
+
+
 def _write_report(
-    path: Path, fitter: Fitter, held: HeldOut | None, summary: dict[str, Any], positive: int, title: str
+    path: Path,
+    fitter: Fitter,
+    held: HeldOut | None,
+    summary: dict[str, Any],
+    *,
+    positive: int,
+    title: str,
+    rule: EventRule,
+    database: Database | None,
+    plotted_events: int,
 ) -> None:
     examples = fitter.examples
+    mistakes = None
+    if held is not None and can_score_events(examples):
+        events, missed, false_alarms = _events_and_mistakes(held, examples, rule, summary.get("events"))
+        summary = {**summary, "events": events}
+        mistakes = Mistakes(missed, false_alarms, partial(reopen, examples, database), plotted_events)
     best_columns = select_by_variance(examples.x, examples.y, min(N_FEATURES_DRAWN, examples.x.shape[1]))
     training_report(
         path,
@@ -130,6 +166,7 @@ def _write_report(
         title=title,
         predictions=None if held is None else (held.y, held.probabilities),
         positive=positive,
+        mistakes=mistakes,
         curves=fitter.curves,
         drawn_columns=best_columns,
     )
@@ -151,6 +188,8 @@ def train(
     importance: bool = True,
     about: Mapping[str, Any] | None = None,
     title: str = "Examples",
+    database: Database | None = None,
+    plotted_events: int = 30,
     progress: bool = True,
 ) -> dict[str, Any]:
     """Cross-validate a model, fit it on everything, and write what ``seizgpu train`` writes.
@@ -185,6 +224,11 @@ def train(
         Added to the metrics.
     title : str
         What the report calls the data.
+    database : Database, optional
+        The recordings, from which the report draws the EEG of the missed seizures and the false alarms.
+        Without it, they are looked for where they were when their features were computed.
+    plotted_events : int
+        The report draws the EEG of at most this many missed seizures, and of as many false alarms.
     progress : bool
 
     Returns
@@ -194,6 +238,7 @@ def train(
     """
     check_logger(logger)
     check_flag("importance", importance)
+    check_int("report.events", plotted_events, 0)
     check_event_options(smoothing, false_alarms_per_day)
     folder = Path(out).expanduser()
     inputs = examples.inputs
@@ -218,11 +263,10 @@ def train(
         progress,
         warm_start=init is not None,
     )
+    rule = _event_rule(inputs, smoothing, init)
     budget = None
     if smoothing is not None or false_alarms_per_day is not None:
-        budget = Budget(
-            examples, _event_rule(inputs, smoothing, init), false_alarms_per_day, fitter.predict, seed
-        )
+        budget = Budget(examples, rule, false_alarms_per_day, fitter.predict, seed)
     held, summary = _evaluate(fitter, folds, positive, seed, importance)
     if init is not None and folds:
         summary["before"] = _scores_before(
@@ -252,7 +296,17 @@ def train(
             log.log_metrics({name: summary[name] for name in METRICS}, step=0)
 
     with replaced_together(folder) as staging:
-        _write_report(staging / "report.html", fitter, held, summary, positive, title)
+        _write_report(
+            staging / "report.html",
+            fitter,
+            held,
+            summary,
+            positive=positive,
+            title=title,
+            rule=rule,
+            database=database,
+            plotted_events=plotted_events,
+        )
         Predictor(model, inputs, rule=settled_rule).save(staging / "model.ckpt")
         if held is not None:
             write_parquet(staging / "predictions.parquet", _predictions(held, examples, positive))

@@ -60,6 +60,8 @@ def line_length(
 ) -> Tensor:
     """Sum of the absolute steps between consecutive samples. Differentiable.
 
+    It grows with both amplitude and frequency.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -72,12 +74,18 @@ def line_length(
     -------
     Tensor, shape (...)
         In the unit of `x`.
+
+    References
+    ----------
+    Esteller et al. 2001, Proceedings of the 23rd IEEE EMBS Conference, 1707.
     """
     return evaluate(LineLength(normalize), x, backend, axis=axis)
 
 
 def log_variance(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Natural logarithm of the population variance. Differentiable.
+
+    It measures the amplitude. Twice the amplitude adds 1.39.
 
     Parameters
     ----------
@@ -89,5 +97,9 @@ def log_variance(x: Signal, *, axis: int | None = None, backend: str = "auto") -
     -------
     Tensor, shape (...)
         The log of the squared unit of `x`; ``-inf`` for a flat row.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(LogVariance(), x, backend, axis=axis)

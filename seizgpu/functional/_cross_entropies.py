@@ -98,6 +98,10 @@ def cross_sample_entropy(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         Nats; ``inf`` when no two long templates match.
+
+    References
+    ----------
+    Richman and Moorman 2000, American Journal of Physiology 278, H2039.
     """
     return evaluate_between(CrossSampleEntropy(order, delay, r), x, pairs, backend, axis=axis)
 
@@ -127,6 +131,10 @@ def cross_approximate_entropy(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         Nats. A template without a match adds 0 to its mean, so the value can be negative.
+
+    References
+    ----------
+    Pincus and Singer 1996, Proceedings of the National Academy of Sciences 93, 2083.
     """
     return evaluate_between(CrossApproximateEntropy(order, delay, r), x, pairs, backend, axis=axis)
 
@@ -144,6 +152,8 @@ def cross_fuzzy_entropy(
 ) -> Tensor:
     """Cross-sample entropy with a smooth similarity (Xie et al.). Differentiable once.
 
+    It is low for two channels of similar shape.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., channel, time), in any unit
@@ -157,5 +167,9 @@ def cross_fuzzy_entropy(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         Nats.
+
+    References
+    ----------
+    Xie et al. 2010, Information Sciences 180, 1715.
     """
     return evaluate_between(CrossFuzzyEntropy(order, delay, r, power), x, pairs, backend, axis=axis)

@@ -94,6 +94,8 @@ def zero_crossings(
 ) -> Tensor:
     """How often the signal passes between negative and not. The mean is not removed.
 
+    It grows with the dominant frequency.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -106,12 +108,18 @@ def zero_crossings(
     -------
     Tensor, shape (...)
         A count, as floats.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(ZeroCrossings(normalize), x, backend, axis=axis)
 
 
 def petrosian_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Petrosian's fractal dimension, from how often the steps change sign.
+
+    It is higher for a more jagged signal.
 
     Parameters
     ----------
@@ -123,12 +131,18 @@ def petrosian_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -
     -------
     Tensor, shape (...)
         1 or a little more.
+
+    References
+    ----------
+    Petrosian 1995, Proceedings of the 8th IEEE Symposium on Computer-Based Medical Systems, 212.
     """
     return evaluate(PetrosianDimension(), x, backend, axis=axis)
 
 
 def katz_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Katz's fractal dimension, from the path's length and its reach from the start. Differentiable.
+
+    It is higher for a signal that winds more within its range.
 
     Parameters
     ----------
@@ -140,12 +154,18 @@ def katz_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Ten
     -------
     Tensor, shape (...)
         1 for a straight line.
+
+    References
+    ----------
+    Katz 1988, Computers in Biology and Medicine 18, 145.
     """
     return evaluate(KatzDimension(), x, backend, axis=axis)
 
 
 def higuchi_fd(x: Signal, *, kmax: int = 10, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Higuchi's fractal dimension, from the path's length at several lags. Differentiable.
+
+    It is near 1 for a smooth curve, and near 2 for white noise.
 
     Parameters
     ----------
@@ -159,12 +179,19 @@ def higuchi_fd(x: Signal, *, kmax: int = 10, axis: int | None = None, backend: s
     -------
     Tensor, shape (...)
         About 1 for a smooth curve, and 2 for white noise.
+
+    References
+    ----------
+    Higuchi 1988, Physica D 31, 277.
     """
     return evaluate(HiguchiDimension(kmax), x, backend, axis=axis)
 
 
 def detrended_fluctuation(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The DFA exponent (Peng et al.), over boxes of 4 samples to a tenth of the row. Differentiable.
+
+    It measures how the fluctuations grow with the time scale. It is near 0.5 for white noise, and higher for
+    slow activity.
 
     Parameters
     ----------
@@ -177,5 +204,9 @@ def detrended_fluctuation(x: Signal, *, axis: int | None = None, backend: str = 
     -------
     Tensor, shape (...)
         About 0.5 for white noise, and 1.5 for a random walk.
+
+    References
+    ----------
+    Peng et al. 1994, Physical Review E 49, 1685.
     """
     return evaluate(DetrendedFluctuation(), x, backend, axis=axis)

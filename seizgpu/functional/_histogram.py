@@ -110,6 +110,9 @@ def shannon_entropy(
 ) -> Tensor:
     """Shannon entropy of the amplitude histogram.
 
+    It measures how evenly the samples fill their range, whatever their order in time. One large spike makes
+    it low.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -126,6 +129,10 @@ def shannon_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Shannon 1948, Bell System Technical Journal 27, 379.
     """
     return evaluate(ShannonEntropy(bins, bin_width, normalize), x, backend, axis=axis)
 
@@ -142,6 +149,9 @@ def renyi_entropy(
 ) -> Tensor:
     """Rényi entropy of the amplitude histogram.
 
+    It measures how evenly the samples fill their range. The larger `alpha` is, the more the commonest
+    amplitudes count.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -156,6 +166,10 @@ def renyi_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Rényi 1961, Proceedings of the Fourth Berkeley Symposium 1, 547.
     """
     return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend, axis=axis)
 
@@ -171,6 +185,8 @@ def tsallis_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Tsallis entropy of the amplitude histogram, ``(1 - sum(p**q)) / (q - 1)``.
+
+    It measures how evenly the samples fill their range.
 
     Parameters
     ----------
@@ -188,5 +204,9 @@ def tsallis_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1 when normalised.
+
+    References
+    ----------
+    Tsallis 1988, Journal of Statistical Physics 52, 479.
     """
     return evaluate(TsallisEntropy(bins, bin_width, normalize, q), x, backend, axis=axis)

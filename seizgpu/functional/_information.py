@@ -93,6 +93,8 @@ def mutual_information(
 ) -> Tensor:
     """How much one channel's amplitude tells of another's at the same moment.
 
+    Unlike correlation, it also finds relations that are not linear.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., channel, time), in any unit
@@ -107,6 +109,10 @@ def mutual_information(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         From 0 to 1, or bits when not normalised. The diagonal holds each channel's Shannon entropy.
+
+    References
+    ----------
+    Shannon 1948, Bell System Technical Journal 27, 379.
     """
     return evaluate_between(MutualInformation(bins, normalize), x, pairs, backend, axis=axis)
 
@@ -143,6 +149,10 @@ def symbolic_transfer_entropy(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Staniek and Lehnertz 2008, Physical Review Letters 100, 158101.
 
     Examples
     --------
@@ -187,6 +197,10 @@ def weighted_symbolic_mutual_information(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         At most 1, or bits when not normalised. It can be negative.
+
+    References
+    ----------
+    King et al. 2013, Current Biology 23, 1914.
     """
     feature = WeightedSymbolicMutualInformation(order, delay, normalize)
     return evaluate_between(feature, x, pairs, backend, axis=axis)

@@ -63,6 +63,9 @@ def lempel_ziv_complexity(
 ) -> Tensor:
     """Lempel-Ziv (1976) complexity of a signal turned into symbols.
 
+    It counts the new patterns that appear as the signal is read from start to end. It is low for a signal
+    that repeats itself.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -79,5 +82,9 @@ def lempel_ziv_complexity(
     -------
     Tensor, shape (...)
         Bits per sample, which can exceed 1, or phrases. A flat row has rate 0 and 2 phrases.
+
+    References
+    ----------
+    Lempel and Ziv 1976, IEEE Transactions on Information Theory 22, 75.
     """
     return evaluate(LempelZivComplexity(threshold, bin_width, normalize), x, backend, axis=axis)

@@ -108,6 +108,8 @@ class HjorthComplexity(HjorthMobility):
 def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The greatest sample less the least. Differentiable.
 
+    It measures the amplitude of the largest excursions.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -118,6 +120,10 @@ def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -
     -------
     Tensor, shape (...)
         In the unit of `x`.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(PeakToPeak(), x, backend, axis=axis)
 
@@ -125,6 +131,8 @@ def peak_to_peak(x: Signal, *, axis: int | None = None, backend: str = "auto") -
 def rms(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The root of the mean square, offset included. Differentiable.
 
+    It measures the amplitude.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -135,12 +143,18 @@ def rms(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     -------
     Tensor, shape (...)
         In the unit of `x`.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(RootMeanSquare(), x, backend, axis=axis)
 
 
 def teager_energy(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The mean of ``x[n]**2 - x[n - 1] * x[n + 1]`` (Teager and Kaiser). Differentiable.
+
+    It grows with the squares of both amplitude and frequency.
 
     Parameters
     ----------
@@ -152,12 +166,18 @@ def teager_energy(x: Signal, *, axis: int | None = None, backend: str = "auto") 
     -------
     Tensor, shape (...)
         In the squared unit of `x`.
+
+    References
+    ----------
+    Kaiser 1990, Proceedings of ICASSP, 381.
     """
     return evaluate(TeagerEnergy(), x, backend, axis=axis)
 
 
 def skewness(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The third standardised moment, without a correction for bias. Differentiable.
+
+    It is positive if the large excursions point upward.
 
     Parameters
     ----------
@@ -169,12 +189,18 @@ def skewness(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Te
     -------
     Tensor, shape (...)
         No unit; 0 for a flat row.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(Skewness(), x, backend, axis=axis)
 
 
 def kurtosis(x: Signal, *, fisher: bool = False, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The fourth standardised moment, without a correction for bias. Differentiable.
+
+    It is high for a signal with rare, large spikes.
 
     Parameters
     ----------
@@ -188,12 +214,18 @@ def kurtosis(x: Signal, *, fisher: bool = False, axis: int | None = None, backen
     -------
     Tensor, shape (...)
         No unit; 0 for a flat row.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(Kurtosis(fisher), x, backend, axis=axis)
 
 
 def hjorth_mobility(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The SD of the steps over that of the samples (Hjorth). Differentiable.
+
+    It grows with the mean frequency.
 
     Parameters
     ----------
@@ -205,12 +237,18 @@ def hjorth_mobility(x: Signal, *, axis: int | None = None, backend: str = "auto"
     -------
     Tensor, shape (...)
         About the mean frequency, in radians a sample.
+
+    References
+    ----------
+    Hjorth 1970, Electroencephalography and Clinical Neurophysiology 29, 306.
     """
     return evaluate(HjorthMobility(), x, backend, axis=axis)
 
 
 def hjorth_complexity(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """The mobility of the steps over that of the samples (Hjorth). Differentiable.
+
+    It is 1 for a sine wave, and higher for a broad spectrum.
 
     Parameters
     ----------
@@ -222,5 +260,9 @@ def hjorth_complexity(x: Signal, *, axis: int | None = None, backend: str = "aut
     -------
     Tensor, shape (...)
         No unit; 1 for a sine, and 0 for a flat row or a ramp.
+
+    References
+    ----------
+    Hjorth 1970, Electroencephalography and Clinical Neurophysiology 29, 306.
     """
     return evaluate(HjorthComplexity(), x, backend, axis=axis)

@@ -96,6 +96,9 @@ def permutation_entropy(
 ) -> Tensor:
     """Shannon entropy of the ordinal patterns in a signal (Bandt and Pompe).
 
+    It is low if the signal keeps rising and falling in the same way, and high if every order of neighbouring
+    samples is equally common.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -113,6 +116,10 @@ def permutation_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Bandt and Pompe 2002, Physical Review Letters 88, 174102.
 
     Examples
     --------
@@ -133,6 +140,9 @@ def weighted_permutation_entropy(
 ) -> Tensor:
     """Permutation entropy in which each pattern counts by its variance (Fadlallah et al.).
 
+    Large waves count more than small ones, so low-amplitude noise moves it less. It is low for large,
+    regular waves.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -145,6 +155,10 @@ def weighted_permutation_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Fadlallah et al. 2013, Physical Review E 87, 022911.
     """
     return evaluate(WeightedPermutationEntropy(order, delay, normalize), x, backend, axis=axis)
 
@@ -160,6 +174,8 @@ def permutation_entropy_lags(
 ) -> tuple[Tensor, Tensor]:
     """Mean and mean absolute deviation of permutation entropy over delays (PE-Mean and PE-MD).
 
+    It sums up how regular the signal is over many time scales.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -174,6 +190,10 @@ def permutation_entropy_lags(
     -------
     mean, deviation : Tensor, shape (...)
         In the unit of `permutation_entropy`.
+
+    References
+    ----------
+    Veisi, Pariz and Karimpour 2007, Proceedings of the 7th IEEE BIBE Conference, 200.
     """
     both = evaluate(PermutationEntropyLags(order, delays, normalize), x, backend, axis=axis)
     return both[..., 0], both[..., 1]

@@ -155,6 +155,8 @@ def band_power(
 ) -> Tensor:
     """The power in bands of frequency, both edges included. Differentiable.
 
+    The default bands are delta, theta, alpha, beta and gamma.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -175,6 +177,10 @@ def band_power(
     -------
     Tensor, shape (..., band)
         From 0 to 1, or in the squared unit of `x`.
+
+    References
+    ----------
+    Welch 1967, IEEE Transactions on Audio and Electroacoustics 15, 70.
     """
     return evaluate(BandPower(method, nperseg, bands, normalize), x, backend, sfreq, axis=axis)
 
@@ -191,6 +197,8 @@ def spectral_edge(
 ) -> Tensor:
     """The lowest frequency at or below which a share of the power lies.
 
+    With the default share, it is the median frequency.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -205,5 +213,9 @@ def spectral_edge(
     -------
     Tensor, shape (...)
         Hz.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate(SpectralEdge(method, nperseg, edge), x, backend, sfreq, axis=axis)

@@ -99,6 +99,8 @@ def range_entropy(
 ) -> Tensor:
     """Sample entropy by the range of two templates' gaps (Omidvarnia et al.).
 
+    It is low for a regular signal. Changes of amplitude move it less than they move sample entropy.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -113,6 +115,10 @@ def range_entropy(
     -------
     Tensor, shape (...)
         Nats; ``inf`` when no two long templates match.
+
+    References
+    ----------
+    Omidvarnia et al. 2018, Entropy 20, 962.
     """
     return evaluate(RangeEntropy(order, delay, r), x, backend, axis=axis)
 
@@ -130,6 +136,9 @@ def composite_multiscale_entropy(
 ) -> Tensor:
     """At each scale, the mean sample entropy of the coarse series from every offset (Wu et al., 2013).
 
+    A coarse series is the means of several samples. So the scales show how irregular ever slower activity
+    is.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -144,6 +153,10 @@ def composite_multiscale_entropy(
     -------
     Tensor, shape (..., scale)
         Nats; ``inf`` when one of the series has no two long templates that match.
+
+    References
+    ----------
+    Wu et al. 2013, Entropy 15, 1069.
     """
     return evaluate(CompositeEntropy(order, delay, r, tolerance, scales), x, backend, axis=axis)
 
@@ -161,6 +174,9 @@ def refined_composite_multiscale_entropy(
 ) -> Tensor:
     """At each scale, the sample entropy of all offsets' matches together (Wu et al., 2014).
 
+    It shows how irregular ever slower activity is. In short windows it is infinite less often than the
+    composite form.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -175,5 +191,9 @@ def refined_composite_multiscale_entropy(
     -------
     Tensor, shape (..., scale)
         Nats; ``inf`` when none of the series has two long templates that match.
+
+    References
+    ----------
+    Wu et al. 2014, Physics Letters A 378, 1369.
     """
     return evaluate(RefinedCompositeEntropy(order, delay, r, tolerance, scales), x, backend, axis=axis)

@@ -89,6 +89,8 @@ def fuzzy_entropy(
 ) -> Tensor:
     """Fuzzy entropy (Chen et al.): sample entropy with a smooth similarity. Differentiable once.
 
+    It is low for a regular signal, and stays finite in short windows.
+
     Templates have their own mean removed. At Chebyshev distance d two have the similarity
     ``exp(-(d / SD)**power / r)``. Neither pass holds all pairs in memory.
 
@@ -110,6 +112,10 @@ def fuzzy_entropy(
     -------
     Tensor, shape (...)
         Nats.
+
+    References
+    ----------
+    Chen et al. 2007, IEEE Transactions on Neural Systems and Rehabilitation Engineering 15, 266.
     """
     return evaluate(FuzzyEntropy(order, delay, r, power, tolerance), x, backend, axis=axis)
 
@@ -126,6 +132,8 @@ def soft_permutation_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Permutation entropy with soft comparisons. Differentiable.
+
+    Use it in place of permutation entropy inside a network that you train.
 
     A sample exceeds another with probability ``sigmoid(difference / (temperature * SD))``, and a
     pattern's chance is the product over its pairs, normalised over the patterns.
@@ -148,6 +156,10 @@ def soft_permutation_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Defined by seizgpu, after Bandt and Pompe 2002, Physical Review Letters 88, 174102.
     """
     return evaluate(
         SoftPermutationEntropy(order, delay, normalize, temperature, weighted), x, backend, axis=axis

@@ -115,6 +115,8 @@ def spectral_entropy(
 ) -> Tensor:
     """Shannon entropy of the one-sided power spectrum. Differentiable.
 
+    It is low if one rhythm holds most of the power, and high for a flat spectrum.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time)
@@ -134,6 +136,10 @@ def spectral_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Inouye et al. 1991, Electroencephalography and Clinical Neurophysiology 79, 204.
     """
     return evaluate(SpectralEntropy(method, nperseg, normalize), x, backend, axis=axis)
 
@@ -148,6 +154,8 @@ def svd_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the singular values of the templates' matrix. Differentiable.
+
+    It is low if a few shapes describe all short stretches of the signal.
 
     Parameters
     ----------
@@ -164,5 +172,9 @@ def svd_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Roberts, Penny and Rezek 1999, Medical & Biological Engineering & Computing 37, 93.
     """
     return evaluate(SvdEntropy(order, delay, normalize), x, backend, axis=axis)

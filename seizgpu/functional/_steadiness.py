@@ -88,6 +88,8 @@ def rhythmicity(
 ) -> Tensor:
     """The greatest rise of the normalised autocorrelation above its lowest value at any shorter lag.
 
+    It is high if the signal repeats itself at a steady rate.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -102,6 +104,10 @@ def rhythmicity(
     -------
     Tensor, shape (...)
         From 0 for a signal that never repeats, to nearly 2 for a sine.
+
+    References
+    ----------
+    Defined by seizgpu.
     """
     return evaluate(Rhythmicity(max_lag), x, backend, sfreq, axis=axis)
 
@@ -123,6 +129,10 @@ def log_variance_spread(
     -------
     Tensor, shape (...)
         In natural logs.
+
+    References
+    ----------
+    Defined by seizgpu.
     """
     return evaluate(LogVarianceSpread(pieces), x, backend, axis=axis)
 
@@ -146,5 +156,9 @@ def log_variance_floor(
     -------
     Tensor, shape (...)
         The natural log of the squared unit of `x`. A flat row gives minus infinity.
+
+    References
+    ----------
+    Defined by seizgpu.
     """
     return evaluate(LogVarianceFloor(pieces, rank), x, backend, axis=axis)

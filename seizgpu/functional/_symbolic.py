@@ -238,6 +238,9 @@ def dispersion_entropy(
 ) -> Tensor:
     """Shannon entropy of words of amplitude classes (Rostaghi and Azami).
 
+    Each sample is classed by its amplitude. The value is low if a few sequences of classes make up most of
+    the signal.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -258,6 +261,10 @@ def dispersion_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Rostaghi and Azami 2016, IEEE Signal Processing Letters 23, 610.
     """
     return evaluate(
         DispersionEntropy(order, delay, normalize, classes, mapping, fluctuation), x, backend, axis=axis
@@ -276,6 +283,8 @@ def conditional_entropy(
 ) -> Tensor:
     """Corrected entropy of a word's last symbol, given the others (Porta et al.).
 
+    It is low if the last few samples tell the next one.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -292,6 +301,10 @@ def conditional_entropy(
     -------
     Tensor, shape (...)
         From 0 to about 1, or bits when not normalised.
+
+    References
+    ----------
+    Porta et al. 1998, Biological Cybernetics 78, 71.
     """
     return evaluate(ConditionalEntropy(order, delay, normalize, classes), x, backend, axis=axis)
 
@@ -307,6 +320,9 @@ def slope_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of words of ``order - 1`` consecutive slopes (Cuesta-Frau).
+
+    Each step is classed by how steep it is. The value is low if a few sequences of classes make up most of
+    the signal.
 
     Parameters
     ----------
@@ -325,6 +341,10 @@ def slope_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Cuesta-Frau 2019, Entropy 21, 1167.
     """
     return evaluate(SlopeEntropy(order, delay, normalize, levels), x, backend, axis=axis)
 
@@ -340,6 +360,8 @@ def increment_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of words of steps, each by its sign and size (Liu et al.).
+
+    It is low if the signal keeps taking the same sequence of steps.
 
     Parameters
     ----------
@@ -357,6 +379,10 @@ def increment_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Liu et al. 2016, Entropy 18, 22.
     """
     return evaluate(IncrementEntropy(order, delay, normalize, resolution), x, backend, axis=axis)
 
@@ -365,6 +391,8 @@ def bubble_entropy(
     x: Signal, *, order: int = 2, delay: int = 1, axis: int | None = None, backend: str = "auto"
 ) -> Tensor:
     """How the entropy of the swaps that sort a template grows with its length (Manis et al.).
+
+    It measures irregularity from the order of the samples alone, and needs no tolerance.
 
     Parameters
     ----------
@@ -378,12 +406,18 @@ def bubble_entropy(
     -------
     Tensor, shape (...)
         A ratio of logarithms, so without a unit.
+
+    References
+    ----------
+    Manis, Aktaruzzaman and Sassi 2017, IEEE Transactions on Biomedical Engineering 64, 2711.
     """
     return evaluate(BubbleEntropy(order, delay), x, backend, axis=axis)
 
 
 def attention_entropy(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Tensor:
     """Mean entropy of the four kinds of interval between peaks and troughs (Yang et al.).
+
+    It is low if peaks and troughs come at steady intervals.
 
     Parameters
     ----------
@@ -395,6 +429,10 @@ def attention_entropy(x: Signal, *, axis: int | None = None, backend: str = "aut
     -------
     Tensor, shape (...)
         Bits. A kind that does not occur counts as 0.
+
+    References
+    ----------
+    Yang et al. 2020, IEEE Transactions on Affective Computing.
     """
     return evaluate(AttentionEntropy(), x, backend, axis=axis)
 
@@ -409,6 +447,9 @@ def phase_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Entropy of the angles in the plot of each step against the next (Rohila and Sharma).
+
+    It measures how varied the turns from one step to the next are. It has nothing to do with a rhythm's
+    phase.
 
     Parameters
     ----------
@@ -426,5 +467,9 @@ def phase_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Rohila and Sharma 2019, Physiological Measurement 40, 105006.
     """
     return evaluate(PhaseEntropy(sectors, delay, normalize), x, backend, axis=axis)

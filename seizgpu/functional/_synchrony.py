@@ -129,6 +129,10 @@ def correlation(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         From -1 to 1.
+
+    References
+    ----------
+    A standard statistic.
     """
     return evaluate_between(Correlation(), x, pairs, backend, axis=axis)
 
@@ -157,6 +161,10 @@ def phase_locking_value(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         From 0 to 1.
+
+    References
+    ----------
+    Lachaux et al. 1999, Human Brain Mapping 8, 194.
     """
     return evaluate_between(PhaseLockingValue(remove_mean), x, pairs, backend, axis=axis)
 
@@ -191,6 +199,10 @@ def coherence(
     -------
     Tensor, shape (..., channel, channel), or (..., pair) with `pairs`
         From 0 to 1. Unrelated channels give about one over the number of segments.
+
+    References
+    ----------
+    Welch 1967, IEEE Transactions on Audio and Electroacoustics 15, 70.
     """
     rate = math.nan if sfreq is None else sfreq
     return evaluate_between(Coherence(band, nperseg), x, pairs, backend, rate, axis=axis)

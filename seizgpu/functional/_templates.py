@@ -181,6 +181,9 @@ def approximate_entropy(
 ) -> Tensor:
     """Approximate entropy (Pincus), with self-matches.
 
+    It measures how seldom short stretches that are alike stay alike for one more sample. It is low for a
+    regular signal. Each stretch also counts as like itself, which lowers the value in short windows.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -201,6 +204,10 @@ def approximate_entropy(
     -------
     Tensor, shape (...)
         Nats. Slightly negative for a very regular signal.
+
+    References
+    ----------
+    Pincus 1991, Proceedings of the National Academy of Sciences 88, 2297.
     """
     return evaluate(ApproximateEntropy(order, delay, r, tolerance, metric), x, backend, axis=axis)
 
@@ -218,6 +225,9 @@ def sample_entropy(
 ) -> Tensor:
     """Sample entropy (Richman and Moorman), without self-matches.
 
+    It measures how seldom short stretches that are alike stay alike for one more sample. It is low for a
+    regular or smooth signal, and high for noise.
+
     Parameters
     ----------
     x : Tensor or ndarray, shape (..., time), in any unit
@@ -230,6 +240,10 @@ def sample_entropy(
     -------
     Tensor, shape (...)
         Nats; ``inf`` when no two long templates match.
+
+    References
+    ----------
+    Richman and Moorman 2000, American Journal of Physiology 278, H2039.
     """
     return evaluate(SampleEntropy(order, delay, r, tolerance, metric), x, backend, axis=axis)
 
@@ -245,6 +259,9 @@ def distribution_entropy(
     backend: str = "auto",
 ) -> Tensor:
     """Shannon entropy of the Chebyshev distances between all pairs of templates (Li et al.).
+
+    A template is a short stretch of the signal. The value is high if the distances between stretches are
+    spread evenly. It needs no tolerance.
 
     Parameters
     ----------
@@ -262,5 +279,9 @@ def distribution_entropy(
     -------
     Tensor, shape (...)
         From 0 to 1, or bits when not normalised.
+
+    References
+    ----------
+    Li et al. 2015, Medical & Biological Engineering & Computing 53, 77.
     """
     return evaluate(DistributionEntropy(order, delay, bins, normalize), x, backend, axis=axis)

@@ -7,10 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from seizgpu._messages import grouped, shortened, some
-from seizgpu.data import Database
-from seizgpu.data.pipeline import Inspection
+from seizgpu.data import Database, RecordingError, blaming_the_recording
+from seizgpu.data.pipeline import Inspection, Kind
+from seizgpu.reports._eeg import excerpt_figure
 from seizgpu.reports._page import Report
 from seizgpu.reports._tables import cell_text
+from seizgpu.reports._words import counted
 
 _COLUMNS = (
     "recording", "patient", "duration", "rate", "unit", "n_channels", "channels", "channels_left_out",
@@ -23,12 +25,16 @@ _OVERVIEW = {
 }  # fmt: skip
 _ROWS_SHOWN = 6
 _WARNINGS_SHOWN = 4
+_WARNINGS_IN_THE_REPORT = 8
+_KINDS_UNFOLDED = 3
+_KINDS_DRAWN = 24
+_SECONDS_DRAWN = 8
 
 
-def _section(report: Report, title: str, table: pd.DataFrame) -> None:
+def _folded_table(report: Report, title: str, table: pd.DataFrame) -> None:
     if len(table):
-        report.heading(title)
-        report.table(table.rename(columns=lambda name: name.replace("_", " ")))
+        with report.folded(title):
+            report.table(table.rename(columns=lambda name: name.replace("_", " ")))
 
 
 def recordings_table(found: Inspection) -> pd.DataFrame:
@@ -49,21 +55,101 @@ def _distinct(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return recordings.reset_index()[["recording", *columns]]
 
 
+def _unknown_names(found: Inspection) -> list[str]:
+    unknown = [repr(name) for name, _, meaning in found.event_names if meaning == "unknown"]
+    if not unknown:
+        return []
+    return [
+        f"Event names that are not understood: {some(unknown, 4)}. Give their meanings with data.event_names."
+    ]
+
+
+def _answer(found: Inspection, n_problems: int, n_warnings: int) -> str:
+    n_read = len(found.rows) - len(found.failed)
+    answer = f"{n_read:,} of {counted(len(found.rows), 'recording')} can be read"
+    if n_problems:
+        return f"{answer}, and {counted(n_problems, 'thing')} would stop or weaken training."
+    if n_warnings:
+        return f"{answer}. Nothing would stop training, but look at the warnings below."
+    return f"{answer}, and nothing needs your attention."
+
+
+def _add_signal(report: Report, kind: Kind) -> None:
+    """Draw the middle of the longest stretch, since amplifiers and filters settle at the beginning."""
+    try:
+        with blaming_the_recording():
+            recording = kind.first.open()
+            start, stop, onset = max(recording.segments, key=lambda segment: segment.stop - segment.start)
+            length = (stop - start) / recording.sfreq
+            shown = min(length, _SECONDS_DRAWN)
+            begin = onset + (length - shown) // 2
+            excerpt_figure(report, recording, (begin, begin + shown))
+    except RecordingError as error:
+        report.attention([f"The samples of {kind.first.name} cannot be read: {error}"])
+
+
+def _kind_title(kind: Kind) -> str:
+    row = kind.rows[0]
+    file_type = f" in {kind.file_type} files" if kind.file_type else ""
+    return (
+        f"{counted(len(kind.rows), 'recording')}{file_type}: "
+        f"{counted(row['n_channels'], 'channel')} at {row['rate']:g} Hz, stored in {row['unit']}"
+    )
+
+
+def _kinds_section(report: Report, kinds: list[Kind]) -> None:
+    if not kinds:
+        return
+    report.heading("The signal")
+    report.text(
+        "Recordings that have the same file type, rate, unit and channels are of one kind. "
+        "Check that each kind looks like EEG, and that its amplitude is plausible."
+    )
+    for kind in kinds[:_KINDS_UNFOLDED]:
+        report.heading(_kind_title(kind), level=3)
+        _add_signal(report, kind)
+    for kind in kinds[_KINDS_UNFOLDED:_KINDS_DRAWN]:
+        with report.folded(_kind_title(kind)):
+            _add_signal(report, kind)
+    if len(kinds) > _KINDS_DRAWN:
+        report.text(
+            f"The {len(kinds) - _KINDS_DRAWN} rarest kinds are not drawn. To see one, inspect its file alone."
+        )
+
+
 def inspection_report(path: Path, database: Database, found: Inspection) -> None:
     table = recordings_table(found)
+    problems = found.problems + _unknown_names(found)
+    failures = grouped({name: [cause] for name, cause in found.failed.items()}, _WARNINGS_IN_THE_REPORT)
+    warnings = database.notes + grouped(found.notes, _WARNINGS_IN_THE_REPORT)
     report = Report(f"How {database.path.name} is read")
-    for line in found.totals + database.notes:
-        report.text(line)
-    _section(report, "What would stop or weaken training", pd.DataFrame({"problem": found.problems}))
-    _section(report, "Cannot be read", _distinct(table, ["error"]))
-    _section(report, "Warnings", _distinct(table, ["warnings"]))
-    _section(report, "Recordings", _overview(table))
-    _section(report, "Channels", _distinct(table, ["channels", "channels_left_out"]))
-    _section(
-        report, "Events", _distinct(table, ["seizures", "events_taken", "events_passed_over", "unlabelled"])
+    report.answer(_answer(found, len(problems), len(warnings)))
+    report.text(" ".join(found.totals))
+    for title, items in (
+        ("What would stop or weaken training", problems),
+        ("Cannot be read", failures),
+        ("Warnings", warnings),
+    ):
+        if items:
+            report.heading(title)
+            report.attention(items)
+    _kinds_section(report, found.kinds)
+
+    report.heading("Details")
+    events = ["seizures", "events_taken", "events_passed_over", "unlabelled"]
+    _folded_table(report, f"Each recording ({len(table):,})", _overview(table))
+    _folded_table(report, "All errors", _distinct(table, ["error"]))
+    _folded_table(report, "All warnings", _distinct(table, ["warnings"]))
+    _folded_table(
+        report, "Channels that are read and left out", _distinct(table, ["channels", "channels_left_out"])
     )
-    _section(report, "Event names", pd.DataFrame(found.event_names, columns=["name", "count", "meaning"]))
-    _section(report, "Not used", pd.DataFrame(database.left_out, columns=["kind", "name", "reason"]))
+    _folded_table(report, "Seizures and other events", _distinct(table, events))
+    _folded_table(
+        report, "Event names", pd.DataFrame(found.event_names, columns=["name", "count", "meaning"])
+    )
+    _folded_table(
+        report, "Files that are not used", pd.DataFrame(database.left_out, columns=["kind", "name", "reason"])
+    )
     report.save(path)
 
 
@@ -90,10 +176,6 @@ def inspection_summary(database: Database, found: Inspection, width: int) -> str
     lines = [first_rows.to_string(index=False)]
     lines += [textwrap.shorten(line, 2 * width, placeholder=" …") for line in details]
     lines += found.totals
-    if unknown := [repr(name) for name, _, meaning in found.event_names if meaning == "unknown"]:
-        lines.append(
-            f"Event names that are not understood: {some(unknown, 4)}. "
-            "Give their meanings with data.event_names."
-        )
+    lines += _unknown_names(found)
     lines += [f"- {problem}" for problem in found.problems or ["Nothing would stop training."]]
     return "\n".join(lines)

@@ -2,14 +2,16 @@
 
 import base64
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from html import escape
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import jinja2
 import matplotlib as mpl
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from seizgpu import __version__
@@ -27,70 +29,112 @@ _PLOT_STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={COLOURS})",
     "legend.frameon": False,
 }
-_PAGE_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2128;background:#fff;
-max-width:66rem;margin:2rem auto;padding:0 1rem}
-h2{margin-top:2rem;border-bottom:1px solid #d0d7de}img{max-width:100%;display:block}div{overflow-x:auto}
-table{border-collapse:collapse;font-variant-numeric:tabular-nums;margin:.5rem 0}
-th,td{padding:.2rem .7rem;border-bottom:1px solid #e3e7eb;text-align:left;overflow-wrap:break-word}
-.n{text-align:right;white-space:nowrap}th.n{white-space:normal;overflow-wrap:normal}
-footer{margin-top:3rem;color:#59636e;font-size:13px}
-"""
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("seizgpu.reports", "_templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+# A cell with more characters than this may take several lines.
+_LONGEST_LINE = 28
+
+
+class _Cell(NamedTuple):
+    text: str
+    style: str | None = None
+    link: str | None = None
+
+    @property
+    def words(self) -> list[str]:
+        """The pieces between which a line may end. A browser would also end it within a name like FP1-F7."""
+        return re.split(r"(?<=[ /])|(?<=_)(?=[a-z]+-)", self.text)
+
+
+def _cell(value: Any, is_number: bool, link: str | None) -> _Cell:
+    text = cell_text(value)
+    if is_number:
+        return _Cell(text, "number", link)
+    return _Cell(text, "long" if len(text) > _LONGEST_LINE else None, link)
 
 
 class Report:
     """A page built from top to bottom. Everything passed in is escaped."""
 
     def __init__(self, title: str) -> None:
-        self._title = escape(title)
-        self._parts: list[str] = []
+        self._title = title
+        self._parts: list[Markup] = []
 
     @property
-    def body(self) -> str:
+    def body(self) -> Markup:
         """The HTML of all that has been added."""
-        return "\n".join(self._parts)
+        return Markup("\n").join(self._parts)
 
-    def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+    def _add(self, macro: str, *arguments: Any) -> None:
+        macros = _TEMPLATES.get_template("parts.html").module
+        self._parts.append(getattr(macros, macro)(*arguments))
+
+    def heading(self, text: str, *, level: int = 2, anchor: str | None = None) -> None:
+        self._add("heading", text, level, anchor)
+
+    def answer(self, text: str) -> None:
+        """Add the one sentence that a reader should take away."""
+        self._add("paragraph", text, "answer")
 
     def text(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+        self._add("paragraph", text, None)
+
+    def attention(self, items: Iterable[str]) -> None:
+        """Add a list of things that the reader should act on, unless it is empty."""
+        listed = list(items)
+        if listed:
+            self._add("bullets", listed, "attention")
 
     def extend(self, body: str) -> None:
         """Add the `body` of another report, which is escaped already."""
-        self._parts.append(body)
+        self._parts.append(Markup(body))
 
-    def table(self, frame: pd.DataFrame) -> None:
-        styles = [' class="n"' if pd.api.types.is_numeric_dtype(dtype) else "" for dtype in frame.dtypes]
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """Hide what is added within the block, until the reader clicks on the title."""
+        parts_before = self._parts
+        self._parts = []
+        try:
+            yield
+            hidden = self.body
+        finally:
+            self._parts = parts_before
+        self._add("folded", title, hidden)
 
-        def row(tag: str, values: Any) -> str:
-            cells = [
-                f"<{tag}{style}>{escape(cell_text(value))}</{tag}>"
-                for style, value in zip(styles, values, strict=True)
-            ]
-            return f"<tr>{''.join(cells)}</tr>"
-
-        body = "\n".join(row("td", values) for values in frame.itertuples(index=False))
-        self._parts.append(f"<div><table>{row('th', frame.columns)}\n{body}</table></div>")
+    def table(self, frame: pd.DataFrame, links: Sequence[str | None] | None = None) -> None:
+        """Add a table. `links` has, for each row, the anchor that its first cell leads to."""
+        are_numbers = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
+        headings = [
+            _Cell(str(name), "number" if is_number else None)
+            for name, is_number in zip(frame.columns, are_numbers, strict=True)
+        ]
+        rows = []
+        for values, link in zip(frame.itertuples(index=False), links or [None] * len(frame), strict=True):
+            cell_links = [link] + [None] * (len(values) - 1)
+            rows.append(list(map(_cell, values, are_numbers, cell_links)))
+        self._add("table", headings, rows)
 
     @contextmanager
     def figure(
-        self, description: str, height: float, *, layout: Literal["constrained"] | None = "constrained"
+        self,
+        description: str,
+        height: float,
+        *,
+        layout: Literal["constrained"] | None = "constrained",
+        anchor: str | None = None,
     ) -> Iterator[Figure]:
-        """Draw on a figure as wide as the page; it is added when the block ends."""
+        """Draw on a figure as wide as the page. It is added when the block ends."""
         with mpl.rc_context(_PLOT_STYLE):
             figure = Figure(figsize=(10.5, height), dpi=110, layout=layout)
             yield figure
             image = io.BytesIO()
             figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
-        encoded = base64.b64encode(image.getvalue()).decode()
-        self._parts.append(f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">')
+        self._add("image", description, base64.b64encode(image.getvalue()).decode(), anchor)
 
     def save(self, path: Path) -> None:
-        write_text(
-            path,
-            '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
-            '<meta name="viewport" content="width=device-width">\n'
-            f"<title>{self._title}</title><style>{_PAGE_STYLE}</style>\n<h1>{self._title}</h1>\n{self.body}\n"
-            f"<footer>seizgpu {__version__}. Research software, not a medical device.</footer></html>\n",
-        )
+        page = _TEMPLATES.get_template("page.html")
+        write_text(path, page.render(title=self._title, body=self.body, version=__version__))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,12 +78,12 @@ def distributions(
         figure.legend(loc="upper center", ncols=len(classes))
 
 
-def heat_map(report: Report, title: str, table: pd.DataFrame, **limits: Any) -> None:
-    with report.figure(title, 1.6 + 0.24 * len(table)) as figure:
-        axes = figure.add_subplot()
-        figure.colorbar(
-            axes.imshow(table.to_numpy(float), aspect="auto", cmap="viridis", **limits), label=title
-        )
+def auc_map(report: Report, table: pd.DataFrame, positive: str) -> None:
+    """A cell for each AUC. It is red where the class `positive` has the higher values, and else blue."""
+    with report.figure("AUC", 1.6 + 0.24 * len(table)) as figure:
+        axes = figure.add_subplot(facecolor="grey")
+        image = axes.imshow(table.to_numpy(float), aspect="auto", cmap="RdBu_r", vmin=0, vmax=1)
+        figure.colorbar(image, label=f"AUC (red: higher in {shortened(positive, 16)})")
         axes.set_yticks(range(len(table)), [shortened(name) for name in table.index])
         step = math.ceil(table.shape[1] / 60)
         axes.set_xticks(

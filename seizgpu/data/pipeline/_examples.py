@@ -11,6 +11,7 @@ import xxhash
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
+from seizgpu.data._recording import INTERNAL
 from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._channel_features import ChannelFeatures
 from seizgpu.data.pipeline._classes import Classes, find_classes, suggested_classes
@@ -51,6 +52,8 @@ class Examples:
     # `x` as it was loaded, and what `training_x` gives for it.
     _loaded_and_training_x: tuple[np.ndarray, np.ndarray] | None = field(default=None, repr=False)
     by_channel: ChannelFeatures | None = field(default=None, repr=False)
+    # Not public: the store's options for reading, with which a report opens the recordings again.
+    read_settings: dict[str, Any] = field(default_factory=dict, repr=False, metadata=INTERNAL)
 
     def training_x(self) -> np.ndarray:
         """What to fit a model on, ``(example, column)``. As a rule this is `x`.
@@ -310,4 +313,5 @@ def load_examples(
     if _fewest_channels(entries, inputs) is not None:
         loaded_and_training_x = x, np.concatenate([part.training_x for part in parts])
     index = _index(parts, entries, original_of)
-    return Examples(x, y, index, inputs, entries, loaded_and_training_x, _joined_by_channel(parts))
+    of_channels = _joined_by_channel(parts)
+    return Examples(x, y, index, inputs, entries, loaded_and_training_x, of_channels, stored.settings["data"])

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,18 @@ from seizgpu.data._errors import RecordingError, blaming_the_recording
 from seizgpu.data._recording import Interval, Recording
 from seizgpu.data.annotations import merge_intervals
 from seizgpu.data.preprocessing import DEFAULT_SECONDS, Windowing, channel_key
-from seizgpu.data.readers import Database, patient_of, short_hash
+from seizgpu.data.readers import Database, Source, patient_of, short_hash
 
 _PROBE = 64
+
+
+@dataclass
+class Kind:
+    """Recordings that share their file type, rate, unit and channels. `first` is the first of them."""
+
+    file_type: str
+    first: Source
+    rows: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass
@@ -27,6 +37,8 @@ class Inspection:
     problems: list[str] = field(default_factory=list)
     # Each event name with its count and meaning, the unknown ones first.
     event_names: list[tuple[str, int, str]] = field(default_factory=list)
+    # The most common kind is first.
+    kinds: list[Kind] = field(default_factory=list)
 
 
 def _by_reason(recording: Recording, kinds: tuple[str, ...]) -> str:
@@ -171,6 +183,7 @@ def inspect_database(database: Database, windowing: Windowing) -> Inspection:
     found = Inspection()
     recordings = []
     names_by_content = defaultdict(list)
+    kinds: dict[tuple[Any, ...], Kind] = {}
     for source in database:
         try:
             with blaming_the_recording():
@@ -183,11 +196,15 @@ def inspect_database(database: Database, windowing: Windowing) -> Inspection:
             )
             continue
         found.rows.append(_row(recording))
+        file_type = PurePath(source.location).suffix.lower()
+        traits = (file_type, recording.sfreq, recording.unit, frozenset(recording.channels))
+        kinds.setdefault(traits, Kind(file_type, source)).rows.append(found.rows[-1])
         found.notes[source.name] = recording.notes
         # The reader may hold all the samples in memory, so it is replaced by a stand-in that is never called.
         recordings.append(replace(recording, read=np.arange))
     copies = [names for names in names_by_content.values() if len(names) > 1]
     found.event_names = _event_names(recordings)
+    found.kinds = sorted(kinds.values(), key=lambda kind: -len(kind.rows))
     found.totals = _totals(recordings)
     found.problems = _problems(recordings, windowing, len(found.failed), copies)
     return found

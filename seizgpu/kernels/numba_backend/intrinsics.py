@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import event
 
+from seizgpu._compile_time import compile_time
 from seizgpu._cores import when_compiling
 from seizgpu._messages import logger
 
@@ -70,6 +71,7 @@ def fetch(source: Array, target: Array) -> None:
 
 class _CompileNotice(event.Listener):
     def on_start(self, compilation: Any) -> None:
+        compile_time.start()
         if str(compilation.data["dispatcher"].py_func.__module__).startswith("seizgpu"):
             logger.info("Compiling the CPU kernels. Later runs find them on disk.")
             if getattr(compilation.data["args"][0], "dtype", None) == numba.float64:
@@ -77,7 +79,7 @@ class _CompileNotice(event.Listener):
                     callback()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        compile_time.stop()
 
 
 event.register("numba:compile", _CompileNotice())
