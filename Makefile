@@ -10,7 +10,7 @@ QUICK_TESTS := tests/test_layout.py tests/data/annotations tests/data/preprocess
 	tests/functional/test_oracles.py tests/models/test_checkpoints.py tests/evaluation/test_splits.py \
 	tests/evaluation/test_alarms.py tests/detection/test_event_rule.py tests/detection/test_counting.py
 
-.PHONY: demo test test-quick lint resolve reference test-gpu benchmark
+.PHONY: demo test test-quick lint resolve docs test-gpu benchmark
 
 $(BIN)/python:
 	@$(PYTHON) scripts/check_python.py
@@ -51,8 +51,9 @@ lint: $(DEVELOPMENT)
 resolve: $(DEVELOPMENT)
 	$(BIN)/python scripts/check_resolution.py
 
-reference: $(DEVELOPMENT)
-	$(BIN)/python scripts/build_reference.py
+# The manual as a site in site/. A broken link fails it.
+docs: $(DEVELOPMENT)
+	$(BIN)/mkdocs build --strict
 
 # EEG is a folder of EDF files, such as a CHB-MIT patient's.
 benchmark: $(DEVELOPMENT)

@@ -42,6 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bonn")
     parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--models", nargs="+", default=["lda", "pnn", "knn", "svm"])
     arguments = parser.parse_args()
     print(f"| Model | Bonn, 10-fold, s | {arguments.rows:,} rows, s | Peak memory, MB |\n|---|--:|--:|--:|")
     with (
@@ -49,7 +50,7 @@ def main() -> None:
         tempfile.TemporaryDirectory() as scratch,
     ):
         train_seconds("lda", arguments.bonn, scratch)  # Fills the cache and finishes the imports.
-        for name in (name for name in MODELS if name != "hybrid"):
+        for name in arguments.models:
             seconds, peak = pool.apply(fit_and_predict, (name, arguments.rows))
             bonn = train_seconds(name, arguments.bonn, scratch)
             print(f"| {name} | {bonn:.1f} | {seconds:.1f} | {peak:.0f} |", flush=True)

@@ -34,7 +34,7 @@ def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
             lines.append(f"{first}: {text} Likewise {some((name for name, _ in others), 2)}.")
     if len(lines) <= most:
         return lines
-    return [*lines[: most - 1], f"There are {len(lines) - most + 1} more kinds."]
+    return [*lines[: most - 1], f"There are {len(lines) - most + 1} more kinds of message."]
 
 
 def some(names: Iterable[object], most: int = 6) -> str:

@@ -10,7 +10,6 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from scripts import build_reference
 from seizgpu.data import simulate_database
 from tests.helpers import ROOT
 
@@ -79,7 +78,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    assert page.stem in ("README", "index") or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
@@ -92,5 +91,10 @@ def test_notebook_runs_and_is_stored_without_outputs(path, tmp_path, request):
     assert "image/png" in nbformat.writes(notebook)
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    assert build_reference.PAGE.read_text("utf-8") == build_reference.page(), "run: make reference"
+def test_the_site_has_every_page_and_every_public_package():
+    contents = (ROOT / "mkdocs.yml").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f": {page.name}\n" not in contents] == []
+    described = re.findall(
+        r"(?m)^::: seizgpu\.(\w+)$", "".join(page.read_text("utf-8") for page in ROOT.glob("docs/api/*.md"))
+    )
+    assert sorted(described) == ["data", "detection", "evaluation", "functional", "models", "nn"]

@@ -18,8 +18,8 @@ def _missing_choice(group: str, choice: str, options: list[str]) -> str:
 def _explain_os_error(error: OSError) -> str | None:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return (
-            f"No space left to write {error.filename or 'the output'}. "
-            "Free some and run the same command; finished files are kept."
+            f"No space left to write {error.filename or 'the output'}. Free some disk space and run the "
+            "same command again. The finished files are kept."
         )
     if error.strerror and error.filename:
         return f"{error.strerror}: {error.filename}"

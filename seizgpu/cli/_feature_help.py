@@ -31,9 +31,9 @@ def _meaning(option: str, function: Callable[..., Any], features: Mapping[str, E
         names, _, kind = heading.partition(" : ")
         if option not in names.split(", "):
             continue
-        referred = re.fullmatch(r"As in `(\w+)`\.", text)
+        referred = re.fullmatch(r"As in `(\w+)`\.(.*)", text)
         if referred and referred[1] in features:
-            return _meaning(option, features[referred[1]].function, features)
+            return _meaning(option, features[referred[1]].function, features) + referred[2]
         return f"{text} The choices are {kind.strip('{}')}." if kind.startswith("{") else text
     return ""
 

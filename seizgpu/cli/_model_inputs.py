@@ -42,8 +42,8 @@ def _refuse_pooling_keys(settings: _settings.Settings) -> None:
         settings["pool"] = None
     if settings["selection"]["method"] or settings["pool"] or not settings["scale"]:
         raise ValueError(
-            f"The {settings['model']['name']} model scales and pools for itself, and selects nothing. "
-            "Leave out selection, pool and scale."
+            f"The {settings['model']['name']} model does its own scaling and pooling, and it uses every "
+            "feature. Leave out the keys selection, pool and scale."
         )
 
 

@@ -132,7 +132,8 @@ def saving_config(verb: str, settings: dict[str, Any]) -> Iterator[None]:
         return
     if verb != "featurize" and (out / "_manifest.json").exists():
         raise ValueError(
-            f"{out} is a feature store, which other files would make unreadable. Set out to another folder."
+            f"{out} is a feature store. Writing other files into it would make it unreadable. Set out to "
+            "another folder."
         )
     with _keeping_files_of_others(verb, out):
         try:

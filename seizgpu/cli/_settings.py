@@ -112,5 +112,6 @@ def raise_failures(failed: Mapping[str, str], total: int) -> None:
         print(f"failed: {line}", file=sys.stderr)
     if failed:
         raise error(
-            f"{len(failed)} of {total} recordings failed, as listed above. `seizgpu inspect` lists each."
+            f"{len(failed)} of {total} recordings failed, as listed above. `seizgpu inspect` gives the "
+            "cause for each one."
         )

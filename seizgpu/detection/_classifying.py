@@ -30,10 +30,9 @@ def notes_on_inputs(inputs: InputSpec, levels: np.ndarray, n_dead: int) -> list[
         excess = np.nan_to_num(np.maximum(low - typical, typical - high) / (high - low))
     if excess.max() > 0.02:
         notes.append(
-            "Its features lie far outside the training data, "
-            f"{inputs.feature_names[excess.argmax()]} the most, "
-            "so its detections and probabilities cannot be trusted. Check its unit and montage, "
-            "or train on data like it."
+            "The recording's features lie far outside the training data, "
+            f"{inputs.feature_names[excess.argmax()]} the most, so its detections and probabilities "
+            "cannot be trusted. Check its unit and montage, or train on data like it."
         )
     return notes
 

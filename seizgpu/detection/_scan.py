@@ -79,8 +79,8 @@ def _notes_on_flagged_share(inputs: InputSpec, smoothed: np.ndarray, threshold: 
         return []
     cure = "train on recordings like it too" if inputs.baseline else "train with recipe=monitoring"
     return [
-        f"Most of it is flagged ({share:.0%}). Unless it is a clip of a seizure, "
-        f"the model does not suit it: {cure}."
+        f"Most of it is flagged as a seizure ({share:.0%}). Unless it is a clip of a seizure, the model "
+        f"does not suit it: {cure}."
     ]
 
 

@@ -50,7 +50,8 @@ def _event_files(database: Database, out: Path) -> dict[str, Path]:
     recordings_folder = database.path if database.path.is_dir() else database.path.parent
     if out.resolve() == recordings_folder.resolve():
         raise ValueError(
-            "out is the recordings' folder, where detections would pass for annotations. Set out to another."
+            "out is the recordings' folder, where detections would be mistaken for annotations. Set out "
+            "to another folder."
         )
     sharing = Counter(events_stem(source.name).casefold() for source in database)
     files = {}
@@ -61,7 +62,10 @@ def _event_files(database: Database, out: Path) -> dict[str, Path]:
         path = out / f"{base}_events.tsv"
         files[source.name] = path
         if not path.resolve().is_relative_to(out.resolve()):
-            raise ValueError(f"The name {source.name!r} leads outside out. Rename it.")
+            raise ValueError(
+                f"The name {source.name!r} would put its results outside the folder out. Rename the "
+                "recording."
+            )
         if path.exists() and not is_detection_file(path):
             raise ValueError(
                 f"{path} holds annotations that seizgpu did not detect. Set out to another folder."

@@ -84,7 +84,7 @@ class Budget:
             f"{alarms:g} false alarms a day, {effect}."
         )
         if alarms:
-            caution += f" It takes about {24 * _FEWEST_ALARMS / alarms:.3g} hours."
+            caution += f" That budget needs about {24 * _FEWEST_ALARMS / alarms:.3g} hours."
         return caution
 
     def _caution(self, traces: list[Trace], threshold: float, scores: dict[str, Any] | None) -> str | None:

@@ -14,9 +14,8 @@ def check_can_be_tuned(model: Any) -> None:
     core = core_model(model)
     if not core.iterative:
         raise ValueError(
-            "init goes on training a network, "
-            f"but this checkpoint holds {core.model_name or type(core).__name__}. "
-            f"It works for {', '.join(ITERATIVE)}."
+            "init continues the training of a network, but this checkpoint holds "
+            f"{core.model_name or type(core).__name__}. It works for {', '.join(ITERATIVE)}."
         )
 
 

@@ -45,7 +45,7 @@ class WordEntropy(Feature):
         check_int("delay", self.delay, 1)
         check_flag("normalize", self.normalize)
         if self.width() > MAX_BINS:
-            raise ValueError(f"These options make more than {MAX_BINS} possible words. Lower order.")
+            raise ValueError(f"These options make more than {MAX_BINS} possible words. Choose a lower order.")
 
     def words(self) -> tuple[int, int, int]:
         """The number of different symbols, a word's length, and the step between its symbols."""

@@ -86,7 +86,8 @@ class Coherence(PairFeature):
 
     def check_rate(self, sfreq: float, time: int) -> None:
         if self.band is not None:
-            check_band(*self.band, sfreq, self._segment(time), cure="Change coherence's band or nperseg.")
+            low, high = self.band
+            check_band(low, high, sfreq, self._segment(time), cure="Change coherence's band or nperseg.")
 
     def _unit_spectra(self, rows: Rows) -> Tensor:
         """The segments' spectra, ``(window, frequency, channel, segment, 2)``, each bin's of length 1."""
@@ -98,7 +99,8 @@ class Coherence(PairFeature):
         taper = torch.hann_window(length, dtype=segments.dtype, device=segments.device)
         spectra = torch.view_as_real(torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * taper))
         if self.band is not None:
-            spectra = spectra[:, :, slice(*bins_of_band(*self.band, rows.sfreq, length))]
+            low, high = self.band
+            spectra = spectra[:, :, slice(*bins_of_band(low, high, rows.sfreq, length))]
         spectra = rows.by_window(spectra).permute(0, 3, 1, 2, 4).contiguous()
         lengths = root(spectra.square().sum((3, 4), keepdim=True))
         return spectra * quotient(torch.ones_like(lengths), lengths)

@@ -43,7 +43,7 @@ def cross_matches(
     for part, first, second in _blocks(x, pairs, step * time):
         others, own = padded.index_select(0, first), padded.index_select(0, second)
         for top in range(0, time, step):
-            matches = []
+            matches: list[Tensor] = []
             for shift in range(0, (order + 1) * delay, delay):
                 samples = own.narrow(1, top + shift, min(step, time - top))
                 close = (samples[:, :, None] - others.narrow(1, shift, time)[:, None]).abs_() <= limit

@@ -81,7 +81,8 @@ class EEGDataModule(LightningDataModule):
             split = validation_split(labels.numpy()[rest], groups[rest], share, seed)
             if split is None:
                 raise ValueError(
-                    f"Too few groups hold every class to set some aside. Add data, or set {name}=0."
+                    "Too few groups hold every class, so no patient or recording can be held out. Add "
+                    f"data, or set {name}=0."
                 )
             kept, held = split
             self.parts[name] = rest[held]

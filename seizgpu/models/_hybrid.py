@@ -222,8 +222,8 @@ class Hybrid(HybridModule):
         known = self._channel_names
         if names and known and list(map(channel_key, names)) != list(map(channel_key, known)):
             raise ValueError(
-                f"The network was fitted on the channels {known}, but these windows have {names}. "
-                "Read the recordings with the first as their channels."
+                f"The network was fitted on the channels {known}, but these windows have {names}. Read "
+                "the recordings with the channels that it was fitted on."
             )
 
     def _chances(self, examples: _Examples) -> np.ndarray:
@@ -298,8 +298,8 @@ class Hybrid(HybridModule):
         split = validation_split(examples.y, examples.groups, _TRIAL_HELD_OUT, self.hparams["seed"])
         if split is None:
             warnings.warn(
-                "Too few patients or recordings hold every class to learn the hybrid's votes, so they stay "
-                "fixed. Set model.combination=fixed to choose that.",
+                "Too few patients or recordings hold every class, so the hybrid's votes cannot be learnt "
+                "and stay fixed. Set model.combination=fixed to go on without this warning.",
                 stacklevel=3,
             )
             return None

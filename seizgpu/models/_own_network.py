@@ -18,7 +18,7 @@ def check_network(network: Any) -> None:
         )
     if isinstance(network, Mapping) and TARGET in network:
         raise ValueError(
-            f"This model needs the network {network[TARGET]}, and nothing is imported by itself. "
+            f"This model needs the network {network[TARGET]}, and seizgpu does not import it on its own. "
             "Pass that class as network=."
         )
     if network is not None and not callable(network):

@@ -61,9 +61,10 @@ class Predictor:
         n_settling = math.ceil(Baseline(**self.inputs.baseline).settling / self.inputs.hop_seconds)
         if n_windows <= n_settling:
             raise ValueError(
-                f"This model compares each window with the ones before it, and takes the first {n_settling} "
-                f"for normal. With {n_windows} it could never find a seizure. Give it a whole recording's "
-                "windows at once, or use seizgpu.detection.LiveDetector for EEG that arrives in pieces."
+                "This model compares each window with the ones before it, and takes the first "
+                f"{n_settling} for normal EEG. With {n_windows} it could never find a seizure. Give it a "
+                "whole recording's windows at once, or use seizgpu.detection.LiveDetector for EEG that "
+                "arrives in pieces."
             )
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:

@@ -162,8 +162,8 @@ class Importer:
                 "For the command line, move it into a module and train with that."
             )
         return ValueError(
-            f"This checkpoint needs {target}, and loading imports nothing by itself. "
-            f"If you trust that code, add allow_import={target.partition('.')[0]}."
+            f"This checkpoint needs {target}, and seizgpu imports code only with your permission. If you "
+            f"trust that code, add allow_import={target.partition('.')[0]}."
         )
 
     def _find(self, target: str) -> Factory:

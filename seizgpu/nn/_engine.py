@@ -132,8 +132,8 @@ class Engine:
                     raise
                 if height == 1:
                     raise MemoryError(
-                        f"{lane.device} has no memory for one window of {unit_size} samples. "
-                        "Free it, or use device=cpu."
+                        f"{lane.device} has no memory for one window of {unit_size} samples. Free some of "
+                        "its memory, or use device=cpu."
                     ) from error
             else:
                 lane.extracting.note_success()

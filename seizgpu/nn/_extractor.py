@@ -154,8 +154,8 @@ class FeatureExtractor(nn.Module):
             check_int("scale", scale, 1)
         if self._in_hertz and self._bands and not reconstruct:
             raise ValueError(
-                f"{self._in_hertz[0]} is in Hz, and a wavelet band's coefficients fold its frequencies. "
-                "Set reconstruct to true, or leave that feature out."
+                f"{self._in_hertz[0]} is in Hz, but the coefficients of a wavelet band do not keep its "
+                "true frequencies. Set reconstruct to true, or leave that feature out."
             )
 
         self._prefixes = [""] * self._signal + [f"{band}_" for band in self._bands]

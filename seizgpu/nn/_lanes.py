@@ -60,5 +60,5 @@ def lanes_for(devices: Sequence[torch.device], dtype: torch.dtype) -> list[Lane]
     least = max(lane.extracting.samples for lane in lanes) * _LEAST_SHARE_OF_ROOM
     for lane in lanes:
         if lane.extracting.samples < least:
-            warnings.warn(f"{lane.device} is passed over, because its memory is nearly full.", stacklevel=3)
+            warnings.warn(f"{lane.device} is not used, because its memory is nearly full.", stacklevel=3)
     return [lane for lane in lanes if lane.extracting.samples >= least]

@@ -33,8 +33,8 @@ def _description(mistake: Mistake) -> str:
     description = f"{mistake.recording}, from {onset:.0f} to {end:.0f} s."
     if not math.isnan(mistake.highest_score):
         return (
-            f"{description} Its highest score is {mistake.highest_score:.2f}, "
-            f"against a threshold of {mistake.scores.threshold:.2f}."
+            f"{description} Its highest score is {mistake.highest_score:.3f}, "
+            f"against a threshold of {mistake.scores.threshold:.3f}."
         )
     return f"{description} No window in it was scored."
 

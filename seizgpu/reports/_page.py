@@ -37,6 +37,7 @@ _TEMPLATES = jinja2.Environment(
 )
 # A cell with more characters than this may take several lines.
 _LONGEST_LINE = 28
+_UNITS_WITH_ONE_DECIMAL = ("(%)", "(s)", "(minutes)", " a day")
 
 
 class _Cell(NamedTuple):
@@ -50,9 +51,11 @@ class _Cell(NamedTuple):
         return re.split(r"(?<=[ /])|(?<=_)(?=[a-z]+-)", self.text)
 
 
-def _cell(value: Any, is_number: bool, link: str | None) -> _Cell:
+def _cell(value: Any, heading: _Cell, link: str | None) -> _Cell:
     text = cell_text(value)
-    if is_number:
+    if heading.text.endswith(_UNITS_WITH_ONE_DECIMAL) and isinstance(value, float) and value >= 0.1:
+        text = f"{value:.1f}"
+    if heading.style == "number":
         return _Cell(text, "number", link)
     return _Cell(text, "long" if len(text) > _LONGEST_LINE else None, link)
 
@@ -115,7 +118,7 @@ class Report:
         rows = []
         for values, link in zip(frame.itertuples(index=False), links or [None] * len(frame), strict=True):
             cell_links = [link] + [None] * (len(values) - 1)
-            rows.append(list(map(_cell, values, are_numbers, cell_links)))
+            rows.append(list(map(_cell, values, headings, cell_links)))
         self._add("table", headings, rows)
 
     @contextmanager

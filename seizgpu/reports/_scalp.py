@@ -71,8 +71,6 @@ def scalp_maps(report: Report, quantity: str, table: pd.DataFrame, limits: tuple
                 vlim=limits,
                 cmap="RdBu_r",
                 contours=0,
-                image_interp="linear",
-                extrapolate="local",
                 sphere=(0, 0.015, 0.04, 0.1),
                 show=False,
             )

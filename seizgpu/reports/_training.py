@@ -164,7 +164,7 @@ def _data_description(examples: Examples, title: str) -> str:
     counts = np.bincount(examples.y)
     sizes = ", ".join(f"{count:,} {name}" for name, count in zip(inputs.classes, counts, strict=True))
     return (
-        f"{title}: there are {len(examples.y):,} examples ({sizes}) "
+        f"The data ({title}) gave {len(examples.y):,} examples ({sizes}) "
         f"from {counted(examples.index['recording'].nunique(), 'recording')}. "
         f"Each example is {inputs.window_samples / inputs.sfreq:.4g} s long, "
         f"with {len(inputs.feature_names)} features for each channel. {signal_description(inputs)}"

@@ -37,7 +37,8 @@ def test_outputs_and_a_checkpoint_that_stands_alone(cli, simulated, arguments):
     assert saved_metrics()["auc"] == pytest.approx(roc_auc_score(predictions.label, predictions.probability))
     assert saved_metrics()["accuracy"] == pytest.approx((predictions.label == predictions.prediction).mean())
     page = Path("runs/train/report.html").read_text()
-    assert page.count("data:image/png") == 3 + ("model=mlp" in arguments)
+    n_mistakes = page.count("Its highest score is")
+    assert page.count("data:image/png") == 3 + ("model=mlp" in arguments) + n_mistakes
     assert "sub-sim02" in page
     assert "://" not in page
     (windows,) = Windowing().cut(Database(simulated)[0].open())

@@ -89,7 +89,10 @@ def test_mistakes(cli, checkpoint, simulated):
         (["checkpoint=junk.ckpt", "data.path=other"], "not a seizgpu checkpoint"),
         ([f"checkpoint={checkpoint}", "data.path=other"], "a: Missing channel FP1-F7"),
         ([f"checkpoint={checkpoint}", "data.path=other", "threshold=2"], "at most 1"),
-        ([f"checkpoint={checkpoint}", f"data.path={simulated}", f"out={simulated}"], "pass for annotations"),
+        (
+            [f"checkpoint={checkpoint}", f"data.path={simulated}", f"out={simulated}"],
+            "mistaken for annotations",
+        ),
     ]:
         assert message in one_line_error(cli("detect", *arguments))
     assert cli("detect", f"checkpoint={checkpoint}", "data.path=other", "channels=all")[0] == 0

@@ -105,7 +105,7 @@ def test_the_recipe_trains_from_a_store_and_takes_other_features(cli, simulated)
     status, printed, _ = cli("train", "data.path=store", *quick, "features=[line_length,rhythmicity]")
     assert status == 0
     assert "for a budget of 6" in printed
-    assert "scales and pools for itself" in one_line_error(
+    assert "does its own scaling and pooling" in one_line_error(
         cli("train", "data.path=store", *quick, "pool=[max]")
     )
     assert "kurtosys" in cli("train", "data.path=store", *quick, "log_features=[kurtosys]")[2]

@@ -91,7 +91,7 @@ def test_a_checkpoint_cannot_reach_beyond_the_allowed_module(windows, tmp_path, 
     for target in ("my_lab.os.mkdir", "my_lab.mkdir", "not_named.Net", "torch.nn.modules.module.torch.load"):
         checkpoint["hyper_parameters"]["network"] = {"_target_": target, "path": str(tmp_path / "made")}
         torch.save(checkpoint, tmp_path / "model.ckpt")
-        with pytest.raises(ValueError, match=r"has no class|no torch module|imports nothing"):
+        with pytest.raises(ValueError, match=r"has no class|no torch module|only with your permission"):
             load_checkpoint(tmp_path, allow_import="my_lab")
     assert not (tmp_path / "made").exists()
     assert "not_named" not in sys.modules
@@ -173,7 +173,7 @@ def test_under_the_users_trainer(windows, tmp_path):
     )
     trainer.fit(model, batches)
     trainer.save_checkpoint(tmp_path / "last.ckpt")
-    with pytest.raises(ValueError, match="nothing is imported by itself"):
+    with pytest.raises(ValueError, match="does not import it on its own"):
         Hybrid.load_from_checkpoint(tmp_path / "last.ckpt")
     loaded = Hybrid.load_from_checkpoint(tmp_path / "last.ckpt", network=Net)
     x = torch.from_numpy(WINDOWS)

@@ -87,7 +87,7 @@ class TestPipeline:
         monkeypatch.setattr(_transfers.Transfers, "batch_samples", lambda *_: next(sizes))
         extractor, heights = FeatureExtractor(["line_length"]), []
         extractor.register_forward_pre_hook(lambda _, inputs: heights.append(len(inputs[0])))
-        with pytest.warns(UserWarning, match="passed over, because its memory is nearly full"):
+        with pytest.warns(UserWarning, match="not used, because its memory is nearly full"):
             engine = _engine.Engine(extractor, ["cpu"] * 3)
         assert len(list(engine.stream([(None, eeg_like(5, 64))] * 44))) == 44
         assert heights == [10, 100, 10, 100]

@@ -18,7 +18,9 @@ from seizgpu.data.annotations._table_layout import EventTable
 from seizgpu.data.annotations._vocabulary import Vocabulary
 from seizgpu.data.annotations._words import Meaning
 
-_ENDS_DISAGREE = "Its durations and its ends disagree, and the durations are used. Remove the wrong column."
+_ENDS_DISAGREE = (
+    "The table's durations and end times disagree, so the durations are used. Remove the wrong column."
+)
 
 
 def scope_of_tables(tables: Iterable[Sequence[Row]]) -> Scope | None:
@@ -78,7 +80,7 @@ def _set_aside_empty_spans(annotation: Annotation) -> None:
     if empty and annotation.times == "seconds":
         annotation.events = [event for event in annotation.events if event not in empty]
         annotation.unlabelled = [(event.onset - INSTANT, event.onset) for event in empty]
-        annotation.notes.append(f"The row at {empty[0].onset:g} s ends where it starts, and is passed over.")
+        annotation.notes.append(f"The row at {empty[0].onset:g} s ends where it starts, so it is ignored.")
 
 
 def _stated_duration(table: EventTable) -> float | None:
@@ -96,8 +98,8 @@ def read_event_table(
     vocabulary = Vocabulary.of(options)
     if table.file is None and table.has_several_patients():
         raise ValueError(
-            "It has several patients' events, and does not say which recording each is in. "
-            "Add a column named file."
+            "The table has events of several patients, but does not say which recording each is in. Add "
+            "a column named file."
         )
     notes = assumptions(table) if vocabulary.labels is None or not table.kinds else []
     texts = row_kinds(table, vocabulary, levels)

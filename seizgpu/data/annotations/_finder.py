@@ -216,7 +216,8 @@ class LabelFinder:
             names += self._mistyped_entries(path, source, signals)
             if names:
                 notes.append(
-                    f"{source.name}: Its entry {names[0]}, which names no file, is taken for this recording."
+                    f"{source.name}: Its entry {names[0]} matches no file exactly, so it is taken to mean "
+                    "this recording."
                 )
         self._used_entries[source].update(names)
         for name in filter(None, names):

@@ -59,13 +59,14 @@ def _from_the_clock(annotation: Annotation, clock: Clock, notes: list[str]) -> l
     in_header = clock.time_of_day
     if clock.duration > DAY and clock.start is not None:
         notes.append(
-            "Its times of day are taken to lie in the first 24 hours. Give dates or seconds if they do not."
+            "The times of day are assumed to lie in the recording's first 24 hours. Give dates or "
+            "seconds if they do not."
         )
     if stated is None:
         if in_header is None:
             raise ValueError(
-                "It gives times of day, but the recording's start time is unknown. "
-                "Give seconds from the start."
+                "The annotation gives times of day, but the recording's start time is unknown. Give "
+                "seconds from the start."
             )
         return _since(in_header, annotation.events)
 
@@ -75,8 +76,8 @@ def _from_the_clock(annotation: Annotation, clock: Clock, notes: list[str]) -> l
         if clock.holds(_since(in_header, annotation.events)):
             origin = in_header
         notes.append(
-            f"It has the recording begin at {_hms(stated)}, and the file's header at {_hms(in_header)}. "
-            f"{_hms(origin)} is used."
+            f"The annotation says that the recording begins at {_hms(stated)}, but the file's header says "
+            f"{_hms(in_header)}. {_hms(origin)} is used."
         )
     return _since(origin, annotation.events)
 
@@ -108,7 +109,9 @@ def _elapsed_or_clock(
 def _from_dates(events: list[Event], clock: Clock) -> list[Event]:
 
     if clock.start is None:
-        raise ValueError("It gives dates, but the recording's start is unknown. Give seconds from the start.")
+        raise ValueError(
+            "The annotation gives dates, but the recording's start is unknown. Give seconds from the start."
+        )
     began = clock.start.replace(tzinfo=UTC).timestamp()
     return [event._replace(onset=round(event.onset - began, 6)) for event in events]
 
@@ -129,9 +132,9 @@ def _since_the_crop(events: list[Event], clock: Clock, notes: list[str]) -> list
         return events
     if events and clock.holds(events):
         notes.append(
-            f"The recording was cropped at {clock.first_time:g} s. "
-            "Its times are taken to count from before that, "
-            "as MNE saves them. Set data.annotation_times=elapsed if they count from its first sample."
+            f"The recording was cropped at {clock.first_time:g} s. The annotation's times are assumed to "
+            "count from the start of the uncropped recording, as MNE saves them. Set "
+            "data.annotation_times=elapsed if they count from the first sample that is left."
         )
     return shifted
 
@@ -152,7 +155,7 @@ def _as_stated(annotation: Annotation, clock: Clock, options: ReadOptions, notes
     events = annotation.events
     if annotation.times == "samples":
         if clock.sfreq is None:
-            raise ValueError("It counts in samples, so it can be read only beside its recording.")
+            raise ValueError("The annotation counts in samples, so it can be read only beside its recording.")
         return [Event(onset / clock.sfreq, length / clock.sfreq, text) for onset, length, text in events]
     if _is_undated(annotation) or (annotation.times == "seconds" and annotation.counts_cropped_time):
         return (
@@ -181,9 +184,9 @@ def _in_seconds(annotation: Annotation, clock: Clock, options: ReadOptions, note
     follows_a_pause = any(event.onset >= clock.pauses[0].at for event in events)
     if is_plain and follows_a_pause and options.annotation_times is None:
         notes.append(
-            "The recording has pauses, and these times are taken to count them. "
-            "Set data.annotation_times=recorded "
-            "if they count only what was recorded, as in MNE and most viewers, or else elapsed."
+            "The recording has pauses, and the annotation's times are assumed to include them. Set "
+            "data.annotation_times=recorded if they count only what was recorded, as in MNE and most "
+            "viewers. Otherwise set it to elapsed."
         )
     return events
 
@@ -325,6 +328,9 @@ def annotate(
                 f"{HOW_TO_TELL}"
             )
         elif recording.unlabelled:
-            recording.notes.append("Its own events that may be seizures leave their windows without a label.")
+            recording.notes.append(
+                "The recording itself holds events that may be seizures. The windows under them have no "
+                "label."
+            )
     _take_bad_spans(recording, annotations, options, clock)
     return replace(recording, embedded_annotation=None)

@@ -100,7 +100,17 @@ def assumptions(table: EventTable) -> list[str]:
     cells = {row.cells[table.names.index(name)] for row in table.body}
     is_named_as_kind = name in KINDS or name.endswith(KIND_ENDINGS)
     if not is_named_as_kind and Meaning.OTHER in meanings(list(cells)).values():
-        return [f"Its column {name} is taken to say which rows are seizures. If all are, name it note."]
+        return [
+            (
+                f"Its column {name} is taken to say which rows are seizures. If every row is a seizure, "
+                "rename that column to note."
+            )
+        ]
     if name in CODED_KINDS and cells == {"1"}:
-        return ["Its event code 1 is taken for a seizure. Set data.seizure_labels if another is."]
+        return [
+            (
+                "The event code 1 is taken for a seizure. If another code means a seizure, set "
+                "data.seizure_labels."
+            )
+        ]
     return []

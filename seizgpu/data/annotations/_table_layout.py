@@ -124,7 +124,8 @@ class EventTable:
         for name in self.other_names:
             if re.sub(r"\d", "", name) == onset_name:
                 raise ValueError(
-                    f"It has more onsets in a row, under {name}. Give each seizure a row of its own."
+                    f"The table has several onsets in a row, with more under {name}. Give each seizure a "
+                    "row of its own."
                 )
         if not (self.duration or self.end or self.kinds):
             raise ValueError(
@@ -156,7 +157,7 @@ class EventTable:
             if ends_after_midnight:
                 length += DAY
         if not math.isnan(length) and (times == "samples") != (length_times == "samples"):
-            raise ValueError("Its times mix samples with seconds. Use one of them.")
+            raise ValueError("The table mixes samples with seconds. Give all times in one of the two units.")
         return onset, length, times
 
     def ends_elsewhere(self, row: _text.Row, end: float, times: str) -> bool:

@@ -98,15 +98,18 @@ def _named_classes(classes: Sequence[str], entries: dict[str, Any]) -> Classes:
     for term in chain(*terms_by_class):
         if term not in folders and not any(_match_length(term, _words_in(name)) for name in entries):
             raise ValueError(
-                "data.classes names folders or words in the files' names, or for Bonn its sets. "
-                f"This is other data than Bonn, with no folder {term!r} and no such word. "
-                f"Its folders are: {some(present, 12) or 'none'}."
+                "data.classes names folders or words in the files' names, or for Bonn its sets. These "
+                f"recordings are not the Bonn data, and they have no folder {term!r} and no such word in "
+                f"their names. Their folders are: {some(present, 12) or 'none'}."
             )
     number_of = {}
     for name in entries:
         numbers = _numbers_of(name, terms_by_class, folders)
         if len(numbers) > 1:
-            raise ValueError(f"{name} lies in the folders, or has the words, of several of data.classes.")
+            raise ValueError(
+                f"{name} matches several of data.classes, by its folders or by the words in its name. "
+                "Move or rename it so that it matches one."
+            )
         if numbers:
             number_of[name] = numbers[0]
     seizures = [number for number, terms in enumerate(terms_by_class) if any(map(is_seizure, terms))]

@@ -188,8 +188,8 @@ def _originals(parts: Sequence[_Part], entries: dict[str, Any]) -> dict[str, str
     if copies:
         listed = ", ".join(copies[:3]) + (", …" if len(copies) > 3 else "")
         warnings.warn(
-            f"{len(copies)} recording(s) are identical to another, and stay on its side of every split: "
-            f"{listed}. Remove the copies, or they count twice.",
+            f"{len(copies)} recording(s) are identical to another one. Each is kept on the same side of "
+            f"every split as its twin: {listed}. Remove the copies, or they count twice.",
             stacklevel=3,
         )
     return original_of
@@ -226,7 +226,8 @@ def _check_logs(stored: StoredFeatures, entries: dict[str, Any], inputs: InputSp
     for column in columns:
         if (values[..., column] < 0).any():
             raise ValueError(
-                f"{inputs.feature_names[column]} has negative values. Take it out of log_features."
+                f"{inputs.feature_names[column]} has negative values, which have no logarithm. Take it "
+                "out of log_features."
             )
 
 
@@ -282,8 +283,8 @@ def load_examples(
         has_one_window_each = all(entry["rows"] == len(entry["channels"]) for entry in entries.values())
         if example == "recording" or has_one_window_each:
             raise ValueError(
-                "A baseline needs recordings of many windows, each an example. "
-                "Set a shorter window, and example=window."
+                "A baseline needs recordings of many windows, and each window must be an example of its "
+                "own. Set a shorter window, and example=window."
             )
         inputs.baseline = asdict(baseline)
 

@@ -80,7 +80,10 @@ def reading_for(inputs: InputSpec, channels: Sequence[str] | str | None, base: R
     """The options that read recordings as the model's training data was read."""
     if channels is not None and inputs.needs_its_own_channels:
         reason = "has a network of your own" if inputs.fixed_channels else "was trained with pool=concat"
-        raise ValueError(f"This model {reason}, so it takes its own channels alone. Leave channels out.")
+        raise ValueError(
+            f"This model {reason}, so it works only with the channels that it was trained on. Leave out "
+            "the key channels."
+        )
     if channels is None:
         channels = inputs.channels
     elif channels in ("all", ["all"]):

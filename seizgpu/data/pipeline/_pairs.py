@@ -53,7 +53,7 @@ def pair_places(pairs: NamedPairs, channels: Sequence[str]) -> list[tuple[int, i
     if pairs != "all":
         return [(_place_of(first, channels), _place_of(second, channels)) for first, second in pairs]
     if len(channels) < 2:
-        raise RecordingError("It has one channel, and so no pairs.")
+        raise RecordingError("The recording has one channel, so it has no pairs.")
     return list(combinations(range(len(channels)), 2))
 
 

@@ -37,7 +37,7 @@ def reopen(examples: Examples, database: Database | None, name: str) -> Recordin
     has_same_length = math.isclose(recording.duration, entry["duration"], abs_tol=1 / recording.sfreq)
     if recording.channels != entry["channels"] or not has_same_length:
         raise RecordingError(
-            f"{source.location} is now read otherwise than for its features. "
-            "Set data.path to the recordings, with the keys that made the store."
+            f"{source.location} now has other channels or another length than when its features were "
+            "computed. Set data.path to the recordings, with the keys that made the store."
         )
     return recording

@@ -70,7 +70,9 @@ def same_channels(entries: Sequence[Entry]) -> list[str] | None:
         shared = _shared_channels(entries) or []
         odd = dict.fromkeys(name for entry in entries for name in entry["channels"] if name not in shared)
         cure = (
-            f"Set channels=[{','.join(shared)}] for those that all have." if shared else "Set channels=[...]."
+            f"Set channels=[{','.join(shared)}] to use the channels that all recordings have."
+            if shared
+            else "Set channels=[...]."
         )
         raise ValueError(
             "A network of your own needs the same channels in every recording, "
@@ -113,7 +115,8 @@ def _piece_starts(stored: StoredFeatures, names: Iterable[str], sfreq: float, le
     """The first sample of each window, where a whole recording is one example."""
     n_windows = _only_value(
         (len(stored.rows(name, []).start) for name in names),
-        "With example=recording all need equally many windows, but they have {}. Use example=window.",
+        "With example=recording, all recordings need equally many windows, but they have {}. Use "
+        "example=window.",
     )
     hop = stored.settings["hop"] * sfreq if stored.settings["hop"] else length
     return np.rint(np.arange(n_windows) * hop).astype(int).tolist()

@@ -57,4 +57,9 @@ def store_bytes(entries: Iterable[dict[str, Any]], features: int) -> int:
 
 
 def check_room_for_features(folder: Path, entries: Iterable[dict[str, Any]], features: int) -> None:
-    check_room(folder, store_bytes(entries, features), "The features", "Free some, or choose another folder.")
+    check_room(
+        folder,
+        store_bytes(entries, features),
+        "The features",
+        "Free some disk space, or choose another folder.",
+    )

@@ -51,8 +51,8 @@ def check_room_for_windows(
         if _file_stem(entry) not in written
     )
     cure = (
-        "Set cache to a folder on a larger disk, or lessen data.resample, "
-        "the channels or the windows' overlap."
+        "Set cache to a folder on a larger disk, or use a lower data.resample, fewer channels or a "
+        "longer hop."
     )
     check_room(store, needed + besides, "The hybrid's windows", cure)
 

@@ -186,7 +186,7 @@ def _notes_on_contacts(plan: dict[str, Recipe], channels: Sequence[Channel]) -> 
     if not mistaken:
         return []
     return [
-        "These are made from depth contacts, and not from the scalp electrodes of those names: "
+        "These channels are made from depth contacts, and not from the scalp electrodes of those names: "
         f"{some(mistaken)}."
     ]
 
@@ -249,7 +249,8 @@ def _notes_on_stated(used: Sequence[Channel]) -> list[str]:
     ]
     if misnamed:
         notes.append(
-            f"Kept, since they are typed as EEG, though their names say otherwise: {some(misnamed)}."
+            "These channels are kept, since they are typed as EEG, though their names suggest other "
+            f"signals: {some(misnamed)}."
         )
     return notes
 
@@ -273,7 +274,8 @@ def select_channels(
     notes += _notes_on_stated([channels[place] for place in used])
     if options.channels is None and (odd := _oddly_named([judged[place] for place in used])):
         notes.append(
-            f"Read as EEG, though not named as electrodes: {some(odd)}. Set channels=[...] if they are not."
+            f"These channels are read as EEG, though not named as electrodes: {some(odd)}. If they are "
+            "not EEG, choose others with channels=[...]."
         )
     left_out = [LeftOut(kind, channel.label, channel.fault or NOT_ASKED_FOR) for channel in unused]
     return Selection(plan, left_out, notes)

@@ -99,8 +99,8 @@ def _note_small_values(recording: Recording) -> None:
     if 0 < span < 0.5:
         word, unit = ("volts", "V") if span < 0.01 else ("millivolts", "mV")
         recording.notes.append(
-            f"Assumed microvolts, but the values are small enough for {word}. "
-            f"Set data.unit={unit} if they are."
+            f"The signal is assumed to be in microvolts, but the values are small enough for {word}. Set "
+            f"data.unit={unit} if they are."
         )
 
 
@@ -131,7 +131,8 @@ def from_reader(
         spread = typical_spread(lambda start, stop: read(picks, start, stop).astype(float), segments[-1].stop)
         if user_knows_better(spread, MICROVOLTS[str(stated[0]).lower()], options):
             notes.append(
-                f"In the {stated[0]} that it states, it would be no EEG. It is read as data.unit says."
+                f"In the {stated[0]} that the file states, the amplitude would be implausible for EEG. So "
+                "it is read as data.unit says."
             )
             stated = [options.unit] * len(picks)
     gains = np.array([[MICROVOLTS[(unit or "uV").lower()]] for unit in stated])

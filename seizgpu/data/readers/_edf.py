@@ -157,7 +157,10 @@ def _weighed_against_user(
         return units
     spread = typical_spread(unscaled.on_host, unscaled.total)
     if len(set(units)) == 1 and user_knows_better(spread, MICROVOLTS[units[0].lower()], options):
-        notes.append(f"In the {units[0]} that it states, it would be no EEG. It is read as data.unit says.")
+        notes.append(
+            f"In the {units[0]} that the file states, the amplitude would be implausible for EEG. So it "
+            "is read as data.unit says."
+        )
         return [options.unit] * len(units)
     notes.append(f"data.unit does not apply: the file states {units[0]}.")
     return units
@@ -173,8 +176,8 @@ def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list
     odd = np.flatnonzero((abs(steps) < least) | (abs(steps) > most)).tolist()
     if odd:
         notes.append(
-            f"One step of {some(signals[i].label for i in odd)} is {abs(steps[odd[0]]):.2g} uV, which is no "
-            "EEG. Check the unit."
+            f"One step of {some(signals[i].label for i in odd)} is {abs(steps[odd[0]]):.2g} uV, which "
+            "is implausible for EEG. Check the unit."
         )
 
 

@@ -166,7 +166,8 @@ def read_header(path: Path, notes: list[str]) -> Header:
         )
         if (path.stat().st_size - header.size) % header.record_bytes:
             raise ValueError(
-                f"{message} The file's size does not bear that out, so the samples cannot be placed."
+                f"{message} The file's size does not agree with that, so it is unknown where the samples "
+                "begin."
             )
         notes.append(f"{message} The latter is used.")
     return header

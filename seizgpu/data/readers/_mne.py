@@ -35,7 +35,10 @@ def _gain(spread: float | None, options: ReadOptions, notes: list[str]) -> float
         if options.unit is not None and options.microvolts != _MICROVOLTS_PER_VOLT:
             notes.append("data.unit does not apply: the file states its own unit.")
         return _MICROVOLTS_PER_VOLT
-    odd = f"As the volts that it states, its signals spread over {spread * 1e6:.1g} uV, which is no EEG."
+    odd = (
+        f"The file states volts. In that unit, its signals spread over {spread * 1000000.0:.1g} uV, which "
+        "is implausible for EEG."
+    )
     if user_knows_better(spread, _MICROVOLTS_PER_VOLT, options):
         notes.append(f"{odd} It is read as data.unit says.")
         return options.microvolts

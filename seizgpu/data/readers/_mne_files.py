@@ -91,11 +91,14 @@ def _open_cnt(path: Path, notes: list[str]) -> Any:
             spread = spread_as(data_format)
             if spread is not None and is_plausible(spread):
                 notes.append(
-                    f"Its header does not show a sample's size. It is read with {size} bytes, "
-                    "which gives EEG."
+                    f"Its header does not show a sample's size. It is read with {size} bytes, which gives "
+                    "a signal that looks like EEG."
                 )
                 return mne.io.read_raw_cnt(path, data_format=data_format, verbose="warning")
-    raise ValueError("Its header does not show whether a sample has 2 or 4 bytes, and neither gives EEG.")
+    raise ValueError(
+        "Its header does not show whether a sample has 2 or 4 bytes, and neither size gives a signal "
+        "that looks like EEG."
+    )
 
 
 def _open_persyst(path: Path) -> Any:

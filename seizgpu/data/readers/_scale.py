@@ -45,7 +45,8 @@ def user_knows_better(spread: float | None, stated: float, options: ReadOptions)
 def check_scale(recording: Recording) -> None:
     """Warn if the amplitudes are not those of EEG, unless a warning about the scale has been given."""
     if any(
-        "no EEG" in note or "small enough" in note or "arbitrary units" in note for note in recording.notes
+        "implausible for EEG" in note or "small enough" in note or "arbitrary units" in note
+        for note in recording.notes
     ):
         return
     # Most recordings are cleared by one look.
@@ -54,6 +55,7 @@ def check_scale(recording: Recording) -> None:
     spread = typical_spread(recording.read, recording.n_times)
     if not is_plausible(spread):
         recording.notes.append(
-            f"Read in the unit {recording.unit}, its signals spread over {spread:.2g} uV, which is no EEG. "
-            "Features that depend on the unit would be wrong. Set data.unit to the unit of its numbers."
+            f"Read in the unit {recording.unit}, its signals spread over {spread:.2g} uV, which is "
+            "implausible for EEG. Features that depend on the unit would be wrong. Set data.unit to the "
+            "unit of its numbers."
         )

@@ -77,7 +77,7 @@ class Source:
             recording = annotate(recording, self.annotations, options, may_have_more=bool(unread))
             if unread and recording.seizures is None:
                 recording.notes.append(
-                    f"It has no labels: {some(unread)} may hold them, and is not understood."
+                    f"It has no labels: {some(unread)} may hold them, but is not understood."
                 )
             return preprocess(recording, options)
 

@@ -174,7 +174,7 @@ def _from_fieldtrip(struct: Struct, variables: Struct, options: ReadOptions, sid
     if np.size(struct.get("trialinfo", [])):
         recording.left_out.append(LeftOut("column", "trialinfo", "its codes have no names"))
         recording.notes.append(
-            "Its trialinfo may hold labels, and is not read. Give them as a table of onsets."
+            "Its trialinfo may hold labels, but is not read. Give them as a table of onsets."
         )
     return recording
 

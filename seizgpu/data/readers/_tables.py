@@ -93,7 +93,7 @@ def _follow_the_clock(recording: Recording, times: np.ndarray) -> None:
             for start, stop in pairwise(edges)
         ]
         if is_gap.any():
-            recording.notes.append("Its time column has gaps, which no window spans.")
+            recording.notes.append("Its time column has gaps. No window is cut across them.")
         return
     recording.notes.append(
         f"Its time column does not advance at {recording.sfreq:g} Hz. Check data.sfreq, and for gaps."

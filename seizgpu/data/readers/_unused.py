@@ -43,7 +43,9 @@ class Unused:
         self._add_unknown_files()
         self._add_list_entries()
         if self._may_be_eeg:
-            self.notes.append(f"Passed over, though they may be EEG: {some(self._may_be_eeg, 3)}.")
+            self.notes.append(
+                f"These files are not read, though they may be EEG: {some(self._may_be_eeg, 3)}."
+            )
         if self._stray_rows:
             self.row_notes.append(
                 f"These rows name no recording here, and are not used: {some(self._stray_rows, 4)}. "
@@ -106,7 +108,6 @@ class Unused:
                     self._stray_rows.append(f"{name} (line {some(lines, 3)})")
             if shared := labels.shared():
                 self.notes.append(
-                    "These entries fit recordings in several folders, and label them all: "
-                    f"{some(shared, 3)}. "
-                    "Put the folder before the file's name."
+                    "These entries fit recordings in several folders, so they are used for all of those "
+                    f"recordings: {some(shared, 3)}. Put the folder before the file's name."
                 )

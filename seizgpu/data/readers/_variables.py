@@ -26,7 +26,7 @@ _ABOUT_THE_SIGNAL = re.compile(
     r"sampleinfo|trialinfo|trl|events?(_\w+)?|(seizure|sz)_?(times|samples|onsets?)"
 )
 _MAY_BE_LABELS = "seiz|ictal|label|annot|onset"
-_NOT_UNDERSTOOD = "Its variable {} may hold labels, and is not understood. Give them as a table of onsets."
+_NOT_UNDERSTOOD = "Its variable {} may hold labels, but is not understood. Give them as a table of onsets."
 # A signal is at least this many times as large as the arrays that describe it.
 _DOMINANCE = 16
 
@@ -155,7 +155,7 @@ def _notes_on_unused(variables: Variables, signal: np.ndarray) -> list[str]:
         if may_be_events or (may_be_label and not _may_name_channels(name, value, signal)):
             notes.append(_NOT_UNDERSTOOD.format(name))
         elif value.dtype.kind in "fiu" and _GAIN.fullmatch(_own_name(name)) and (value != 1).any():
-            notes.append(f"Its variable {name} may scale the samples, and is not applied.")
+            notes.append(f"Its variable {name} may scale the samples, but is not applied.")
     return notes
 
 

@@ -124,7 +124,7 @@ def read_rows(
         facts = _described(file, schema).facts if _METADATA_KEY in (schema.metadata or {}) else {}
         # A run can be killed between replacing a file and recording that.
         if any(key in facts and facts[key] != entry.get(key) for key in ("content", "channels", "rows")):
-            raise ValueError(f"{file} is not as the store's manifest says. Run featurize on the store again.")
+            raise ValueError(f"{file} does not match the store's manifest. Run featurize on the store again.")
         table = opened.read(["subject", "start", "label", *dict.fromkeys(columns)], use_threads=False)
     per_window = RowNames.of_facts(entry).per_window
     values = np.empty((len(table), len(columns)))

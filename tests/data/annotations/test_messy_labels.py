@@ -88,7 +88,12 @@ NONE = "?" * 12
         ("r_labels.txt", "it began after some twenty seconds", NONE, "r_labels.txt may hold them"),
         ("labels.xls", "binary", NONE, "labels.xls"),
         ("list.txt", SIENA.format("r.edf", "1 0.00.00"), AT_20, None),
-        ("list.txt", SIENA.format("r.edf", "09.59.30"), AT_20, "09:59:30, and the file's header at 10:00:00"),
+        (
+            "list.txt",
+            SIENA.format("r.edf", "09.59.30"),
+            AT_20,
+            "09:59:30, but the file's header says 10:00:00",
+        ),
         (
             "list.txt",
             SIENA.format("r.edf", "10.00.00")
@@ -108,7 +113,7 @@ def test_annotation_files(tmp_path, name, text, labels, warning):
 def test_slips_in_a_lists_names(tmp_path, file, entry):
     edf(tmp_path / f"{file}.edf")
     (tmp_path / "Seizures-list.txt").write_text(SIENA.format(f"{entry}.edf", "10.00.00"))
-    check(labelled(tmp_path), AT_20, "is taken for this recording")
+    check(labelled(tmp_path), AT_20, "is taken to mean this recording")
     edf(tmp_path / f"{file[:-1]}2.edf")
     assert labelled(tmp_path)[0] == (AT_20 if "O" in entry else NONE)
 

@@ -5,15 +5,18 @@ import threading
 import time
 from unittest import mock
 
+import numba
 import pandas as pd
 import pytest
 import torch
 
+from seizgpu._compile_time import compile_time
 from seizgpu.data import Database, ReadOptions, Windowing, featurize, read_store
 from seizgpu.data.pipeline import ProgressInHours, _run
 from seizgpu.data.pipeline._read_ahead import read_in_order
 from seizgpu.data.pipeline._step_writer import StepWriter
 from seizgpu.data.preprocessing import _windows
+from seizgpu.kernels import dispatch
 from seizgpu.nn import Engine, FeatureExtractor
 from seizgpu.nn._transfers import Transfers
 from tests.helpers import small_edf
@@ -185,3 +188,27 @@ def test_progress_estimates_the_hours_from_the_bytes():
     bar.advance(100, 7200)
     assert (bar._bar.n, bar._bar.total) == (2, 16)
     bar.close()
+
+
+def test_the_time_left_counts_neither_the_start_nor_compiling(monkeypatch):
+    now = 0.0
+    monkeypatch.setattr("time.monotonic", lambda: now)
+    bar = ProgressInHours("featurize", 1000, True)
+    now += 15
+    bar.advance(100, 3600)
+    assert bar.seconds_left is None
+    compile_time.start()
+    now += 20
+    compile_time.stop()
+    now += 4
+    bar.advance(100, 3600)
+    assert bar.seconds_left == pytest.approx(8 * 4)
+    assert "00:32 left" in str(bar._bar)
+    bar.close()
+
+
+def test_compiling_is_timed():
+    before = compile_time.seconds
+    dispatch.load("numba")
+    numba.njit(lambda x: x + 1)(1)
+    assert compile_time.seconds > before

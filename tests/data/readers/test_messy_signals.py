@@ -194,7 +194,7 @@ def test_bids_channels_and_modalities(tmp_path):
     for recording in (source.open(), read(path)):
         assert recording.channels == ["LA1", "HR"]
         # The sidecar's millivolts make LA1 far too large.
-        assert ["no EEG" in note for note in recording.notes] == [True]
+        assert ["implausible for EEG" in note for note in recording.notes] == [True]
         np.testing.assert_allclose(recording.get_data().std(1), [28_000, 28], rtol=0.2)
     featurize(database, tmp_path / ".store")
     manifest = json.loads((tmp_path / ".store/_manifest.json").read_text())
@@ -213,7 +213,7 @@ def test_three_axes(tmp_path):
 
 def test_microvolts_that_claim_to_be_volts():
     raw = mne.io.RawArray(X, mne.create_info(["C3", "C4"], 16, "eeg"), verbose="error")
-    assert "which is no EEG" in read(raw).notes[0]
+    assert "which is implausible for EEG" in read(raw).notes[0]
     np.testing.assert_array_equal(read(raw, unit="uV").get_data(), X)
 
 

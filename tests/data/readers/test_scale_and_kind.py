@@ -13,7 +13,7 @@ X = eeg_like(2, 1280)
 @pytest.mark.parametrize(("unit", "warns"), [("uV", False), ("mV", True), ("V", True), ("nV", True)])
 def test_a_wrong_unit_gets_a_warning_and_data_unit_cures_it(unit, warns, tmp_path):
     path = write_edf(tmp_path / "r.edf", [("C3", X[0]), ("C4", X[1])], unit=unit)
-    assert any("no EEG" in note for note in read(path).notes) == warns
+    assert any("implausible for EEG" in note for note in read(path).notes) == warns
     np.testing.assert_allclose(read(path, unit="uV").read(0, 1280), X, atol=0.06)
 
 

@@ -89,7 +89,7 @@ class Helsinki(Format):
         )
         if disputed:
             agreed.notes.append(
-                "Seconds on which they disagree have no label. "
-                "Set data.annotations to one of them to use it alone."
+                "Seconds on which the observers disagree have no label. To use one observer alone, set "
+                "data.annotations to that observer's file."
             )
         return agreed

@@ -38,6 +38,6 @@ class Workbook(Format):
                 if name is None and len(tables) > 1:
                     name = title
                 if name in found.entries:
-                    raise ValueError(f"Several sheets are about {name}. Put its events on one.")
+                    raise ValueError(f"Several sheets describe {name}. Put its events on one sheet.")
                 found.entries[name] = entry
         return found
