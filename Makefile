@@ -53,7 +53,7 @@ resolve: $(DEVELOPMENT)
 
 # The manual as a site in site/. A broken link fails it.
 docs: $(DEVELOPMENT)
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --strict --clean
 
 # EEG is a folder of EDF files, such as a CHB-MIT patient's.
 benchmark: $(DEVELOPMENT)

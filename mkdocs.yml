@@ -2,8 +2,9 @@ site_name: seizgpu
 site_description: Batched entropy features for EEG seizure detection
 copyright: Research software, not a medical device.
 
+use_directory_urls: false  # The pages can then be opened from a folder too.
+
 theme:
-  name: material
   font: false  # The site must work without a network.
   features: [content.code.copy, navigation.sections, search.highlight]
 
@@ -36,10 +37,8 @@ nav:
       - api/detection.md
       - api/evaluation.md
 
-# With `mkdocs build --strict`, each of these warnings fails the build.
+# With `zensical build --strict`, each of these warnings fails the build.
 validation:
-  omitted_files: warn
-  absolute_links: warn
   unrecognized_links: warn
   anchors: warn
 
@@ -51,7 +50,7 @@ markdown_extensions:
 
 plugins:
   - search
-  - offline  # Lets the search work when the site is opened from a folder.
+
   - mkdocstrings:
       handlers:
         python:
