@@ -157,7 +157,7 @@ def katz_fd(x: Signal, *, axis: int | None = None, backend: str = "auto") -> Ten
 
     References
     ----------
-    Katz 1988, Computers in Biology and Medicine 18, 145.
+    Katz 1988.
     """
     return evaluate(KatzDimension(), x, backend, axis=axis)
 
@@ -207,6 +207,6 @@ def detrended_fluctuation(x: Signal, *, axis: int | None = None, backend: str = 
 
     References
     ----------
-    Peng et al. 1994, Physical Review E 49, 1685.
+    Peng et al. 1994.
     """
     return evaluate(DetrendedFluctuation(), x, backend, axis=axis)

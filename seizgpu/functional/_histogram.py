@@ -132,7 +132,7 @@ def shannon_entropy(
 
     References
     ----------
-    Shannon 1948, Bell System Technical Journal 27, 379.
+    Shannon 1948.
     """
     return evaluate(ShannonEntropy(bins, bin_width, normalize), x, backend, axis=axis)
 
@@ -169,7 +169,7 @@ def renyi_entropy(
 
     References
     ----------
-    Rényi 1961, Proceedings of the Fourth Berkeley Symposium 1, 547.
+    Rényi 1961.
     """
     return evaluate(RenyiEntropy(bins, bin_width, normalize, alpha), x, backend, axis=axis)
 
@@ -207,6 +207,6 @@ def tsallis_entropy(
 
     References
     ----------
-    Tsallis 1988, Journal of Statistical Physics 52, 479.
+    Tsallis 1988.
     """
     return evaluate(TsallisEntropy(bins, bin_width, normalize, q), x, backend, axis=axis)

@@ -112,7 +112,7 @@ def mutual_information(
 
     References
     ----------
-    Shannon 1948, Bell System Technical Journal 27, 379.
+    Shannon 1948.
     """
     return evaluate_between(MutualInformation(bins, normalize), x, pairs, backend, axis=axis)
 
@@ -152,7 +152,7 @@ def symbolic_transfer_entropy(
 
     References
     ----------
-    Staniek and Lehnertz 2008, Physical Review Letters 100, 158101.
+    Staniek and Lehnertz 2008.
 
     Examples
     --------
@@ -200,7 +200,7 @@ def weighted_symbolic_mutual_information(
 
     References
     ----------
-    King et al. 2013, Current Biology 23, 1914.
+    King et al. 2013.
     """
     feature = WeightedSymbolicMutualInformation(order, delay, normalize)
     return evaluate_between(feature, x, pairs, backend, axis=axis)

@@ -169,7 +169,7 @@ def teager_energy(x: Signal, *, axis: int | None = None, backend: str = "auto") 
 
     References
     ----------
-    Kaiser 1990, Proceedings of ICASSP, 381.
+    Kaiser 1990.
     """
     return evaluate(TeagerEnergy(), x, backend, axis=axis)
 
@@ -240,7 +240,7 @@ def hjorth_mobility(x: Signal, *, axis: int | None = None, backend: str = "auto"
 
     References
     ----------
-    Hjorth 1970, Electroencephalography and Clinical Neurophysiology 29, 306.
+    Hjorth 1970.
     """
     return evaluate(HjorthMobility(), x, backend, axis=axis)
 
@@ -263,6 +263,6 @@ def hjorth_complexity(x: Signal, *, axis: int | None = None, backend: str = "aut
 
     References
     ----------
-    Hjorth 1970, Electroencephalography and Clinical Neurophysiology 29, 306.
+    Hjorth 1970.
     """
     return evaluate(HjorthComplexity(), x, backend, axis=axis)

@@ -193,7 +193,7 @@ def permutation_entropy_lags(
 
     References
     ----------
-    Veisi, Pariz and Karimpour 2007, Proceedings of the 7th IEEE BIBE Conference, 200.
+    Veisi, Pariz and Karimpour 2007.
     """
     both = evaluate(PermutationEntropyLags(order, delays, normalize), x, backend, axis=axis)
     return both[..., 0], both[..., 1]

@@ -432,7 +432,7 @@ def attention_entropy(x: Signal, *, axis: int | None = None, backend: str = "aut
 
     References
     ----------
-    Yang et al. 2020, IEEE Transactions on Affective Computing.
+    Yang et al. 2020.
     """
     return evaluate(AttentionEntropy(), x, backend, axis=axis)
 

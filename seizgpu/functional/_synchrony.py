@@ -166,7 +166,7 @@ def phase_locking_value(
 
     References
     ----------
-    Lachaux et al. 1999, Human Brain Mapping 8, 194.
+    Lachaux et al. 1999.
     """
     return evaluate_between(PhaseLockingValue(remove_mean), x, pairs, backend, axis=axis)
 

@@ -84,7 +84,7 @@ def test_mistakes(cli, simulated):
     for arguments, message in [
         (["model=forest"], "Valid values: attention, hybrid, knn"),
         (["model=knn", "model.kk=1"], "model.k"),
-        (["data.classes=[Z,S]"], "other data"),
+        (["data.classes=[Z,S]"], "not the Bonn data"),
         (["split.method=loo"], "leave_one_patient_out"),
         (["data.path=a.edf"], "None of the recordings is annotated"),
     ]:
