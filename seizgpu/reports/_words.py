@@ -2,10 +2,12 @@
 
 import math
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from seizgpu.data import InputSpec
+if TYPE_CHECKING:  # It imports torch, which `inspect` does without.
+    from seizgpu.data import InputSpec
 
 
 def counted(count: int, noun: str) -> str:
@@ -38,7 +40,7 @@ def _pass_band(low: float | None, high: float | None) -> str:
     return f"band-passed from {low:g} to {high:g} Hz"
 
 
-def signal_description(inputs: InputSpec) -> str:
+def signal_description(inputs: "InputSpec") -> str:
     """A sentence on the montage, the filters and the rate of the EEG that a model is given."""
     steps = []
     bandpass = inputs.filters.get("bandpass")
