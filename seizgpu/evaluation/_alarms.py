@@ -71,10 +71,10 @@ def can_score_events(examples: Examples) -> bool:
     """Whether the examples are the windows of continuous recordings whose seizures are marked."""
     inputs = examples.inputs
     return (
-        inputs.classes == ["background", "seizure"]
+        bool(examples.recordings)
+        and inputs.classes == ["background", "seizure"]
         and len(inputs.piece_starts) == 1
         and examples.index["window"].max() > 0
-        and bool(examples.recordings)
         and all(entry["seizures"] is not None for entry in examples.recordings.values())
     )
 
