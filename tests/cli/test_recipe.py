@@ -126,7 +126,7 @@ def test_detect_names_the_channels_and_warns(cli, simulated):
     )
     old = FORMATS / "checkpoint-1/lda.ckpt"
     assert (
-        "Most of it is flagged (100%)"
+        "Most of it is flagged as a seizure (100%)"
         in cli("detect", "data.path=a", f"checkpoint={old}", "channels=all", "threshold=0")[2]
     )
 
