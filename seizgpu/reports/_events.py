@@ -45,9 +45,10 @@ def summary_line(events: dict[str, Any]) -> str:
 
 
 def events_answer(events: dict[str, Any]) -> str:
-    alarms = f"raised {counted(events['false_alarms'], 'false alarm')}"
+    alarms = "raised no false alarm"
     if events["false_alarms"]:
-        alarms += f", which is {events['false_alarms_per_day']:,.1f} a day"
+        count = counted(events["false_alarms"], "false alarm")
+        alarms = f"raised {count}, which is {events['false_alarms_per_day']:,.1f} a day"
     opening = f"In {length_of_time(3600 * events['hours'])} of held-out EEG"
     if not events["seizures"]:
         return f"{opening} without a seizure, the model {alarms}."
@@ -74,7 +75,8 @@ def _method(events: dict[str, Any]) -> str:
         "Events are counted by SzCORE's rules, as in seizgpu score. A seizure is found if a detection lies "
         "anywhere from 30 s before it to 60 s after it. Events less than 90 s apart are merged, and those "
         "over 300 s are split. People without seizures have no F1 here, and the F1 of all is the mean of the "
-        "others. SzCORE's own F1, in metrics.json, counts such a person as 0 if they had a false alarm."
+        "others. SzCORE's own F1, as seizgpu score gives it, "
+        "counts such a person as 0 if they had a false alarm."
     )
     return " ".join(sentences)
 

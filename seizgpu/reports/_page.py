@@ -53,7 +53,8 @@ class _Cell(NamedTuple):
 
 def _cell(value: Any, heading: _Cell, link: str | None) -> _Cell:
     text = cell_text(value)
-    if heading.text.endswith(_UNITS_WITH_ONE_DECIMAL) and isinstance(value, float) and value >= 0.1:
+    is_rounded = isinstance(value, float) and (value == 0 or abs(value) >= 0.1)
+    if is_rounded and heading.text.endswith(_UNITS_WITH_ONE_DECIMAL):
         text = f"{value:.1f}"
     if heading.style == "number":
         return _Cell(text, "number", link)
