@@ -14,7 +14,7 @@ from seizgpu.data import simulate_database
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
 # Keys that shorten a command that holds the first word.
 SHORTER = {
     "model=hybrid": ["model.epochs=1", "model.steps_per_epoch=2", "split.method=none"],
@@ -70,15 +70,15 @@ def test_examples_run(page, cli, request, monkeypatch):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
 
 
-@every_page
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        linked = page.parent / target if target else page
-        assert linked.exists(), target
+def test_the_readmes_links_lead_somewhere_and_to_every_page():
+    """The links within docs/ are checked by `make docs`."""
+    readme = PAGES[0].read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", readme):
+        assert (ROOT / target).exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", (ROOT / target).read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
-    assert page.stem in ("README", "index") or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
