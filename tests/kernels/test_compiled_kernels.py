@@ -130,7 +130,7 @@ def test_faults_are_seen(fault, error):
     ("function", "shape", "options"),
     [
         (fuzzy_entropy, (1, 140), {}),
-        (fuzzy_entropy, (1, 40), {"power": 1.5, "r": 1e-5}),
+        (fuzzy_entropy, (1, 140), {"power": 1.5, "r": 1e-5}),
         (fuzzy_entropy, (1, 40), {"order": 1}),
         (cross_fuzzy_entropy, (2, 30), {}),
     ],
