@@ -14,6 +14,7 @@ from ._one_file import is_events_file as is_events_file
 from ._one_file import scan_to_file as scan_to_file
 from ._pairing import pair_up as pair_up
 from ._scan import RESEARCH_ONLY as RESEARCH_ONLY
+from ._scan import highest_score as highest_score
 from ._scoring import rates as rates
 
 __all__ = [

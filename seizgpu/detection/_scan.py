@@ -31,6 +31,12 @@ RESEARCH_ONLY = (
 _MOST_FLAGGED = 0.5
 
 
+def highest_score(start: np.ndarray, smoothed: np.ndarray, window: float, span: Interval) -> float:
+    """The highest score of the windows that overlap a span. It is NaN if none of them has a score."""
+    overlaps = (start < span[1]) & (start + window > span[0])
+    return float(np.fmax.reduce(smoothed[overlaps], initial=np.nan))
+
+
 @dataclass
 class Scan:
     """One recording as a model sees it.
@@ -66,10 +72,7 @@ class Scan:
     @property
     def confidences(self) -> list[float]:
         """The highest smoothed probability within each event."""
-        return [
-            float(np.nanmax(self.smoothed[(self.start < end) & (self.start + self.window > onset)]))
-            for onset, end in self.events
-        ]
+        return [highest_score(self.start, self.smoothed, self.window, event) for event in self.events]
 
 
 def _notes_on_flagged_share(inputs: InputSpec, smoothed: np.ndarray, threshold: float) -> list[str]:
