@@ -25,7 +25,9 @@ OPTIONS = [
 
 
 def finished(deferred):
-    return deferred.finish(iter(Transfers(torch.device("cpu")).upload_all(deferred.arrays))).numpy()
+    transfers = Transfers(torch.device("cpu"))
+    sent = transfers.send(transfers.pack(deferred.arrays))
+    return deferred.finish(iter(sent)).numpy()
 
 
 def assert_twins(recording, exact):
