@@ -92,8 +92,9 @@ class Windows:
         if model.has_own_network and used and self.settings["data"]["classes"] is None:
             same_channels(used)
         n_features = len(_settings.extractor(self.settings).feature_names)
-        n_values = 2 * n_features if self.settings["baseline"] else n_features
-        check_room_for_windows(store, used, n_values, besides=store_bytes(entries, n_features))
+        # A baseline may add a few values to each window. They are counted just before the windows are
+        # written.
+        check_room_for_windows(store, used, n_features, besides=store_bytes(entries, n_features))
 
     def windows(self, features: Features, examples: Examples) -> WindowSet | None:
         assert features.database is not None, "A feature store was refused at the start."

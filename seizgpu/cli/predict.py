@@ -8,7 +8,8 @@ from seizgpu.reports import write_parquet
 
 
 def run(settings: _settings.Settings) -> None:
-    file = _settings.path_of(settings, "out") / "predictions.parquet"
+    out = _settings.path_of(settings, "out")
+    file = out / "predictions.parquet"
     predictor = predictor_of(settings)
     path = _settings.path_of(settings["data"], "path") if settings["data"]["path"] else None
     found = predict(
@@ -16,6 +17,7 @@ def run(settings: _settings.Settings) -> None:
         predictor,
         hop=settings["hop"],
         channels=settings["channels"],
+        resume=out,
         progress=settings["progress"],
     )
     _settings.show_notes(found.notes)
@@ -24,5 +26,9 @@ def run(settings: _settings.Settings) -> None:
         counts = found.table["predicted_class"].value_counts()
         by_class = ", ".join(f"{counts.get(name, 0):,} {name}" for name in predictor.inputs.classes)
         print(f"{len(found.table):,} window(s) of {len(found.notes)} recording(s): {by_class}.")
+        if found.kept:
+            print(
+                f"{len(found.kept)} of the recordings were finished already, and were not classified again."
+            )
         print(f"Predictions: {file}")
     _settings.raise_failures(found.failed, len(found.failed) + len(found.notes))

@@ -11,7 +11,7 @@ import numpy as np
 from seizgpu._checks import check_number
 from seizgpu._files import PathLike
 from seizgpu.data import ReadOptions, Segment, Windowing
-from seizgpu.data.pipeline import BaselineStage, open_for
+from seizgpu.data.pipeline import BaselineStage, open_for, options_for
 from seizgpu.data.preprocessing import (
     UNLABELLED,
     Grid,
@@ -87,8 +87,8 @@ class LiveDetector:
         inputs = self._predictor.inputs
         self._rule = EventRule.of(self._predictor, **rule)
         self._stream = Stream(channels, float(sfreq))
-        self._options = ReadOptions()
-        self._recording = open_for(inputs, self._open, None, ReadOptions())
+        self._recording = open_for(inputs, self._stream.open, None, ReadOptions())
+        self._options = options_for(inputs, self._stream.open, None, ReadOptions())
         for note in self._recording.notes:
             warnings.warn(note, stacklevel=2)
 
@@ -102,11 +102,6 @@ class LiveDetector:
         self._n_windows = 0
         self._has_finished = False
         self.delay = self._delay(window)
-
-    def _open(self, options: ReadOptions) -> Any:
-        # `open_for` tries several options, and returns the recording of the last.
-        self._options = options
-        return self._stream.open(options)
 
     def _delay(self, window: float) -> float:
         hop = self._hop / self._recording.sfreq

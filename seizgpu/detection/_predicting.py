@@ -5,13 +5,22 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from seizgpu._files import PathLike
 from seizgpu._messages import announce
-from seizgpu.data import Database, InputSpec, ReadOptions, RecordingError, Windowing
+from seizgpu.data import (
+    Database,
+    InputSpec,
+    ReadOptions,
+    RecordingError,
+    Source,
+    Windowing,
+    blaming_the_recording,
+)
 from seizgpu.data.pipeline import (
     BaselineStage,
     ProgressInHours,
@@ -21,12 +30,17 @@ from seizgpu.data.pipeline import (
     open_for,
     reading_for,
     spec_of_store,
+    stamp_of,
 )
 from seizgpu.data.preprocessing import Windows
 from seizgpu.data.store import MANIFEST
 from seizgpu.detection._classifying import classified_windows, notes_on_inputs
+from seizgpu.detection._finished_recordings import FinishedRecordings
 from seizgpu.models import InputKind, Predictor, probabilities_of
 from seizgpu.nn import FeatureExtractor
+
+# The folder within `out` that keeps each finished recording.
+_FINISHED = "_predictions"
 
 
 @dataclass
@@ -43,11 +57,14 @@ class Predictions:
         The cause of each recording's failure.
     notes : dict of str to list of str
         What was assumed, left out or found odd in each recording.
+    kept : list of str
+        The recordings that an earlier run with the same model and settings had finished.
     """
 
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     failed: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
+    kept: list[str] = field(default_factory=list)
 
 
 def _table(
@@ -68,38 +85,89 @@ def _table(
     return table.astype({"subject": "string", "predicted_class": "string"})
 
 
+class _Run:
+    """One run of `predict` on recordings, whose arguments these are."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        hop: float | None,
+        channels: Sequence[str] | str | None,
+        options: ReadOptions,
+        resume: Path | None,
+    ) -> None:
+        self._predictor = predictor
+        self._hop = hop
+        self._channels = channels
+        self._options = options
+        self._finished = None
+        if resume is not None:
+            self._finished = FinishedRecordings(resume / _FINISHED, predictor, hop, channels, options)
+        self._found = Predictions()
+        self._tables: list[pd.DataFrame] = []
+
+    def _take(self, name: str, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        self._tables.append(_table(self._predictor.inputs.classes, facts["subject"], name, **arrays))
+        self._found.notes[name] = facts["notes"]
+
+    def _classify(self, source: Source) -> float:
+        with blaming_the_recording():
+            stamp = stamp_of(source)
+        recording = open_for(self._predictor.inputs, source.open, self._channels, self._options)
+        starts = []
+        probabilities = []
+        for batch, of_batch in classified_windows(self._predictor, recording, self._hop):
+            starts.append(batch.windows.start)
+            probabilities.append(of_batch)
+        facts = {"subject": recording.subject, "notes": recording.notes}
+        arrays = {"start": np.concatenate(starts), "probabilities": np.concatenate(probabilities)}
+        if self._finished is not None:
+            self._finished.keep(source.name, stamp, facts, arrays)
+        self._take(source.name, facts, arrays)
+        return recording.duration
+
+    def add(self, source: Source) -> float:
+        """Classify a recording, unless that has been done.
+
+        Returns the seconds of EEG that were classified.
+        """
+        if self._finished is not None and (facts := self._finished.facts(source)) is not None:
+            self._take(source.name, facts, self._finished.arrays(source.name))
+            self._found.kept.append(source.name)
+            return 0.0
+        try:
+            return self._classify(source)
+        except RecordingError as error:  # One file's fault must not cost the others.
+            self._found.failed[source.name] = str(error)
+            return 0.0
+
+    def finish(self) -> Predictions:
+        if self._tables:
+            self._found.table = pd.concat(self._tables, ignore_index=True)
+        # A run that failed may have had a mistyped key, and the corrected one needs the earlier results.
+        if self._finished is not None and not self._found.failed:
+            self._finished.delete_other_runs()
+        return self._found
+
+
 def _from_recordings(
     database: Database,
     predictor: Predictor,
     hop: float | None,
     channels: Sequence[str] | str | None,
+    resume: Path | None,
     progress: bool,
 ) -> Predictions:
-    inputs = predictor.inputs
-    reading_for(inputs, channels, database.options)  # A wrong option is no recording's fault.
+    reading_for(predictor.inputs, channels, database.options)  # A wrong option is no recording's fault.
     for note in database.notes:
         warnings.warn(note, stacklevel=3)
     announce(str(predictor.engine))
-    found = Predictions()
-    tables = []
+    run = _Run(predictor, hop, channels, database.options, resume)
     with closing(ProgressInHours("predict", sum(source.size for source in database), progress)) as bar:
         for source in database:
-            try:
-                recording = open_for(inputs, source.open, channels, database.options)
-                parts = [
-                    (batch.windows.start, own) for batch, own in classified_windows(predictor, recording, hop)
-                ]
-            except RecordingError as error:  # One file's fault must not cost the others.
-                found.failed[source.name] = str(error)
-                bar.advance(source.size, 0.0)
-                continue
-            start, probabilities = map(np.concatenate, zip(*parts, strict=True))
-            tables.append(_table(inputs.classes, recording.subject, source.name, start, probabilities))
-            found.notes[source.name] = recording.notes
-            bar.advance(source.size, recording.duration)
-    if tables:
-        found.table = pd.concat(tables, ignore_index=True)
-    return found
+            seconds = run.add(source)
+            bar.advance(source.size, seconds)
+    return run.finish()
 
 
 def _store_for(
@@ -158,6 +226,7 @@ def predict(
     *,
     hop: float | None = None,
     channels: Sequence[str] | str | None = None,
+    resume: PathLike | None = None,
     progress: bool = True,
 ) -> Predictions:
     """Give each class's probability for every window of every recording, as ``seizgpu predict`` does.
@@ -175,6 +244,9 @@ def predict(
         Seconds between windows. The default is that of training, or that of the store.
     channels : sequence of str or "all", optional
         As in `detect`.
+    resume : path-like, optional
+        A folder that keeps each recording's probabilities as soon as it is finished. The same call then
+        classifies only the recordings that are missing or have changed.
     progress : bool
 
     Returns
@@ -188,4 +260,5 @@ def predict(
         if (path / MANIFEST).is_file():
             return _from_store(path, predictor, hop, channels)
         database = Database(path)
-    return _from_recordings(database, predictor, hop or predictor.inputs.hop, channels, progress)
+    folder = None if resume is None else Path(resume).expanduser()
+    return _from_recordings(database, predictor, hop or predictor.inputs.hop, channels, folder, progress)

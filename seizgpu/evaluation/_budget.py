@@ -109,10 +109,9 @@ class Budget:
         return " ".join(cautions) or None
 
     def settle(
-        self, held: HeldOut | None, folds: list[Fold], method: str
+        self, traces: list[Trace], folds: list[Fold], method: str
     ) -> tuple[dict[str, float], dict[str, Any] | None]:
-        """The rule for the checkpoint, and the figures by events."""
-        traces = [] if held is None else traces_of(held, self.examples, self.rule)
+        """The rule for the checkpoint, and the figures by events. `traces` are the held-out predictions."""
         scores = None
         if traces:
             scored_folds = {trace.fold for trace in traces}

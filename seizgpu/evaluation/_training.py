@@ -15,7 +15,14 @@ from seizgpu._metrics import METRICS, confusion, mean_and_sd
 from seizgpu.data import Database, Examples, InputSpec, WindowSet
 from seizgpu.data.pipeline import reopen
 from seizgpu.detection import EventRule
-from seizgpu.evaluation._alarms import can_score_events, event_scores, figures, figures_by_patient, traces_of
+from seizgpu.evaluation._alarms import (
+    Trace,
+    can_score_events,
+    event_scores,
+    figures,
+    figures_by_patient,
+    traces_of,
+)
 from seizgpu.evaluation._budget import Budget
 from seizgpu.evaluation._cross_validation import HeldOut, predict_folds
 from seizgpu.evaluation._fine_tuning import check_can_be_tuned, tuned_inputs
@@ -121,20 +128,27 @@ def _scores_before(
     return scores
 
 
+def _held_out_traces(held: HeldOut | None, examples: Examples, rule: EventRule) -> list[Trace]:
+    """Each held-out recording's predictions. There are none if the examples cannot be scored by events."""
+    if held is None or not can_score_events(examples):
+        return []
+    return traces_of(held, examples, rule)
+
+
 def _events_and_mistakes(
-    held: HeldOut, examples: Examples, rule: EventRule, events: dict[str, Any] | None
+    traces: list[Trace], events: dict[str, Any] | None
 ) -> tuple[dict[str, Any], list[Mistake], list[Mistake]]:
     """The figures by events, the missed seizures and the false alarms.
 
     If training set no rule of its own, they are those of the rule that detection will use.
     """
-    traces = traces_of(held, examples, rule)
-    folds = sorted({trace.fold for trace in traces})
     if events is None:
+        rule = traces[0].rule
         scored = [(trace, rule.threshold) for trace in traces]
         events = {"budget": None, "smoothing": rule.smoothing, "threshold": rule.threshold, "nested": True}
         events |= {**figures(scored), "patients": figures_by_patient(scored)}
     else:
+        folds = sorted({trace.fold for trace in traces})
         threshold_of = dict(zip(folds, events["fold_thresholds"], strict=True))
         scored = [(trace, threshold_of[trace.fold]) for trace in traces]
     return events, *find_mistakes(scored)
@@ -148,14 +162,14 @@ def _write_report(
     *,
     positive: int,
     title: str,
-    rule: EventRule,
+    traces: list[Trace],
     database: Database | None,
     plotted_events: int,
 ) -> None:
     examples = fitter.examples
     mistakes = None
-    if held is not None and can_score_events(examples):
-        events, missed, false_alarms = _events_and_mistakes(held, examples, rule, summary.get("events"))
+    if traces:
+        events, missed, false_alarms = _events_and_mistakes(traces, summary.get("events"))
         summary = {**summary, "events": events}
         mistakes = Mistakes(missed, false_alarms, partial(reopen, examples, database), plotted_events)
     best_columns = select_by_variance(examples.x, examples.y, min(N_FEATURES_DRAWN, examples.x.shape[1]))
@@ -272,9 +286,10 @@ def train(
         summary["before"] = _scores_before(
             init, fitter, folds, None if budget is None else budget.rule, positive
         )
+    traces = _held_out_traces(held, examples, rule)
     settled_rule = {} if init is None else init.rule
     if budget is not None:
-        settled_rule, events = budget.settle(held, folds, split.method)
+        settled_rule, events = budget.settle(traces, folds, split.method)
         if events is not None:
             summary["events"] = events
     model = fitter.fit("final", slice(None))
@@ -303,7 +318,7 @@ def train(
             summary,
             positive=positive,
             title=title,
-            rule=rule,
+            traces=traces,
             database=database,
             plotted_events=plotted_events,
         )

@@ -148,6 +148,7 @@ def recording_section(
             recording,
             (onset, end),
             scores,
+            reference_onset=reference_onsets[row],
             preferred_channels=scan.drivers[row],
             anchor=links[row],
         )

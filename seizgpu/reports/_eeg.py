@@ -144,19 +144,16 @@ def event_figure(
     event: Interval,
     scores: Scores,
     *,
+    reference_onset: float | None = None,
     preferred_channels: Sequence[str] = (),
     anchor: str | None = None,
 ) -> None:
     """Draw the score and the EEG over an event's whole course, and beside them its first seconds.
 
-    The course takes in the onset of any reference seizure that lies near the event.
+    The course takes in `reference_onset`, the onset of the marked seizure that the event finds.
     """
-    near = (event[0] - 4 * _SECONDS_AROUND, event[1] + 2 * _SECONDS_AROUND)
-    onsets = [event[0], *(onset for onset, _ in _within(scores.seizures, near))]
-    course = (
-        max(min(onsets) - _SECONDS_AROUND, 0),
-        min(max(event[1], *onsets) + _SECONDS_AROUND, recording.duration),
-    )
+    times = [*event] if reference_onset is None else [*event, reference_onset]
+    course = (max(min(times) - _SECONDS_AROUND, 0), min(max(times) + _SECONDS_AROUND, recording.duration))
     close_up = (event[0] + _CLOSE_UP[0], event[0] + _CLOSE_UP[1])
     rows = _shown_rows(recording, preferred_channels)
     whole = _read(recording, course, rows)

@@ -73,10 +73,10 @@ def test_a_personal_threshold_comes_from_the_past_and_from_other_patients(monkey
     traces = [trace([(100, 110, peak)], fold=fold) for fold, peak in enumerate([0.6, 0.8, 0.9, 0.7])]
     for each, patient in zip(traces, "aaab", strict=True):
         each.patient = patient
-    monkeypatch.setattr(_budget, "traces_of", lambda *_: traces)
+
     monkeypatch.setattr(_budget.Budget, "__post_init__", lambda self: None)
     with pytest.warns(UserWarning, match="too little"):
         _, scores = _budget.Budget(None, EventRule(), 0, None, 0).settle(
-            "held", [(None, None)] * 4, "personal"
+            traces, [(None, None)] * 4, "personal"
         )
     assert scores["fold_thresholds"] == pytest.approx([0.71, 0.71, 0.81, 0.91], abs=0.012)

@@ -131,7 +131,7 @@ def test_a_long_event_is_drawn_whole_with_its_extremes_and_gaps(monkeypatch):
         _eeg, "_draw", lambda axes, traces, *rest: (drawn.append(traces), draw(axes, traces, *rest))
     )
     scores = Scores(np.arange(0, 4500, 5.0), np.zeros(900), 0.5, [(200, 4000)], [(160, 3900)])
-    _eeg.event_figure(Report(""), "", recording, (200, 4000), scores)
+    _eeg.event_figure(Report(""), "", recording, (200, 4000), scores, reference_onset=160)
     time, values = drawn[0]
     assert (np.nanmin(time), np.nanmax(time)) == pytest.approx((145, 4015), abs=5)
     assert not ((time > 1000) & (time < 1500)).any()

@@ -8,7 +8,7 @@ from ._featurize import compute_features, featurize
 from ._groups import group_numbers
 from ._input_spec import BaselineStage, InputSpec, pool_channels, spec_of_windows
 from ._inspection import Inspection, Kind, inspect_database
-from ._model_input import ModelInput, model_inputs, open_for, reading_for
+from ._model_input import ModelInput, model_inputs, open_for, options_for, reading_for
 from ._outcome import Outcome
 from ._progress import ProgressInHours
 from ._read_ahead import read_in_order
@@ -47,6 +47,7 @@ __all__ = [
     "load_examples",
     "model_inputs",
     "open_for",
+    "options_for",
     "pool_channels",
     "read_in_order",
     "reading_for",

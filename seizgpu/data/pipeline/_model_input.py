@@ -119,19 +119,18 @@ def _most_channels(channel_sets: list[list[str]], opener: Opener, options: ReadO
     return max(choices, key=len)
 
 
-def _note_unused_channels(recording: Recording) -> Recording:
+def _note_unused_channels(recording: Recording) -> None:
     unused = [each.name for each in recording.left_out if each.reason == NOT_ASKED_FOR]
     if unused:
         recording.notes.append(
             f"The model was not trained on {some(unused)}, which is left out. Set channels=all to use it."
         )
-    return recording
 
 
-def open_for(
+def options_for(
     inputs: InputSpec, opener: Opener, channels: Sequence[str] | str | None, base: ReadOptions
-) -> Recording:
-    """Open a recording for a model.
+) -> ReadOptions:
+    """The options that read one recording for a model.
 
     It gets as many of training's channels as it has or can derive. If those are fewer than any training
     recording had, it needs the channels that all of them had.
@@ -140,7 +139,15 @@ def open_for(
     if channels is None and inputs.channel_sets:
         most = _most_channels(inputs.channel_sets, opener, options)
         if most is None or len(most) >= min(map(len, inputs.channel_sets)):
-            return _note_unused_channels(opener(replace(options, channels=most)))
+            return replace(options, channels=most)
+    return options
+
+
+def open_for(
+    inputs: InputSpec, opener: Opener, channels: Sequence[str] | str | None, base: ReadOptions
+) -> Recording:
+    """Open a recording for a model, with the options that `options_for` finds."""
+    options = options_for(inputs, opener, channels, base)
     try:
         recording = opener(options)
     except MissingChannelError as error:
@@ -149,4 +156,6 @@ def open_for(
         else:
             error.cure = "Set channels=all to use those."
         raise
-    return _note_unused_channels(recording) if channels is None and inputs.channel_sets else recording
+    if channels is None and inputs.channel_sets:
+        _note_unused_channels(recording)
+    return recording

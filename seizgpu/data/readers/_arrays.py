@@ -10,7 +10,7 @@ from seizgpu._messages import some
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
 from seizgpu.data.preprocessing import Channel, apply_plan, needed_channels, select_channels, unique_labels
 from seizgpu.data.readers._columns import content_fault
-from seizgpu.data.readers._scale import typical_spread, user_knows_better
+from seizgpu.data.readers._scale import ScaleNote, note_on_overruled_unit, typical_spread, user_knows_better
 from seizgpu.data.readers._sidecars import Sidecars
 
 MAX_CHANNELS = 4096
@@ -98,10 +98,11 @@ def _note_small_values(recording: Recording) -> None:
     span = np.ptp(np.nan_to_num(probe))
     if 0 < span < 0.5:
         word, unit = ("volts", "V") if span < 0.01 else ("millivolts", "mV")
-        recording.notes.append(
+        note = ScaleNote(
             f"The signal is assumed to be in microvolts, but the values are small enough for {word}. Set "
             f"data.unit={unit} if they are."
         )
+        recording.notes.append(note)
 
 
 def from_reader(
@@ -130,10 +131,7 @@ def from_reader(
     if options.unit is not None and len(set(stated)) == 1 and stated[0] not in (None, options.unit):
         spread = typical_spread(lambda start, stop: read(picks, start, stop).astype(float), segments[-1].stop)
         if user_knows_better(spread, MICROVOLTS[str(stated[0]).lower()], options):
-            notes.append(
-                f"In the {stated[0]} that the file states, the amplitude would be implausible for EEG. So "
-                "it is read as data.unit says."
-            )
+            notes.append(note_on_overruled_unit(str(stated[0])))
             stated = [options.unit] * len(picks)
     gains = np.array([[MICROVOLTS[(unit or "uV").lower()]] for unit in stated])
 

@@ -25,7 +25,7 @@ from seizgpu.data.preprocessing import (
     unique_labels,
 )
 from seizgpu.data.readers._edf_header import ANNOTATION_LABELS, Header, Signal, read_header, read_timeline
-from seizgpu.data.readers._scale import typical_spread, user_knows_better
+from seizgpu.data.readers._scale import ScaleNote, note_on_overruled_unit, typical_spread, user_knows_better
 from seizgpu.data.readers._sidecars import Sidecars
 
 _OTHER_UNITS = re.compile(
@@ -157,10 +157,7 @@ def _weighed_against_user(
         return units
     spread = typical_spread(unscaled.on_host, unscaled.total)
     if len(set(units)) == 1 and user_knows_better(spread, MICROVOLTS[units[0].lower()], options):
-        notes.append(
-            f"In the {units[0]} that the file states, the amplitude would be implausible for EEG. So it "
-            "is read as data.unit says."
-        )
+        notes.append(note_on_overruled_unit(units[0]))
         return [options.unit] * len(units)
     notes.append(f"data.unit does not apply: the file states {units[0]}.")
     return units
@@ -169,16 +166,18 @@ def _weighed_against_user(
 def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list[str]) -> None:
     uncalibrated = [signal.label for signal in signals if not signal.calibrated]
     if uncalibrated:
-        notes.append(
+        note = ScaleNote(
             f"No calibration range for {some(uncalibrated)}: amplitude features there are in arbitrary units."
         )
+        notes.append(note)
     least, most = _PLAUSIBLE_STEPS
     odd = np.flatnonzero((abs(steps) < least) | (abs(steps) > most)).tolist()
     if odd:
-        notes.append(
+        note = ScaleNote(
             f"One step of {some(signals[i].label for i in odd)} is {abs(steps[odd[0]]):.2g} uV, which "
             "is implausible for EEG. Check the unit."
         )
+        notes.append(note)
 
 
 @dataclass

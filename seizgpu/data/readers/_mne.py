@@ -11,7 +11,7 @@ from seizgpu.data._recording import Pause, ReadOptions, Recording, Segment, with
 from seizgpu.data.annotations import Annotation, Event
 from seizgpu.data.preprocessing import Channel, apply_plan, needed_channels, select_channels
 from seizgpu.data.readers._arrays import end_to_end
-from seizgpu.data.readers._scale import is_plausible, typical_spread, user_knows_better
+from seizgpu.data.readers._scale import ScaleNote, is_plausible, typical_spread, user_knows_better
 from seizgpu.data.readers._sidecars import Sidecars, as_stated
 
 _MICROVOLTS_PER_VOLT = 1e6
@@ -36,13 +36,14 @@ def _gain(spread: float | None, options: ReadOptions, notes: list[str]) -> float
             notes.append("data.unit does not apply: the file states its own unit.")
         return _MICROVOLTS_PER_VOLT
     odd = (
-        f"The file states volts. In that unit, its signals spread over {spread * 1000000.0:.1g} uV, which "
-        "is implausible for EEG."
+        "The file states volts. In that unit, "
+        f"its signals spread over {spread * _MICROVOLTS_PER_VOLT:.1g} uV, "
+        "which is implausible for EEG."
     )
     if user_knows_better(spread, _MICROVOLTS_PER_VOLT, options):
         notes.append(f"{odd} It is read as data.unit says.")
         return options.microvolts
-    notes.append(f"{odd} Set data.unit to the unit of its numbers.")
+    notes.append(ScaleNote(f"{odd} Set data.unit to the unit of its numbers."))
     return _MICROVOLTS_PER_VOLT
 
 

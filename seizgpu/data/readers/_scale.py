@@ -14,6 +14,10 @@ _STRETCH = 64
 _PROBE = 512
 
 
+class ScaleNote(str):
+    """A reader's warning about a recording's amplitudes. `check_scale` adds no second one."""
+
+
 def typical_spread(read: Callable[[int, int], np.ndarray], n_times: int, places: int = 5) -> float | None:
     """The median SD over short stretches of all channels, or None if there is too little signal to say.
 
@@ -44,10 +48,7 @@ def user_knows_better(spread: float | None, stated: float, options: ReadOptions)
 
 def check_scale(recording: Recording) -> None:
     """Warn if the amplitudes are not those of EEG, unless a warning about the scale has been given."""
-    if any(
-        "implausible for EEG" in note or "small enough" in note or "arbitrary units" in note
-        for note in recording.notes
-    ):
+    if any(isinstance(note, ScaleNote) for note in recording.notes):
         return
     # Most recordings are cleared by one look.
     if is_plausible(typical_spread(recording.read, recording.n_times, places=1)):
@@ -59,3 +60,11 @@ def check_scale(recording: Recording) -> None:
             "implausible for EEG. Features that depend on the unit would be wrong. Set data.unit to the "
             "unit of its numbers."
         )
+
+
+def note_on_overruled_unit(stated: str) -> str:
+    """What is said when `user_knows_better`."""
+    return (
+        f"In the {stated} that the file states, the amplitude would be implausible for EEG. "
+        "So it is read as data.unit says."
+    )

@@ -23,6 +23,14 @@ def test_arrays_are_judged_too(factor, warns, tmp_path):
     assert any("data.unit" in note for note in read(tmp_path / "r.npy", sfreq=128).notes) == warns
 
 
+def test_the_words_of_another_note_do_not_silence_the_warning(tmp_path):
+    pd.DataFrame({"C3": 1e3 * X[0], "small enough": np.arange(1280) % 2}).to_csv(
+        tmp_path / "r.csv", index=False
+    )
+    notes = " ".join(read(tmp_path / "r.csv", sfreq=128).notes)
+    assert ("small enough" in notes, "implausible for EEG" in notes) == (True, True)
+
+
 @pytest.mark.parametrize("kind", ["SEEG", "ECOG", "DBS"])
 def test_depth_contacts_are_not_scalp_electrodes(kind, tmp_path):
     labels = [f"{shaft}{contact}" for shaft in "CF" for contact in (3, 4)]
