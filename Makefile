@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable
+INSTALLER := $(BIN)/python -m pip install --disable-pip-version-check
+INSTALL := $(INSTALLER) --constraint constraints.txt --editable
 RUNTIME := .venv/.runtime
 DEVELOPMENT := .venv/.development
 GPU_TESTS := tests/functional tests/kernels/test_backends.py tests/kernels/test_cuda_path.py tests/nn/test_engine.py \

@@ -1,20 +1,29 @@
+import gc
 import os
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-import torch
+from matplotlib.figure import Figure
 
 from seizgpu.cli import main
 from seizgpu.data import simulate_database
 from seizgpu.functional import FEATURES
 from tests.helpers import eeg_like, write_edf
 
-# Two test processes on as many cores would otherwise spend their time spinning against each other.
-if os.environ.get("PYTEST_XDIST_WORKER"):
-    torch.set_num_threads(1)
-    os.environ["OMP_NUM_THREADS"] = "1"
+
+def pytest_configure(config):
+    # Test processes that each had a thread for every core would spend their time spinning against each
+    # other. The workers start after this, so their libraries read these variables.
+    if config.getoption("numprocesses", None):
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    # The command does the same. Searching torch's million objects for garbage would slow every test.
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
@@ -42,6 +51,13 @@ def forget_users_features():
     yield
     for name in FEATURES.keys() - before:
         del FEATURES[name]
+
+
+@pytest.fixture(autouse=True)
+def unpainted_plots(request, monkeypatch):
+    """Plots are made but not turned into pixels, which would take most of a small run's time."""
+    if not request.node.get_closest_marker("paints"):
+        monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
 
 
 @pytest.fixture(scope="session")

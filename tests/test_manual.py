@@ -1,14 +1,13 @@
 """The manual's commands, Python blocks and links, and the notebooks."""
 
-import os
 import re
 import shlex
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 from seizgpu.data import simulate_database
 from tests.helpers import ROOT
@@ -40,6 +39,14 @@ def on_this_machine(words):
     return kept + [key for word, keys in SHORTER.items() if word in words for key in keys]
 
 
+def link_some_of_bonn(data):
+    """A fifth of each set is enough to run the commands on."""
+    for record in data.glob("bonn/*/?0[01]?.*"):
+        link = Path(record.relative_to(data))
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(record)
+
+
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if blocks(page, "sh") or blocks(page, "python")],
@@ -48,13 +55,15 @@ def on_this_machine(words):
 def test_examples_run(page, cli, request, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     simulate_database("eeg", patients=3, duration=90, channels=3)
-    for name, folder in (("bonn", "bonn"), ("chbmit", "chbmit-clips")):
-        if f"data.path={name}" in "".join(blocks(page, "sh")):
-            Path(name).symlink_to(request.getfixturevalue("data") / folder)
+    commands = "".join(blocks(page, "sh"))
+    if "data.path=bonn" in commands:
+        link_some_of_bonn(request.getfixturevalue("data"))
+    if "data.path=chbmit" in commands:
+        Path("chbmit").symlink_to(request.getfixturevalue("data") / "chbmit-clips")
     for block in blocks(page, "python"):
         if module := re.match(r"# (\w+\.py)\n", block):
             Path(module[1]).write_text(block)
-    for line in "".join(blocks(page, "sh")).splitlines():
+    for line in commands.splitlines():
         program, *words = shlex.split(line, comments=True) or [""]
         if program == "make":
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text(), line
@@ -82,13 +91,28 @@ def test_the_readmes_links_lead_somewhere_and_to_every_page():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebook_runs_and_is_stored_without_outputs(path, tmp_path, request):
-    notebook, environment = nbformat.read(path, 4), dict(os.environ)
+def test_notebook_runs_and_is_stored_without_outputs(path, tmp_path, request, monkeypatch):
+    notebook = nbformat.read(path, 4)
+    nbformat.validate(notebook)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     if "fetch_bonn" in path.read_text("utf-8"):
-        environment["BONN"] = str(request.getfixturevalue("data") / "bonn")
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute(env=environment)
-    assert "image/png" in nbformat.writes(notebook)
+        monkeypatch.setenv("BONN", str(request.getfixturevalue("data") / "bonn"))
+    shown = []
+
+    def show():
+        plt.gcf().canvas.draw()
+        shown.append(plt.gcf())
+        plt.close("all")
+
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", show)
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    for number, cell in enumerate(notebook.cells):
+        if cell.cell_type == "code":
+            exec(compile(cell.source, f"cell {number}", "exec"), variables)
+    assert shown
+    assert all(figure.axes for figure in shown)
 
 
 def test_the_site_has_every_page_and_every_public_package():

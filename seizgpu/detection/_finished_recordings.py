@@ -55,14 +55,15 @@ class FinishedRecordings:
         with np.load(self._path(name)) as kept:
             return {key: kept[key] for key in kept.files if key != _FACTS}
 
-    def keep(self, name: str, stamp: str, facts: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def keep(self, name: str, stamp: str, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         """Write a recording's results.
 
         Take its `stamp_of` before reading it, in case it changes meanwhile.
         """
         text = np.frombuffer(json.dumps([stamp, facts]).encode(), np.uint8)
+        contents: dict[str, Any] = {**arrays, _FACTS: text}
         with atomic(self._path(name)) as temporary, temporary.open("wb") as file:
-            np.savez(file, **arrays, **{_FACTS: text})
+            np.savez(file, **contents)
 
     def delete_other_runs(self) -> None:
         for folder in self._folder.parent.glob("*"):

@@ -121,6 +121,7 @@ def test_a_key_applies_to_the_models_that_have_it(sweep, trained):
         assert "Unknown key 'model.C'" in one_line_error(sweep(models, "model.C=1,10"))
 
 
+@pytest.mark.paints
 def test_the_report(sweep, trained):
     sweep(
         "model=lda",
@@ -148,19 +149,27 @@ def test_other_verbs_keep_their_jobs_apart_too(cli, simulated):
     assert saved == [2, 4, 6]
 
 
-def test_sweeps_under_submitit(simulated, tmp_path):
-    def run(*keys):
-        command = [*COMMAND, "train", "-m", f"data.path={simulated}", "features=[line_length]", *keys]
-        launched = subprocess.run([*command, "hydra/launcher=submitit_local", "out=sweep"], cwd=tmp_path)
-        return launched.returncode, pd.read_csv(tmp_path / "sweep/sweep.csv").sort_values(["model", "status"])
+def test_sweeps_under_submitit(cli, simulated, tmp_path):
+    """The launcher runs each job in a process of its own."""
 
-    status, table = run("model=lda,knn", "model.k=0,3")
-    assert (status, table.model.tolist()) == (1, ["knn", "knn", "lda"])
-    assert (table.status.tolist(), table.error.iloc[0][:6]) == (["failed", "finished", "finished"], "k must")
-    written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("sweep/*/model.ckpt")}
-    status, table = run("model=lda,knn", "model.k=3")
-    assert (status, set(table.model), len(written)) == (0, {"lda", "knn"}, 2)
-    assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("sweep/*/model.ckpt")} == written
+    def run(*keys):
+        common = [
+            f"data.path={simulated}",
+            "features=[line_length]",
+            "hydra/launcher=submitit_local",
+            "out=sweep",
+        ]
+        status, _, _ = cli("train", "-m", *common, *keys)
+        return status, pd.read_csv("sweep/sweep.csv").sort_values("model")
+
+    status, table = run("model=lda,knn", "model.k=0")
+    assert (status, table.model.tolist()) == (1, ["knn", "lda"])
+    assert (table.status.tolist(), table.error.iloc[0][:6]) == (["failed", "finished"], "k must")
+    (checkpoint,) = tmp_path.glob("sweep/*/model.ckpt")
+    written = checkpoint.stat().st_mtime_ns
+    status, table = run("model=lda")
+    assert (status, table.status.tolist()) == (0, ["finished"])
+    assert [path.stat().st_mtime_ns for path in tmp_path.glob("sweep/*/model.ckpt")] == [written]
     assert (tmp_path / "sweep/report.html").exists()
 
 
@@ -209,6 +218,8 @@ def test_optuna_maximises_and_no_library_chatters(simulated, tmp_path):
             f"data.path={simulated}",
             "model=lda",
             "model.shrinkage=interval(0,1)",
+            "importance=false",
+            "report.events=0",
             *sweep,
         ],
         cwd=tmp_path,

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -91,40 +92,35 @@ def test_mistakes(cli, simulated):
         assert message in one_line_error(cli("train", f"data.path={simulated}", "progress=false", *arguments))
 
 
-class TestBonn:
-    @pytest.mark.parametrize(("classes", "target"), [("[ZONF,S]", 0.99), ("[ZO,NF,S]", 0.98)])
-    def test_bands_and_svm(self, cli, data, classes, target):
-        assert (
-            cli(
-                "train",
-                "-m",
-                f"data.path={data / 'bonn'}",
-                f"data.classes={classes}",
-                "features=bands",
-                "seed=0,1,2",
-                "importance=false",
-            )[0]
-            == 0
-        )
-        assert pd.read_csv("runs/train/sweep.csv").accuracy.mean() >= target
+@pytest.fixture(scope="module")
+def examples_of(data, tmp_path_factory):
+    """Gives the Bonn records in any classes, with `features=bands`."""
+    store = tmp_path_factory.mktemp("bonn")
+    featurize(data / "bonn", store, extractor=FeatureExtractor(bands=True))
+    return cache(lambda *classes: load_examples(store, classes=list(classes)))
 
-    def test_svm_is_within_a_point_of_svc(self, data, tmp_path):
-        featurize(
-            data / "bonn",
-            tmp_path,
-            extractor=FeatureExtractor(["sample_entropy", "permutation_entropy", "log_variance"], bands=True),
-        )
-        for classes in (["ZONF", "S"], ["AB", "CD", "E"], list("ZONFS")):
-            examples = load_examples(tmp_path, classes=classes)
-            x, y, folds = examples.x, examples.y, Split().make(examples.y, examples.index)
-            for kernel in ("linear", "rbf"):
-                ours = cross_validate(lambda k=kernel: FeaturePipeline(SVM(kernel=k)), x, y, folds).metrics()[
-                    "accuracy"
-                ]
-                machine = make_pipeline(StandardScaler(), SVC(kernel=kernel, C=10))
-                assert ours == pytest.approx(
-                    np.mean([machine.fit(x[a], y[a]).score(x[b], y[b]) for a, b in folds]), abs=0.0101
-                )
+
+class TestBonn:
+    @staticmethod
+    def accuracy(make_svm, examples, seed=0):
+        folds = Split().make(examples.y, examples.index, seed=seed)
+        held = cross_validate(lambda: FeaturePipeline(make_svm()), examples.x, examples.y, folds)
+        return held.metrics()["accuracy"]
+
+    @pytest.mark.parametrize(("classes", "target"), [(["ZONF", "S"], 0.99), (["ZO", "NF", "S"], 0.98)])
+    def test_bands_and_svm(self, examples_of, classes, target):
+        as_the_command_makes_it = partial(SVM, class_weight="balanced")
+        by_seed = [self.accuracy(as_the_command_makes_it, examples_of(*classes), seed) for seed in range(3)]
+        assert np.mean(by_seed) >= target
+
+    @pytest.mark.parametrize("classes", [["ZONF", "S"], ["AB", "CD", "E"], list("ZONFS")])
+    @pytest.mark.parametrize("kernel", ["linear", "rbf"])
+    def test_svm_is_within_a_point_of_svc(self, examples_of, classes, kernel):
+        examples = examples_of(*classes)
+        x, y, folds = examples.x, examples.y, Split().make(examples.y, examples.index)
+        machine = make_pipeline(StandardScaler(), SVC(kernel=kernel, C=10))
+        theirs = np.mean([machine.fit(x[a], y[a]).score(x[b], y[b]) for a, b in folds])
+        assert self.accuracy(partial(SVM, kernel=kernel), examples) == pytest.approx(theirs, abs=0.0101)
 
     def test_a_records_windows_as_its_vector(self, cli, data):
         arguments = [

@@ -152,12 +152,14 @@ def test_torch_backend_needs_no_float64(monkeypatch):
 
 
 @pytest.mark.parametrize("name", primitive_calls(torch.ones(1, 4)))
-@pytest.mark.parametrize("backend", ["auto", "torch"])
-def test_opcheck(name, backend):
+def test_opcheck(name):
     x = torch.tensor(eeg_like(3, 24) / 30, device="cuda" if torch.cuda.is_available() else "cpu")
-    assert set(
-        torch.library.opcheck(getattr(torch.ops.seizgpu, name), (*primitive_calls(x)[name], backend)).values()
-    ) == {"SUCCESS"}
+    operator, inputs = getattr(torch.ops.seizgpu, name), primitive_calls(x)[name]
+    assert set(torch.library.opcheck(operator, (*inputs, "auto")).values()) == {"SUCCESS"}
+    # Tracing does not depend on the backend, but the outputs' layout does.
+    of_outputs = ("test_schema", "test_faketensor")
+    results = torch.library.opcheck(operator, (*inputs, "torch"), test_utils=of_outputs)
+    assert set(results.values()) == {"SUCCESS"}
 
 
 def test_opcheck_of_the_wavelet_transform():
@@ -167,14 +169,16 @@ def test_opcheck_of_the_wavelet_transform():
     }
 
 
-def test_a_model_compiles_as_one_graph():
-    extractor = FeatureExtractor(
-        [*(name for name in FEATURES if name in list(FEATURES)[:14] and "lags" not in name), VARIANTS],
-        signal=False,
-        bands=["d1"],
-        level=1,
-        scales=[2],
-    )
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"features": [*(name for name in list(FEATURES)[:14] if "lags" not in name), VARIANTS]},
+        {"features": ["sample_entropy", "shannon_entropy"], "bands": ["d1"], "level": 1, "scales": [2]},
+    ],
+    ids=["features", "sources"],
+)
+def test_a_model_compiles_as_one_graph(options):
+    extractor = FeatureExtractor(**options)
     model = torch.nn.Sequential(extractor, torch.nn.Linear(len(extractor.feature_names), 2)).double()
     compiled = torch.compile(model, fullgraph=True, backend="aot_eager")
     for shape in [(2, 3, 160), (5, 2, 200)]:

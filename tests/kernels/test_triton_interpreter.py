@@ -1,8 +1,10 @@
 """Runs the oracle and kernel tests through Triton's interpreter, in a process of their own."""
 
+import inspect
 import os
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 import torch
@@ -14,6 +16,26 @@ from tests.helpers import INTERPRETING, ROOT, eeg_like, quantised
 from tests.kernels.calls import primitive_calls
 
 pytest.importorskip("triton")
+
+
+def spare_the_interpreter_its_searches():
+    """At each call of a helper, it searches Triton's modules for their built-ins.
+
+    That is half of its time.
+    """
+    from triton.language.core import is_builtin
+    from triton.runtime import interpreter
+
+    @cache
+    def names_in(module):
+        return [name for name, member in inspect.getmembers(module) if is_builtin(member)]
+
+    def patch_builtins(module, builder, scope):
+        for name in names_in(module):
+            if is_builtin(member := getattr(module, name)):
+                interpreter._patch_attr(module, name, member, builder, scope)
+
+    interpreter._patch_builtin = patch_builtins
 
 
 @pytest.mark.skipif(INTERPRETING, reason="this is the inner run")
@@ -35,6 +57,7 @@ def calls(x):
 
 
 if INTERPRETING:
+    spare_the_interpreter_its_searches()
 
     def test_first_use_check_accepts_every_kernel():
         for name, *inputs in calls(torch.tensor(eeg_like(1, 30) / 30)):

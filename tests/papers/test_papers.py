@@ -8,6 +8,8 @@ from omegaconf import OmegaConf
 
 from tests.helpers import ROOT, one_line_error
 
+pytestmark = pytest.mark.paints
+
 # Figures from an independent NumPy and scikit-learn run, and how near ours must be.
 CHECKS = {
     "veisi2007": {
@@ -43,6 +45,8 @@ def test_reproduction(cli, data, paper):
         f"data.path={folder}",
         "experiment.tawfik2016.repeats=1",
         "experiment.tawfik2016.folds=5",
+        # The SVMs alone come within the margins, and a hundred networks would take half of the time.
+        "experiment.tawfik2016.mlp.epochs=5",
     )
     assert status == 0
     assert "published" in output

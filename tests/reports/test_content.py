@@ -19,6 +19,8 @@ from seizgpu.reports import Report, Scores, _eeg
 from seizgpu.reports._scalp import scalp_positions
 from tests.helpers import small_edf
 
+pytestmark = pytest.mark.paints
+
 QUICK = ["features=[line_length]", "model=lda", "importance=false"]
 
 

@@ -3,8 +3,11 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from tests.helpers import small_edf
+
+pytestmark = pytest.mark.paints
 
 
 def test_names_from_files_stay_text(cli):
