@@ -18,7 +18,7 @@ from benchmarks.pair_peers import PAIR_PEERS, standardised
 from seizgpu import functional
 
 TIME = 1280
-TURNS = 3
+TURNS = 8
 PAIRS_FOR_SLOW_ORACLES = 2
 
 

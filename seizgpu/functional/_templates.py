@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from seizgpu._checks import MAX_BINS, MAX_TEMPLATE_ORDER, check_flag, check_int, check_number, check_option
 from seizgpu.functional._feature import Feature, Signal, evaluate
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import ops, suits_sweeps
+from seizgpu.kernels import SWEEP_STEP, ops, suits_sweeps
 
 _MOST_FOR_TOTALS = 8192
 
@@ -141,6 +142,11 @@ class SampleEntropy(_MatchFeature):
         return values.clamp(max=math.log(count * (count - 1) / 2))
 
 
+def _in_sweep_steps(values: Tensor) -> Tensor:
+    """Round to whole `SWEEP_STEP`s, as float32."""
+    return (values / SWEEP_STEP).round_().float().mul_(SWEEP_STEP)
+
+
 @dataclass
 class DistributionEntropy(TemplateFeature):
     bins: int
@@ -160,10 +166,15 @@ class DistributionEntropy(TemplateFeature):
     def compute(self, rows: Rows) -> Tensor:
         x, slack, by_value = rows.scaled, rows.scaled_slack, rows.by_value_if_useful
         options = self.order, self.delay, self.bins
-        if x.is_cpu and rows.backend != "triton" and suits_sweeps(rows.time, *options):
+        may_be_swept = x.is_cpu and rows.backend != "triton" and suits_sweeps(rows.time, *options)
+        needs_steps = may_be_swept and x.dtype == torch.float32
+        if needs_steps:
             x, slack = x.double(), slack.double()
         least = ops.least_distance(x, by_value, self.order, self.delay, rows.backend)
         in_bins, offset = ops.in_distance_bins(x, least, slack, *options, rows.backend)
+        if needs_steps:
+            # Rounding two samples shortens their distance by a step at most, and the offset allows for that.
+            in_bins, offset = _in_sweep_steps(in_bins), _in_sweep_steps(offset - SWEEP_STEP)
         counts = ops.distance_histogram(in_bins, by_value, offset, *options, rows.backend)
         return rows.settle(rows.entropy(counts, scale=1 / math.log2(self.bins) if self.normalize else 1.0))
 

@@ -7,6 +7,7 @@ them; the other backends give the same counts.
 from seizgpu.kernels import operators as ops
 from seizgpu.kernels.dispatch import (
     BACKENDS,
+    SWEEP_STEP,
     TritonWarning,
     backend_for,
     check_backend,
@@ -26,6 +27,7 @@ from seizgpu.kernels.transforms import is_plain_memory, is_transformed, needs_de
 
 __all__ = [
     "BACKENDS",
+    "SWEEP_STEP",
     "Scales",
     "TritonWarning",
     "backend_for",

@@ -18,6 +18,8 @@ from seizgpu._messages import logger
 from seizgpu.kernels import self_check
 
 BACKENDS = ("auto", "torch", "numba", "triton")
+# Below 512, float32 subtracts multiples of this exactly. It then finds the same bins as the sweeps do.
+SWEEP_STEP = 2.0**-15
 MOST_BINS_FOR_SWEEPS = 506
 _NUMPY_TYPES = {torch.float32: np.dtype(np.float32), torch.float64: np.dtype(np.float64)}
 _INTERPRETING = os.environ.get("TRITON_INTERPRET") == "1"
@@ -44,7 +46,10 @@ def check_backend(backend: str, device: torch.device) -> None:
 
 
 def suits_sweeps(time: int, order: int, delay: int, bins: int) -> bool:
-    """Whether the CPU can count distances faster by sweeps than by pairs. The sweeps need float64."""
+    """Whether the CPU can count distances faster by sweeps than by pairs.
+
+    The sweeps need float64, or float32 in whole `SWEEP_STEP`s.
+    """
     # They are slower for shorter rows, and the ranks of longer ones do not fit their bits.
     return order == 2 and bins <= MOST_BINS_FOR_SWEEPS and 384 + delay <= time <= 8191
 

@@ -10,8 +10,8 @@ import scipy.special
 import torch
 
 from seizgpu.functional import distribution_entropy
-from seizgpu.kernels import ops, torch_backend, torch_between
-from seizgpu.kernels.numba_backend import automaton, sweeps
+from seizgpu.kernels import SWEEP_STEP, ops, torch_backend, torch_between
+from seizgpu.kernels.numba_backend import automaton, distances, sweeps
 from tests.helpers import INTERPRETING, eeg_like, fused_backends
 
 
@@ -233,6 +233,25 @@ def test_sweeps_count_as_pairs_do(seed):
         assert taken[:2].all() or offset == 0 or bins == 7
         np.testing.assert_array_equal(counts[taken], expected[taken])
         assert torch.equal(ops.distance_histogram(*inputs, 2, delay, bins, "numba"), expected)
+
+
+@pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")
+@pytest.mark.parametrize("in_steps", [True, False])
+def test_float32_is_swept_only_where_that_changes_no_count(in_steps):
+    smooth = eeg_like(24, 900).cumsum(1)
+    x = torch.tensor(np.vstack([smooth, np.rint(smooth / 20), eeg_like(4, 900)]))
+    in_bins = (x - x[:, :1]) * (500 / (x.amax(1) - x.amin(1)))[:, None]
+    if in_steps:
+        in_bins = (in_bins / SWEEP_STEP).round() * SWEEP_STEP
+    for steps in (0, -3, 12_000):
+        inputs = in_bins.float(), None, torch.full((len(x),), steps * SWEEP_STEP), 2, 1, 500
+        with mock.patch.object(
+            distances, "distance_histogram", wraps=distances.distance_histogram
+        ) as by_pairs:
+            counts = ops.distance_histogram(*inputs, "numba")
+        n_not_swept = sum(len(call.args[0]) for call in by_pairs.call_args_list)
+        assert n_not_swept < len(x) / 4 if in_steps else n_not_swept == len(x)
+        assert torch.equal(counts, ops.distance_histogram(*inputs, "torch"))
 
 
 @pytest.mark.skipif(INTERPRETING, reason="for the CPU alone")

@@ -164,13 +164,28 @@ _FEWEST_TO_COMPILE_SWEEPS = 2**14
 _samples_fit_for_sweeps = 0
 
 
-def _worth_sweeping(x: Array, order: int, delay: int, bins: int) -> bool:
+def _is_in_sweep_steps(values: Array) -> bool:
+    steps = values / np.float32(dispatch.SWEEP_STEP)
+    return bool((steps == np.rint(steps)).all())
+
+
+def _worth_sweeping(x: Array, offset: Array, order: int, delay: int, bins: int) -> bool:
     global _samples_fit_for_sweeps
-    if x.dtype != np.float64 or not dispatch.suits_sweeps(x.shape[1], order, delay, bins):
+    if not dispatch.suits_sweeps(x.shape[1], order, delay, bins):
+        return False
+    if x.dtype != np.float64 and not (_is_in_sweep_steps(x) and _is_in_sweep_steps(offset)):
         return False
     # The sweeps take half as long to compile as all other kernels, which a first trial should not wait for.
     _samples_fit_for_sweeps += x.size
     return _samples_fit_for_sweeps >= _FEWEST_TO_COMPILE_SWEEPS
+
+
+def _by_sweeps(x: Array, by_value: Array, offset: Array, delay: int, bins: int) -> Array:
+    if x.dtype != np.float64:
+        # Half a step changes no pair's bin. It takes the pairs off the edges, where the sweeps would give up.
+        x, offset = x.astype(np.float64), offset.astype(np.float64) - dispatch.SWEEP_STEP / 2
+    counts = _zeros(x, bins, dtype=np.int64)
+    return over_rows(sweeps.distance_histogram, [x, by_value, offset], counts, delay, cost=100 * x.shape[1])
 
 
 def distance_histogram(
@@ -182,12 +197,11 @@ def distance_histogram(
         counts = _zeros(inputs[0], bins, dtype=np.int64)
         return over_rows(distances.distance_histogram, inputs, counts, order, delay, cost=time**2 // 8)
 
-    inputs = [x, _sorted(x, by_value), offset]
-    if not _worth_sweeping(x, order, delay, bins):
+    by_value = _sorted(x, by_value)
+    inputs = [x, by_value, offset]
+    if not _worth_sweeping(x, offset, order, delay, bins):
         return by_pairs(inputs)
-    counts = over_rows(
-        sweeps.distance_histogram, inputs, _zeros(x, bins, dtype=np.int64), delay, cost=100 * time
-    )
+    counts = _by_sweeps(x, by_value, offset, delay, bins)
     is_left = counts[:, 0] < 0
     if is_left.all():
         return by_pairs(inputs)

@@ -18,33 +18,35 @@ def _is_alike(source: int, target: int, base: int) -> bool:
 
 
 @helper
-def _by_cells(cells: Array, base: int, skips_alike: bool, logs: Array, tables: tuple[Array, ...]) -> float:
-    """For histograms with fewer cells than there are symbols. Returns the sum of the symbols' terms."""
-    copies, with_source, with_target, of_known = tables
+def _count_cells(cells: Array, copies: Array) -> None:
+    """Leave the histogram of the cells in the first of the `copies`."""
+    n_cells = unsigned(len(copies) // _COPIES)
     fill(copies, 0)
     whole = len(cells) // _COPIES * _COPIES
     for top in range(0, whole, _COPIES):
         for copy in range(_COPIES):
-            copies[unsigned(cells[unsigned(top + copy)] * _COPIES + copy)] += 1
+            copies[unsigned(copy) * n_cells + np.uint32(cells[unsigned(top + copy)])] += 1
     for i in range(whole, len(cells)):
-        copies[unsigned(cells[i] * _COPIES)] += 1
-    # The merged counts take the place of the copies.
-    joint = copies[: len(copies) // _COPIES]
-    for cell in range(len(joint)):
-        merged = 0
-        for copy in range(_COPIES):
-            merged += copies[unsigned(cell * _COPIES + copy)]
-        joint[cell] = merged
+        copies[unsigned(cells[i])] += 1
+    for copy in range(1, _COPIES):
+        for cell in range(n_cells):
+            copies[cell] += copies[unsigned(copy) * n_cells + cell]
 
+
+@helper
+def _by_cells(cells: Array, base: int, skips_alike: bool, logs: Array, tables: tuple[Array, ...]) -> float:
+    """For histograms with fewer cells than there are symbols. Returns the sum of the symbols' terms."""
+    joint, with_source, with_target, of_known = tables
+    _count_cells(cells, joint)
     result = 0.0
     for known in range(len(of_known)):
         fill(with_target[:base], 0)
         n_known = 0
         for source in range(base):
             line, n_source = unsigned((source * len(of_known) + known) * base), 0
-            for target in range(base):
-                n_source += joint[line + unsigned(target)]
-                with_target[target] += joint[line + unsigned(target)]
+            for target in range(unsigned(base)):
+                n_source += joint[line + target]
+                with_target[target] += joint[line + target]
             with_source[source] = n_source
             n_known += n_source
         for source in range(base):
@@ -53,7 +55,8 @@ def _by_cells(cells: Array, base: int, skips_alike: bool, logs: Array, tables: t
             for target in range(base if with_source[source] else 0):
                 if not (skips_alike and _is_alike(source, target, base)):
                     count = joint[line + unsigned(target)]
-                    terms += count * (logs[unsigned(count)] + of_line - logs[unsigned(with_target[target])])
+                    of_target = logs[unsigned(with_target[unsigned(target)])]
+                    terms += count * (logs[unsigned(count)] + of_line - of_target)
             result += terms
     return result
 
