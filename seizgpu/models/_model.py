@@ -63,6 +63,8 @@ class Model(LightningModule):
     input_kind: ClassVar[InputKind] = InputKind.POOLED_FEATURES
     #: Whether it learns by gradients, epoch after epoch. Such a model computes in float32.
     iterative: ClassVar[bool] = False
+    # While no logger or callback of the user's watches `fit`, the epoch's metrics are kept here.
+    unlogged_metrics: dict[str, float] | None = None
 
     def __init__(self) -> None:
         super().__init__()
@@ -71,6 +73,7 @@ class Model(LightningModule):
         self.label_names: np.ndarray | None = None
         # True while `fit` runs a Trainer on batches of its own making, and False under a user's Trainer.
         self.is_fitting_itself = False
+
         # Where the last `fit` kept the states from which it could be resumed.
         self.state_folders: list[Path] = []
         self._headings: list[Any] = []
@@ -180,6 +183,14 @@ class Model(LightningModule):
     def test_step(self, batch: Sequence[Tensor], batch_index: int, dataloader_idx: int = 0) -> None:
         self.validation_step(batch, batch_index, dataloader_idx)
 
+    def log_epoch(self, name: str, value: float | Tensor, **options: Any) -> None:
+        """Log an epoch's metric, if anything reads it. Logging all takes a third of a small model's time."""
+        # Early stopping reads the validation loss.
+        if self.unlogged_metrics is None or name == "val_loss":
+            self.log(name, value, **options)
+        else:
+            self.unlogged_metrics[name] = float(value)
+
     def _log_held_out(self, stage: str) -> None:
         loaders = self._held_out
         self._held_out = {}
@@ -206,10 +217,12 @@ class Model(LightningModule):
         loss = float(nn.functional.nll_loss(logs, y, weights))
         metrics = {"loss": loss, **classification_metrics(y.numpy(), logs.exp().numpy())}
         for name, value in metrics.items():
-            self.log(f"{stage}_{name}{suffix}", value, prog_bar=name == "loss", add_dataloader_idx=False)
+            self.log_epoch(
+                f"{stage}_{name}{suffix}", value, prog_bar=name == "loss", add_dataloader_idx=False
+            )
         # The first release logged this name, and users' callbacks may monitor it.
         if stage == "val":
-            self.log("validation_loss", loss, logger=False)
+            self.log_epoch("validation_loss", loss, logger=False)
 
     def on_validation_epoch_end(self) -> None:
         self._log_held_out("val")

@@ -66,10 +66,10 @@ class _TrainingLoss(Callback):
         self._total = self._total + loss * len(batch[0])
         self._n_examples += len(batch[0])
 
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         if self._n_examples:
             mean = self._total / self._n_examples
-            pl_module.log("train_loss", mean, prog_bar=True, sync_dist=trainer.world_size > 1)
+            pl_module.log_epoch("train_loss", mean, prog_bar=True, sync_dist=trainer.world_size > 1)
         self._total = 0.0
         self._n_examples = 0
 
@@ -88,8 +88,9 @@ class _Outcome(Callback):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.kept = state_dict
 
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        metrics |= pl_module.unlogged_metrics or {}
         metrics.pop("validation_loss", None)
         loss = metrics.get("val_loss", math.inf)
         self.kept["history"].append({"epoch": trainer.current_epoch, **metrics})
@@ -166,8 +167,23 @@ def make_trainer(model: Model, options: Mapping[str, Any], own_callbacks: list[C
         raise ValueError(f"The Trainer refuses its options: {error}") from None
 
 
-def _fit(model: Model, trainer: Trainer, training: Any, validation: Any, checkpoint: Path | None) -> None:
+def _is_watched(trainer: Trainer, options: Mapping[str, Any]) -> bool:
+    """Whether anything but our own callbacks takes the logged metrics. Several processes share them so."""
+    has_readers = trainer.loggers or trainer.progress_bar_callback or options.get("callbacks")
+    return bool(has_readers) or trainer.world_size > 1
+
+
+def _fit(
+    model: Model,
+    trainer: Trainer,
+    training: Any,
+    validation: Any,
+    checkpoint: Path | None,
+    *,
+    is_watched: bool,
+) -> None:
     model.is_fitting_itself = True
+    model.unlogged_metrics = None if is_watched else {}
     try:
         # DDP pickles the model for its processes, each of which moves it to its own device.
         trainer.fit(model.cpu().train(), training, validation, ckpt_path=checkpoint, weights_only=True)
@@ -175,6 +191,7 @@ def _fit(model: Model, trainer: Trainer, training: Any, validation: Any, checkpo
         raise Terminated from None
     finally:
         model.is_fitting_itself = False
+        model.unlogged_metrics = None
         model.trainer = None
 
 
@@ -212,7 +229,8 @@ def run_trainer(
                     )
                 )
             trainer = make_trainer(model, options, callbacks)
-            _fit(model, trainer, training, validation, latest if latest.exists() else None)
+            checkpoint = latest if latest.exists() else None
+            _fit(model, trainer, training, validation, checkpoint, is_watched=_is_watched(trainer, options))
             # A DDP process that is told to stop ends as if all were well.
             if trainer.received_sigterm or not (finished.exists() or trainer.state.finished):
                 raise Terminated
