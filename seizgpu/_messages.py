@@ -13,6 +13,11 @@ def announce(hardware: str) -> None:
     logger.info("Using %s.", hardware, extra={"topic": "hardware"})
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 seizure" or "1,200 seizures"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
     """Sum up the recordings' messages in at most `most` lines.
 

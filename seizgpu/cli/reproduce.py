@@ -28,15 +28,30 @@ def _with_seizures(database: Database, channels: list[str], failed: dict[str, st
             failed[source.name] = str(error)
 
 
-def _shown(results: pd.DataFrame) -> pd.DataFrame:
-    def with_sd(value: float, sd: float) -> str:
-        return cell_text(value) if math.isnan(sd) else f"{cell_text(value)} ± {cell_text(sd)}"
+def _with_sd(value: float, sd: float) -> str:
+    """The SD gets as many decimals as the value has."""
+    text = cell_text(value)
+    if math.isnan(sd):
+        return text
+    return f"{text} ± {sd:.1f}" if abs(value) >= 10 else f"{text} ± {cell_text(sd)}"
 
-    published = list(map(with_sd, results["published"], results["published_sd"]))
-    measured = list(map(with_sd, results["measured"], results["sd"]))
+
+def _shown(results: pd.DataFrame) -> pd.DataFrame:
+    published = list(map(_with_sd, results["published"], results["published_sd"]))
+    measured = list(map(_with_sd, results["measured"], results["sd"]))
     return pd.DataFrame(
         {"item": results["item"], "published": published, "measured": measured, "SD over": results["sd_over"]}
     )
+
+
+def _add_results(report: Report, results: pd.DataFrame) -> None:
+    """Show the results that the paper has too, and fold the others away."""
+    shown = _shown(results)
+    is_published = results["published"].notna()
+    report.table(shown[is_published])
+    if not is_published.all():
+        with report.folded(f"Further results ({(~is_published).sum()})"):
+            report.table(shown[~is_published].drop(columns="published"))
 
 
 def _named_papers(chosen: str | list[str]) -> list[str]:
@@ -72,7 +87,7 @@ def run(settings: _settings.Settings) -> None:
     report = Report("Published methods, reproduced")
     report.text(
         "Each method is run as its paper states it, and where the paper is silent our choice is given. "
-        "No seed or split was chosen for its score."
+        "No seed or split was chosen for its score. Accuracies are percentages."
     )
     for paper in papers:
         study = Study(
@@ -91,7 +106,7 @@ def run(settings: _settings.Settings) -> None:
                 study, tqdm(recordings, desc=paper, disable=not settings["progress"], delay=2)
             )
         tables.append(study.results())
-        report.table(_shown(tables[-1]))
+        _add_results(report, tables[-1])
         print(f"\n{paper}\n{_shown(tables[-1]).to_string(index=False)}", flush=True)
         write_csv(out / "results.csv", pd.concat(tables))
         report.save(out / "report.html")

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from seizgpu._messages import counted
 from seizgpu.data import InputSpec, Interval, Recording
 from seizgpu.data.readers import short_hash
 from seizgpu.reports._eeg import (
@@ -19,7 +20,7 @@ from seizgpu.reports._eeg import (
     usual_step,
 )
 from seizgpu.reports._page import COLOURS, Report
-from seizgpu.reports._words import clock_time, counted, length_of_time, signal_description
+from seizgpu.reports._words import clock_time, length_of_time, signal_description
 
 _MOST_CHANNEL_ROWS = 40
 _MOST_ROWS_UNFOLDED = 12

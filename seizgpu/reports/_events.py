@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seizgpu._messages import counted
 from seizgpu.reports._page import COLOURS, Report
 from seizgpu.reports._tables import cell_text
-from seizgpu.reports._words import counted, length_of_time, percent
+from seizgpu.reports._words import length_of_time, percent
 
 _MOST_FLAGGED = 0.2
 

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from seizgpu._messages import grouped, shortened, some
+from seizgpu._messages import counted, grouped, shortened, some
 from seizgpu.data import Database, RecordingError, blaming_the_recording
 from seizgpu.data.pipeline import Inspection, Kind
 from seizgpu.reports._eeg import excerpt_figure
 from seizgpu.reports._page import Report
 from seizgpu.reports._tables import cell_text
-from seizgpu.reports._words import counted
 
 _COLUMNS = (
     "recording", "patient", "duration", "rate", "unit", "n_channels", "channels", "channels_left_out",

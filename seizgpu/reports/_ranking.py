@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from seizgpu._messages import shortened
+from seizgpu._messages import counted, shortened
 from seizgpu.reports import _plots
 from seizgpu.reports._page import COLOURS, Report
 from seizgpu.reports._scalp import scalp_maps
 from seizgpu.reports._training import N_FEATURES_DRAWN
-from seizgpu.reports._words import counted
 
 _FEATURES_SHOWN = 16
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from seizgpu._messages import shortened, some
+from seizgpu._messages import counted, shortened, some
 from seizgpu.reports._page import COLOURS, Report
 from seizgpu.reports._tables import cell_text
 
@@ -43,7 +43,7 @@ def _plot_key(report: Report, key: str, scored: pd.DataFrame, objective: str) ->
     jobs = scored[scored[key].notna()]
     if not len(jobs):
         return
-    report.heading(f"{objective} against {key}")
+    report.heading(f"{objective} against {key}", level=3)
     with report.figure(f"{objective} against {key}", 3.0) as figure:
         axes = figure.add_subplot()
         x = _positions(axes, jobs[key])
@@ -71,17 +71,18 @@ def _verdict(report: Report, scored: pd.DataFrame, keys: list[str], objective: s
     settings = ", ".join(
         f"{key}={best[key]}" for key in dict.fromkeys(["model", *keys]) if pd.notna(best[key])
     )
-    report.text(f"The best job is {best['job']} ({settings}), with {objective} {cell_text(best[objective])}.")
+    report.answer(
+        f"Job {best['job']} ({settings}) is the best, with {objective} {cell_text(best[objective])}."
+    )
     others = scored.iloc[1:]
     tied = others[others["like_best"].astype(bool)]
     if len(tied):
         report.text(
-            f"{len(tied)} of the {len(others)} other job(s) cannot be told from it: {some(tied['job'], 30)}."
+            f"The folds differ too much to tell it from {counted(len(tied), 'other job')}: "
+            f"{some(tied['job'], 30)}."
         )
     elif len(others):
-        report.text(
-            f"Each of the {len(others)} other job(s) is worse by more than the folds' spread explains."
-        )
+        report.text("Every other job is worse by more than the folds' spread explains.")
     report.text(
         "The best job's score is optimistic, since the job was chosen on the same folds that scored it. "
         "For a score to publish, test it on data that this sweep has not seen."
@@ -95,7 +96,7 @@ def sweep_report(path: Path, table: pd.DataFrame, keys: list[str], objective: st
     if len(scored):
         _verdict(report, scored, keys, objective)
     else:
-        report.text(f"No job has a value of {objective}.")
+        report.answer(f"No job has a value of {objective}.")
 
     report.heading("Jobs")
     columns = list(
@@ -122,9 +123,8 @@ def sweep_report(path: Path, table: pd.DataFrame, keys: list[str], objective: st
         report.heading("Failed and unfinished jobs")
         report.table(troubled[["job", "status", "error"]])
     if len(scored) and keys:
-        report.text(
-            "In the plots, a dot is a job's pooled score, and its bar is the mean of its folds with their SD."
-        )
+        report.heading("The effect of each key")
+        report.text("A dot is a job's pooled score, and its bar is the mean of its folds with their SD.")
     for key in keys:
         _plot_key(report, key, scored, objective)
     report.save(path)

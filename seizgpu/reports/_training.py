@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seizgpu._messages import counted
 from seizgpu._metrics import METRICS
 from seizgpu.data import Examples
 from seizgpu.reports import _plots
 from seizgpu.reports._events import events_answer, events_section
 from seizgpu.reports._mistakes import Mistakes, mistakes_section
 from seizgpu.reports._page import COLOURS, Report
-from seizgpu.reports._words import counted, percent, signal_description
+from seizgpu.reports._words import percent, signal_description
 
 N_FEATURES_DRAWN = 8
 _MOST_FEATURES_RANKED = 15

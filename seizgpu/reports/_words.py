@@ -10,11 +10,6 @@ if TYPE_CHECKING:  # It imports torch, which `inspect` does without.
     from seizgpu.data import InputSpec
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 seizure" or "1,200 seizures"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def percent(share: float | None) -> float:
     return math.nan if share is None else 100 * float(share)
 

@@ -29,7 +29,8 @@ def test_the_command_keeps_to_slurm_and_imports_little(tmp_path):
     )
     policy, *modules = json.loads(output.splitlines()[-1])
     assert ("the CPU (1 thread)" in output, policy) == (True, "PASSIVE")
-    assert not {"pandas", "mne", "lightning", "sklearn", "ptwt", "matplotlib", "scipy.signal"} & set(modules)
+    slow = {"pandas", "mne", "lightning", "sklearn", "ptwt", "matplotlib", "scipy.signal", "pyarrow.compute"}
+    assert not slow & set(modules)
 
 
 def test_the_first_compilation_starts_one_helper(monkeypatch):

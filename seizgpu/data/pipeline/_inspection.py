@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu._messages import some
+from seizgpu._messages import counted, some
 from seizgpu.data._errors import RecordingError, blaming_the_recording
 from seizgpu.data._recording import Interval, Recording
 from seizgpu.data.annotations import merge_intervals
@@ -158,9 +158,17 @@ def _totals(recordings: list[Recording]) -> list[str]:
     hours = sum(each.duration for each in recordings) / 3600
     labelled_seconds = sum(each.duration for each in labelled)
     share = sum(end - onset for onset, end in seizures) / (labelled_seconds or 1)
+    size = (
+        f"Found {counted(len(recordings), 'readable recording')} of "
+        f"{counted(len(patients), 'known patient')}, "
+        f"with {hours:,.2f} hours of EEG."
+    )
+    if not labelled:
+        return [size, "No recording has labels."]
     return [
-        f"{len(recordings)} recording(s) of {len(patients)} known patient(s), {hours:.3g} hours.",
-        f"{len(labelled)} have labels, with {len(seizures)} seizure(s) in {share:.2%} of their time.",
+        size,
+        f"The labels of {counted(len(labelled), 'recording')} mark {counted(len(seizures), 'seizure')}, "
+        f"in {share:.2%} of the labelled time.",
     ]
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from seizgpu.data._recording import ReadOptions, Recording
@@ -44,6 +43,8 @@ def holds_samples(path: Path) -> bool:
 def _column(name: str, values: pa.ChunkedArray) -> tuple[str, np.ndarray]:
     kind = values.type
     if pa.types.is_timestamp(kind) or pa.types.is_duration(kind):
+        import pyarrow.compute as pc  # It is slow to import, and few runs come here.
+
         ticks = values.cast(pa.int64())
         since_first = pc.subtract(ticks, pc.min(ticks)).cast(pa.float64(), safe=False).to_numpy()
         return f"time {name} (s)", since_first / _TICKS_PER_SECOND[kind.unit]
