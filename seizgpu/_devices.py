@@ -7,6 +7,8 @@ from functools import cache
 
 import torch
 
+from seizgpu._messages import counted
+
 DEVICE_TYPES = {"cpu", "cuda", "mps"}
 # The words of the driver, MPS, cuBLAS, cuDNN and cuFFT. cuFFT reports a plan that does not fit as either of
 # its two.
@@ -77,7 +79,7 @@ def resolve_device(name: str | torch.device) -> torch.device:
     if device.type == "cuda":
         if (device.index or 0) >= (count := torch.cuda.device_count()):
             cause = (
-                f"torch finds {count} CUDA device(s)"
+                f"torch finds {counted(count, 'CUDA device')}"
                 if torch.version.cuda
                 else "this build of torch has no CUDA"
             )

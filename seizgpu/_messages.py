@@ -18,6 +18,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def agreeing(count: int, singular: str, plural: str) -> str:
+    """The words that agree with a count, such as "has" for one and "have" for more."""
+    return singular if count == 1 else plural
+
+
+def _kind_of(message: str) -> str:
+    """The message without its file names and numbers, and without the plural of what they count."""
+    without_files = re.sub(r"\S+\.\w+(?=[:, ])", "#", message)
+    without_numbers = re.sub(r"[\d.]+(,\d{3})*", "#", without_files)
+    return re.sub(r"(# [a-z]+)s\b", r"\1", without_numbers)
+
+
 def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
     """Sum up the recordings' messages in at most `most` lines.
 
@@ -26,8 +38,7 @@ def grouped(messages: Mapping[str, Sequence[str]], most: int = 12) -> list[str]:
     kinds: dict[str, dict[str, str]] = defaultdict(dict)
     for name, texts in messages.items():
         for text in texts:
-            kind = re.sub(r"\S+\.\w+(?=[:, ])|[\d.]+", "#", text)
-            kinds[kind].setdefault(name, text)
+            kinds[_kind_of(text)].setdefault(name, text)
     lines = []
     for texts_by_name in kinds.values():
         (first, text), *others = texts_by_name.items()

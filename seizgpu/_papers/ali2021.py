@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from seizgpu._messages import counted
 from seizgpu._papers._study import Study
 from seizgpu.data import Recording, Windowing, compute_features
 from seizgpu.evaluation import rank_features
@@ -51,8 +52,8 @@ def run(study: Study, recordings: Iterable[Recording]) -> None:
             study.add(f"AUC, {name}, {settings['patient_channel']}, {row.group}", row.auc)
 
     study.report.text(
-        f"{len(tables)} recording(s) of {features['subject'].nunique()} subject(s); "
-        "the paper used all of CHB-MIT."
+        f"These results are from {counted(len(tables), 'recording')} of "
+        f"{counted(features['subject'].nunique(), 'patient')}. The paper used all of CHB-MIT."
     )
     with study.report.figure("Mean and SD of each entropy by channel", 3.6) as figure:
         for axes, name in zip(figure.subplots(1, 4), columns, strict=False):

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from pathlib import Path
 
-from seizgpu._messages import logger
+from seizgpu._messages import counted, logger
 from seizgpu.cli import _settings
 from seizgpu.cli._checkpoints import predictor_of
 from seizgpu.detection import RESEARCH_ONLY, EventRule, is_events_file, scan_folder, scan_to_file
@@ -22,7 +22,7 @@ def run(settings: _settings.Settings) -> None:
     logger.info(RESEARCH_ONLY)
     if is_events_file(out):
         events = scan_to_file(database, predictor, out, rule, settings["channels"])
-        print(f"{len(events)} detection(s): {out}")
+        print(f"{counted(len(events), 'detection')}: {out}")
         for (onset, end), features in events:
             if features:
                 print(f"  From {onset:.0f} to {end:.0f} s, driven by {', '.join(features)}.")
@@ -42,8 +42,8 @@ def run(settings: _settings.Settings) -> None:
     _settings.show_notes(found.notes)
     if found.events:
         count = sum(map(len, found.events.values()))
-        print(f"{count} detection(s) in {len(found.events)} recording(s).")
+        print(f"{counted(count, 'detection')} in {counted(len(found.events), 'recording')}.")
         if found.kept:
-            print(f"{len(found.kept)} of the recordings were finished already, and were not scanned again.")
+            print(f"The results of {counted(len(found.kept), 'recording')} are kept from an earlier run.")
         print(f"Report: {out / 'report.html'}")
     _settings.raise_failures(found.failed, len(database))

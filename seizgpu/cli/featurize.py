@@ -1,5 +1,6 @@
 """``seizgpu featurize``."""
 
+from seizgpu._messages import counted
 from seizgpu.cli import _settings
 from seizgpu.data import featurize
 
@@ -30,5 +31,5 @@ def run(settings: _settings.Settings) -> None:
         counts = f"{len(outcome.computed) - len(outcome.reused)} computed, {len(outcome.kept)} up to date"
         if outcome.reused:
             counts += f", {len(outcome.reused)} written from stored features"
-        print(f"{outcome.rows:,} rows from {done} recording(s) in {out}: {counts}.")
+        print(f"{counted(outcome.rows, 'row')} from {counted(done, 'recording')} in {out}: {counts}.")
     _settings.raise_failures(outcome.failed, done + len(outcome.failed))

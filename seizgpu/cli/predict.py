@@ -1,5 +1,6 @@
 """``seizgpu predict``."""
 
+from seizgpu._messages import counted
 from seizgpu.cli import _settings
 from seizgpu.cli._checkpoints import predictor_of
 from seizgpu.data.store import MANIFEST
@@ -25,10 +26,10 @@ def run(settings: _settings.Settings) -> None:
         write_parquet(file, found.table)
         counts = found.table["predicted_class"].value_counts()
         by_class = ", ".join(f"{counts.get(name, 0):,} {name}" for name in predictor.inputs.classes)
-        print(f"{len(found.table):,} window(s) of {len(found.notes)} recording(s): {by_class}.")
+        print(
+            f"{counted(len(found.table), 'window')} of {counted(len(found.notes), 'recording')}: {by_class}."
+        )
         if found.kept:
-            print(
-                f"{len(found.kept)} of the recordings were finished already, and were not classified again."
-            )
+            print(f"The results of {counted(len(found.kept), 'recording')} are kept from an earlier run.")
         print(f"Predictions: {file}")
     _settings.raise_failures(found.failed, len(found.failed) + len(found.notes))

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
+from seizgpu._messages import counted
 from seizgpu.data import InputSpec, Recording, RecordingError, Windowing, blaming_the_recording
 from seizgpu.data.pipeline import BaselineStage, ModelInput, read_in_order
 from seizgpu.data.preprocessing import Windows, cut_windows
@@ -21,7 +22,9 @@ class TooShortError(RecordingError):
 
 def notes_on_inputs(inputs: InputSpec, levels: np.ndarray, n_dead: int) -> list[str]:
     """Warn of windows without a probability, and of a typical window outside what training saw."""
-    notes = [f"{n_dead} window(s) are flat or hold NaN, and have no probability."] if n_dead else []
+    notes = []
+    if n_dead:
+        notes.append(f"There is no probability for {counted(n_dead, 'window')} of flat signal or NaN.")
     if not inputs.usual or not len(levels):
         return notes
     low, high = np.transpose(inputs.usual)
@@ -48,7 +51,7 @@ def _check_number_of_channels(predictor: Predictor, recording: Recording) -> Non
         recording.channels
     ):
         raise RecordingError(
-            f"The model's network takes {wanted} channel(s), "
+            f"The model's network takes {counted(wanted, 'channel')}, "
             f"but the recording has {len(recording.channels)}. "
             "Set channels=[...] to choose them."
         )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
-from seizgpu._messages import grouped
+from seizgpu._messages import agreeing, counted, grouped, some
 from seizgpu.data import Database, Interval, ReadOptions, Recording, blaming_the_recording
 from seizgpu.data.annotations import (
     LabelFinder,
@@ -176,14 +176,15 @@ def _matched_by_name(
         )
     if missing := sorted(set(references) - set(matched)):
         warnings.warn(
-            f"{len(missing)} reference recording(s), such as {missing[0]}, "
-            "have no hypothesis and count as no detections.",
+            f"There is no hypothesis for {counted(len(missing), 'reference recording')}: {some(missing, 3)}. "
+            "Such a recording is scored as having no detections.",
             stacklevel=3,
         )
-    if len(matched) < len(detections):
+    if n_unmatched := len(detections) - len(matched):
         warnings.warn(
-            f"{len(detections) - len(matched)} hypothesis file(s) have no reference and are not scored. "
-            "If those recordings are free of seizures, set data.unannotated=background.",
+            f"There is no reference for {counted(n_unmatched, 'hypothesis file')}, "
+            f"which {agreeing(n_unmatched, 'is', 'are')} not scored. "
+            "If no annotation means no seizure, set data.unannotated=background.",
             stacklevel=3,
         )
     return matched

@@ -15,6 +15,7 @@ from sklearn.model_selection import (
 )
 
 from seizgpu._checks import check_int, check_number, check_option
+from seizgpu._messages import counted
 from seizgpu.data.pipeline import group_numbers
 
 Fold = tuple[np.ndarray, np.ndarray]
@@ -101,7 +102,7 @@ class Split:
             cures.append("split.group=recording, which tests on patients seen in training")
         cures.append("split.method=none to fit without evaluating")
         unit = "patient" if by_patient else "recording"
-        return ValueError(f"Too few groups to split: {n_groups} {unit}(s). Use {', or '.join(cures)}.")
+        return ValueError(f"Too few groups to split: {counted(n_groups, unit)}. Use {', or '.join(cures)}.")
 
     def resolved(self, index: pd.DataFrame) -> "Split":
         """This split with "auto" and the number of folds settled for these examples."""

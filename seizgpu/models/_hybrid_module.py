@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from seizgpu._messages import counted
 from seizgpu.data import InputSpec
 from seizgpu.data.pipeline import spec_of_windows
 from seizgpu.models._attention import Attention
@@ -181,7 +182,7 @@ class HybridModule(Model):
             )
         if tuple(windows.shape[1:]) != shape:
             raise ValueError(
-                f"The network takes {shape[0]} channel(s) of {shape[1]} samples, "
+                f"The network takes {counted(shape[0], 'channel')} of {shape[1]} samples, "
                 f"but got {windows.shape[1]} of {windows.shape[2]}."
             )
         return self.branches["encoder"](network_input(windows))

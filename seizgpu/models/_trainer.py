@@ -24,6 +24,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException, SI
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike, atomic
+from seizgpu._messages import counted
 from seizgpu.models._model import Model
 
 
@@ -126,7 +127,8 @@ def _hardware(model: Model) -> dict[str, Any]:
     processes = model.hparams.get("devices", 1)
     if device.type == "cuda" and processes > torch.cuda.device_count():
         raise ValueError(
-            f"model.devices is {processes}, but torch finds {torch.cuda.device_count()} CUDA device(s)."
+            f"model.devices is {processes}, "
+            f"but torch finds {counted(torch.cuda.device_count(), 'CUDA device')}."
         )
     if processes > 1:
         return {

@@ -165,7 +165,9 @@ def inspection_summary(database: Database, found: Inspection, width: int) -> str
     left_out = Counter(
         part for cell in table["channels_left_out"].dropna() for part in cell.split("; ") if part
     )
-    details += [f"Left out of {count} recording(s): {part}." for part, count in left_out.most_common(2)]
+    details += [
+        f"Left out of {counted(count, 'recording')}: {part}." for part, count in left_out.most_common(2)
+    ]
     if database.left_out:
         details.append(f"Not used: {some((each.name for each in database.left_out), 4)}.")
     failures = grouped({name: [cause] for name, cause in found.failed.items()}, _WARNINGS_SHOWN)

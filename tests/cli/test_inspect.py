@@ -23,7 +23,7 @@ def test_inspect(tmp_path):
         "no common channels",
         "unknown patient",
         "=a = copy",
-        "1 recording(s) cannot",
+        "1 recording cannot",
         "more.trc",
     ):
         assert text in result.stdout

@@ -40,7 +40,7 @@ def test_an_interrupted_run_leaves_the_earlier_table_and_resumes(cli, classified
     classified.stop_at.clear()
     classified.names.clear()
     _, output, warnings = cli(*COMMAND, "hop=1")
-    assert (classified.names, "2 of the recordings were finished already" in output) == (["c"], True)
+    assert (classified.names, "2 recordings are kept from an earlier run" in output) == (["c"], True)
     assert cli(*COMMAND, "hop=1", "out=fresh")[2] == warnings
     pd.testing.assert_frame_equal(pd.read_parquet(TABLE), pd.read_parquet("fresh/predictions.parquet"))
 

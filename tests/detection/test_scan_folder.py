@@ -86,7 +86,7 @@ def test_an_interrupted_run_into_a_used_folder_keeps_its_own_and_resumes(cli, sc
 
     scanned.stop_at.clear()
     scanned.names.clear()
-    assert "2 of the recordings were finished already" in cli(*COMMAND, "threshold=0")[1]
+    assert "2 recordings are kept from an earlier run" in cli(*COMMAND, "threshold=0")[1]
     assert (scanned.names, cli(*score)[0]) == (["c"], 0)
     cli(*COMMAND, "threshold=0", "out=fresh")
     assert published("runs/detect") == published("fresh")

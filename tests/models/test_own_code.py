@@ -46,7 +46,7 @@ def test_the_network_is_told_the_shapes_and_learns(windows):
     assert list(model.branches) == ["encoder"]
     assert model.score(labelled_windows(1), WINDOW_LABELS) > 0.9
     assert clone(model).get_params()["network"] is Net
-    with pytest.raises(ValueError, match=r"takes 3 channel\(s\) of 256 samples, but got 2"):
+    with pytest.raises(ValueError, match=r"takes 3 channels of 256 samples, but got 2"):
         model(torch.zeros(1, 2, 256))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from seizgpu._messages import counted
 from seizgpu.data._recording import Interval, LeftOut, Pause, ReadOptions, Recording, with_pauses
 from seizgpu.data.annotations._events import (
     Annotation,
@@ -274,13 +275,13 @@ def _take_bad_spans(
     if not recording.bad:
         return
     seconds = sum(end - onset for onset, end in recording.bad)
-    counted = f"{len(recording.bad)} span(s) marked BAD_, of {seconds:.3g} s in all"
+    described = f"{counted(len(recording.bad), 'span')} marked BAD_, of {seconds:.3g} s in all"
     if options.skip_bad:
         recording.left_out.append(
-            LeftOut("event", counted, "their windows are left out, as data.skip_bad asks")
+            LeftOut("event", described, "their windows are left out, as data.skip_bad asks")
         )
     else:
-        recording.notes.append(f"It has {counted}. Set data.skip_bad=true to leave their windows out.")
+        recording.notes.append(f"It has {described}. Set data.skip_bad=true to leave their windows out.")
 
 
 def annotate(

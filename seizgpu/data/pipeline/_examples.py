@@ -11,6 +11,7 @@ import xxhash
 
 from seizgpu._checks import check_option
 from seizgpu._files import PathLike
+from seizgpu._messages import agreeing, counted
 from seizgpu.data._recording import INTERNAL
 from seizgpu.data.pipeline._baseline import Baseline
 from seizgpu.data.pipeline._channel_features import ChannelFeatures
@@ -104,10 +105,11 @@ def _labelled_entries(found: dict[str, Any], classes: Classes | None) -> dict[st
                 f"set data.classes=[{','.join(suggested)}]."
             )
         raise ValueError(message)
-    if len(entries) < len(found):
+    if n_unannotated := len(found) - len(entries):
         warnings.warn(
-            f"{len(found) - len(entries)} recording(s) have no annotation and are left out. "
-            "If they are free of seizures, set data.unannotated=background.",
+            f"There is no annotation for {counted(n_unannotated, 'recording')}, "
+            f"which {agreeing(n_unannotated, 'is', 'are')} left out. "
+            "If no annotation means no seizure, set data.unannotated=background.",
             stacklevel=3,
         )
     return entries
@@ -188,8 +190,9 @@ def _originals(parts: Sequence[_Part], entries: dict[str, Any]) -> dict[str, str
     if copies:
         listed = ", ".join(copies[:3]) + (", …" if len(copies) > 3 else "")
         warnings.warn(
-            f"{len(copies)} recording(s) are identical to another one. Each is kept on the same side of "
-            f"every split as its twin: {listed}. Remove the copies, or they count twice.",
+            f"{counted(len(copies), 'recording')} {agreeing(len(copies), 'is', 'are')} identical to another "
+            f"one: {listed}. A copy is kept on the same side of every split as its original. "
+            "Remove the copies, or they count twice.",
             stacklevel=3,
         )
     return original_of
@@ -298,7 +301,8 @@ def load_examples(
     parts = list(_parts(stored, entries, inputs, found_classes, example, by_channel))
     original_of = _originals(parts, entries)
     if n_dead := sum(part.n_dead for part in parts):
-        warnings.warn(f"{n_dead} example(s) are flat or hold NaN, and are left out.", stacklevel=2)
+        fate = agreeing(n_dead, "is flat or holds NaN, and is", "are flat or hold NaN, and are")
+        warnings.warn(f"{counted(n_dead, 'example')} {fate} left out.", stacklevel=2)
     y = np.concatenate([part.y for part in parts]).astype(np.int64)
     for number, name in enumerate(inputs.classes):
         if not (y == number).any():

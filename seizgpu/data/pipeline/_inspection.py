@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seizgpu._messages import counted, some
+from seizgpu._messages import agreeing, counted, some
 from seizgpu.data._errors import RecordingError, blaming_the_recording
 from seizgpu.data._recording import Interval, Recording
 from seizgpu.data.annotations import merge_intervals
@@ -98,10 +98,11 @@ def _label_problems(recordings: list[Recording]) -> list[str]:
         problems.append(
             "All seizures are of one patient or recording, so no split can both train and test on some."
         )
-    if len(labelled) < len(recordings):
+    if n_unlabelled := len(recordings) - len(labelled):
         problems.append(
-            f"{len(recordings) - len(labelled)} recording(s) have no labels, and training leaves them out. "
-            "If they are free of seizures, set data.unannotated=background."
+            f"{counted(n_unlabelled, 'recording')} {agreeing(n_unlabelled, 'has', 'have')} no labels, "
+            "and will be left out of training. "
+            "If no annotation means no seizure, set data.unannotated=background."
         )
     return problems
 
@@ -124,8 +125,8 @@ def _mixing_problems(recordings: list[Recording]) -> list[str]:
             problems.append("The recordings have no common channels. Set channels=[...], or montage=bipolar.")
     if n_unknown := sum(each.subject is None for each in used):
         problems.append(
-            f"{n_unknown} recording(s) have an unknown patient, so one person can be on both sides of a "
-            "split. Set data.subject."
+            f"{counted(n_unknown, 'recording')} {agreeing(n_unknown, 'has', 'have')} an unknown patient, "
+            "so one person can be on both sides of a split. Set data.subject."
         )
     return problems
 
@@ -140,7 +141,7 @@ def _is_too_short(recording: Recording, windowing: Windowing) -> bool:
 def _problems(
     recordings: list[Recording], windowing: Windowing, n_failed: int, copies: list[list[str]]
 ) -> list[str]:
-    problems = [f"{n_failed} recording(s) cannot be read."] if n_failed else []
+    problems = [f"{counted(n_failed, 'recording')} cannot be read."] if n_failed else []
     problems += _label_problems(recordings)
     problems += _mixing_problems(recordings)
     if copies:

@@ -12,7 +12,7 @@ from typing import Any
 
 from seizgpu._cores import usable_cores
 from seizgpu._files import as_json
-from seizgpu._messages import some
+from seizgpu._messages import agreeing, counted, some
 from seizgpu._threads import use_behind
 from seizgpu.data._recording import ReadOptions, fixed_options
 from seizgpu.data.pipeline._aligning import align
@@ -154,9 +154,9 @@ def _align_others(
     ]
     if lacking:
         warnings.warn(
-            f"{len(lacking)} recording(s) lack some of the store's features, and have nulls there: "
-            f"{some(lacking, 3)}. "
-            "Run featurize on them with those features to fill them in.",
+            f"{counted(len(lacking), 'recording')} {agreeing(len(lacking), 'lacks', 'lack')} some of the "
+            f"store's features: {some(lacking, 3)}. Those values are null. "
+            "To fill them in, run featurize with those features on all recordings.",
             stacklevel=4,
         )
 

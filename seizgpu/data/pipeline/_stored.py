@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from seizgpu._files import PathLike, as_json
-from seizgpu._messages import some
+from seizgpu._messages import agreeing, counted, some
 from seizgpu.data._recording import ReadOptions, fixed_options
 from seizgpu.data.preprocessing import UNLABELLED, Windowing, covered_windows, find_channel
 from seizgpu.data.readers import find_subject
@@ -112,7 +112,8 @@ class StoredFeatures:
             del self.entries[name]
         if lacking:
             warnings.warn(
-                f"{len(lacking)} recording(s) lack features that were added to the store, and are left out: "
+                f"{counted(len(lacking), 'recording')} {agreeing(len(lacking), 'lacks', 'lack')} features "
+                f"that were added to the store, and {agreeing(len(lacking), 'is', 'are')} left out: "
                 f"{some(lacking, 3)}. Run featurize with those features, or choose others.",
                 stacklevel=4,
             )

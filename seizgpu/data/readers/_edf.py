@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from seizgpu._deferred import Deferred, Reader
-from seizgpu._messages import some
+from seizgpu._messages import counted, some
 from seizgpu.data._recording import MICROVOLTS, ReadOptions, Recording, Segment
 from seizgpu.data.annotations import Annotation
 from seizgpu.data.preprocessing import (
@@ -111,12 +111,15 @@ def _notes_on_assumed_units(assumed: list[tuple[Signal, str]], n_signals: int) -
     notes = []
     for written, unit in dict.fromkeys((signal.unit, unit) for signal, unit in assumed):
         names = [signal.label for signal, _ in assumed if signal.unit == written]
-        which = f"{len(names)} channel(s)"
+        which = counted(len(names), "channel")
         if len(names) < n_signals:
             which += f" ({some(names)})"
         fault = f"the unit {written!r}" if written else "a blank unit"
         meant = "microvolts (uV)" if unit.lower() == "uv" else unit
-        notes.append(f"{which} have {fault}; assumed {meant}. Set data.unit if that is wrong.")
+        notes.append(
+            f"It gives {fault} for {which}. The unit is assumed to be {meant}. "
+            "Set data.unit if that is wrong."
+        )
     return notes
 
 

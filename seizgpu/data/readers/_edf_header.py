@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seizgpu._messages import counted
 from seizgpu.data._text import decode
 from seizgpu.data.annotations import Event
 
@@ -161,8 +162,8 @@ def read_header(path: Path, notes: list[str]) -> Header:
     stated = fixed[184:192].strip(b"\0 ").decode("latin-1")
     if stated.lstrip("0") != str(header.size):
         message = (
-            f"Its header states a header length of {stated} bytes, where {count} signal(s) make "
-            f"{header.size}."
+            f"Its header states a header length of {stated} bytes, "
+            f"but a header for {counted(count, 'signal')} takes {header.size}."
         )
         if (path.stat().st_size - header.size) % header.record_bytes:
             raise ValueError(

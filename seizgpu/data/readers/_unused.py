@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from seizgpu._messages import some
+from seizgpu._messages import agreeing, counted, some
 from seizgpu.data._recording import LeftOut
 from seizgpu.data.annotations import stem
 from seizgpu.data.readers import _file_kinds
@@ -54,7 +54,8 @@ class Unused:
             self.notes += self.row_notes
         if self._may_be_labels and unannotated:
             self.notes.append(
-                f"{len(unannotated)} recording(s) have no annotation file, and these are not used: "
+                f"{counted(len(unannotated), 'recording')} {agreeing(len(unannotated), 'has', 'have')} "
+                "no annotation file, and these files are not used: "
                 f"{some(self._may_be_labels, 3)}."
             )
 

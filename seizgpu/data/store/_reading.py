@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from seizgpu._files import PathLike
-from seizgpu._messages import some
+from seizgpu._messages import agreeing, counted, some
 from seizgpu.data.store._manifest import MANIFEST, read_manifest
 from seizgpu.data.store._parquet import stored_file
 from seizgpu.data.store._settings import merged_features
@@ -68,8 +68,9 @@ def read_store(path: PathLike, *, columns: list[str] | None = None) -> "pd.DataF
     ]
     if lacking:
         warnings.warn(
-            f"{len(lacking)} recording(s) lack features that were added to the store, and have NaN there: "
-            f"{some(lacking, 3)}. Run featurize with those features to fill them in.",
+            f"{counted(len(lacking), 'recording')} {agreeing(len(lacking), 'lacks', 'lack')} features that "
+            f"were added to the store: {some(lacking, 3)}. Those values are NaN. "
+            "Run featurize with those features to fill them in.",
             stacklevel=2,
         )
     tables = (pq.ParquetFile(file).read(columns).replace_schema_metadata() for file in files)

@@ -200,9 +200,9 @@ class TestNewFeatures:
         cli("featurize", *KEYS)
         more = ["data.path=eeg", "features=[line_length,log_variance,rms]"]
         (eeg / "p0").rename("away")
-        assert "1 recording(s) lack some of the store's features" in cli("featurize", *more)[2]
+        assert "1 recording lacks some of the store's features" in cli("featurize", *more)[2]
         assert pd.read_parquet("store").groupby("recording").rms.count().tolist() == [0, 8, 8]
-        with pytest.warns(UserWarning, match="lack features that were added.*p0/a"):
+        with pytest.warns(UserWarning, match="lacks features that were added.*p0/a"):
             assert set(load_examples("store").index.recording) == {"p1/b", "p2/c"}
         Path("away").rename(eeg / "p0")
         with counted_features() as counts:

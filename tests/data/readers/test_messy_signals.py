@@ -161,7 +161,7 @@ def test_an_exact_name_beats_an_alias(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "warning"),
     [
-        (b"uV      uV      ", b"uV      .V      ", "(C4) have the unit '.V'"),
+        (b"uV      uV      ", b"uV      .V      ", "the unit '.V' for 1 channel (C4)"),
         (b"00.00.00", b"10.00.61", "start time"),
         (b"X X X X", b"a=b=c X", None),
         (b"768     ", b"256     ", "header length"),

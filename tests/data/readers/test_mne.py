@@ -217,7 +217,7 @@ def test_a_cropped_file_keeps_its_times(name, is_dated, tmp_path):
 
 def test_bad_spans_are_counted_and_can_be_left_out():
     raw = raw_of(marks=[(7, 5, "BAD_movement"), (30, 5, "bad blink"), (40, 5, "seizure")])
-    with pytest.warns(UserWarning, match=r"2 span\(s\) marked BAD_, of 10 s.*data.skip_bad=true"):
+    with pytest.warns(UserWarning, match=r"2 spans marked BAD_, of 10 s.*data.skip_bad=true"):
         whole = compute_features(read_recording(raw), extractor=RMS)
     without = compute_features(raw, extractor=RMS, options=ReadOptions(skip_bad=True))
     assert whole.start.nunique() == 12
