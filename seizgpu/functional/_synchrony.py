@@ -15,17 +15,26 @@ from seizgpu.functional._between import PairFeature, Pairs, evaluate_between
 from seizgpu.functional._feature import Signal
 from seizgpu.functional._power import bins_of_band, check_band
 from seizgpu.functional._rows import Rows
-from seizgpu.kernels import pair_budget, quotient, root
+from seizgpu.kernels import boxes_of, pair_budget, quotient, root
 
 _SEGMENT = 256
 
 
-def _squared_products(real: Tensor, imaginary: Tensor) -> Tensor:
-    """For complex ``(..., channel, n)``, the squared size of the inner product of each two channels."""
-    both = torch.cat([real, imaginary], -1)
-    in_phase, crossed = both @ both.mT, imaginary @ real.mT
-    in_quadrature = crossed - crossed.mT
-    return torch.addcmul(in_phase * in_phase, in_quadrature, in_quadrature)
+def _half_overlapping(x: Tensor, length: int) -> Tensor:
+    """Cut ``(rows, time)`` into ``(rows, segment, length)``, with segments that overlap by half."""
+    overlap = length // 2
+    hop = length - overlap
+    n_segments = (x.shape[1] - length) // hop + 1
+    # With an odd length, the last segment ends one sample before its last box does.
+    boxes = boxes_of(torch.nn.functional.pad(x, (0, 1)), hop)
+    return torch.cat([boxes[:, :n_segments], boxes[:, 1 : n_segments + 1, :overlap]], -1)
+
+
+def _summed_coherence(unit_spectra: Tensor) -> Tensor:
+    """From ``(window, frequency, channel, segment)``, each pair's coherence summed over the frequencies."""
+    cross_spectra = torch.view_as_real(unit_spectra @ unit_spectra.mH)
+    in_phase, in_quadrature = cross_spectra.square().sum(1).unbind(-1)
+    return in_phase + in_quadrature
 
 
 class Correlation(PairFeature):
@@ -58,7 +67,13 @@ class PhaseLockingValue(PairFeature):
         hilbert = torch.fft.irfft(torch.nn.functional.pad(turned, (1, 1 - rows.time % 2)), rows.time)
         per_amplitude = quotient(rows.number(1.0), root(torch.addcmul(x * x, hilbert, hilbert)))
         cos, sin = (rows.by_window(rows.widened(part * per_amplitude)) for part in (x, hilbert))
-        return (root(_squared_products(cos, sin)) / rows.time).clamp(max=1)
+        # These real products take three quarters of the work of a complex one.
+        both = torch.cat([cos, sin], -1)
+        in_phase = both @ both.mT
+        crossed = sin @ cos.mT
+        in_quadrature = crossed - crossed.mT
+        squared = torch.addcmul(in_phase * in_phase, in_quadrature, in_quadrature)
+        return (root(squared) / rows.time).clamp(max=1)
 
 
 @dataclass
@@ -90,29 +105,27 @@ class Coherence(PairFeature):
             check_band(low, high, sfreq, self._segment(time), cure="Change coherence's band or nperseg.")
 
     def _unit_spectra(self, rows: Rows) -> Tensor:
-        """The segments' spectra, ``(window, frequency, channel, segment, 2)``, each bin's of length 1."""
+        """The segments' spectra, ``(window, frequency, channel, segment)``, each bin's of length 1."""
         standard, _ = rows.standardised
         length = self._segment(rows.time)
-        starts = torch.arange(0, rows.time - length + 1, length - length // 2, device=standard.device)
-        places = starts[:, None] + torch.arange(length, device=standard.device)
-        segments = rows.widened(standard).index_select(1, places.flatten()).unflatten(1, places.shape)
+        segments = _half_overlapping(rows.widened(standard), length)
         taper = torch.hann_window(length, dtype=segments.dtype, device=segments.device)
-        spectra = torch.view_as_real(torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * taper))
+        spectra = torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * taper)
         if self.band is not None:
             low, high = self.band
             spectra = spectra[:, :, slice(*bins_of_band(low, high, rows.sfreq, length))]
-        spectra = rows.by_window(spectra).permute(0, 3, 1, 2, 4).contiguous()
-        lengths = root(spectra.square().sum((3, 4), keepdim=True))
-        return spectra * quotient(torch.ones_like(lengths), lengths)
+        parts = torch.view_as_real(rows.by_window(spectra).permute(0, 3, 1, 2).contiguous())
+        lengths = root(parts.square().sum((3, 4), keepdim=True))
+        return torch.view_as_complex(parts * quotient(torch.ones_like(lengths), lengths))
 
     def matrix(self, rows: Rows, *, with_diagonal: bool = True) -> Tensor:
         spectra = self._unit_spectra(rows)
         n_windows, n_frequencies = spectra.shape[:2]
         at_a_time = max(1, pair_budget(spectra.device) // (4 * n_windows * rows.n_channels**2))
         first, *others = spectra.split(at_a_time, 1)
-        total = _squared_products(*first.unbind(-1)).sum(1)
+        total = _summed_coherence(first)
         for part in others:
-            total = total + _squared_products(*part.unbind(-1)).sum(1)
+            total = total + _summed_coherence(part)
         return (total / n_frequencies).clamp(max=1)
 
 

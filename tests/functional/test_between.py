@@ -7,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import scipy.signal
 import torch
 
 from seizgpu import functional as F
@@ -102,6 +103,14 @@ def test_a_common_source_does_not_count_in_the_weighted_information():
     x = np.stack([source, -3 * source, np.roll(source, 1)])
     information = F.weighted_symbolic_mutual_information(x)
     assert information[0, 1] == 0 < 0.1 < information[0, 2]
+
+
+@pytest.mark.parametrize("nperseg", [8, 9])
+def test_coherence_takes_every_segment_that_fits(nperseg):
+    for time in range(14, 36):
+        x = np.random.default_rng(time).standard_normal((2, time))
+        _, expected = scipy.signal.coherence(*x, nperseg=nperseg)
+        assert F.coherence(x, nperseg=nperseg)[0, 1] == pytest.approx(expected.mean(), abs=1e-12)
 
 
 def test_coherence_never_rests_on_one_segment():
