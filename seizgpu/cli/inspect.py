@@ -18,7 +18,7 @@ def run(settings: _settings.Settings) -> None:
     out = _settings.path_of(settings, "out")
     database = _settings.database(settings)
     found = inspect_database(database, _settings.windowing(settings))
-    announce("the CPU, and no backend: no feature is computed")
+    announce("the CPU to read the files. No feature is computed")
     inspection_report(out / "report.html", database, found)
     write_csv(out / "recordings.csv", recordings_table(found))
     names = write_event_names(out, found.event_names)

@@ -98,7 +98,12 @@ def _draw(axes: Axes, traces: _Traces, spacing: float, span: Interval) -> None:
     axes.plot(traces.time, heights.T, color="black", linewidth=0.4)
     axes.set(xlim=span, ylim=(n_traces, -1), xlabel="time in the recording (s)")
     axes.ticklabel_format(axis="x", style="plain", useOffset=False)
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(_time_ticks())
+
+
+def _time_ticks() -> MaxNLocator:
+    """Ticks at round times, which are whole seconds wherever the plot is long enough."""
+    return MaxNLocator(6, steps=[1, 2, 3, 5, 10], integer=True)
 
 
 def _shown_rows(recording: Recording, preferred: Sequence[str] = ()) -> list[int]:
@@ -132,7 +137,7 @@ def _draw_scores(axes: Axes, scores: Scores, span: Interval, recording: Recordin
     axes.axhline(scores.threshold, color="black", linestyle=":", linewidth=0.8, label="threshold")
     axes.set(xlim=span, ylim=(-0.05, 1.05), ylabel="score", xticks=[], yticks=[0, 1])
     if recording.start_time is not None:
-        ticks = [tick for tick in MaxNLocator(6).tick_values(*span) if span[0] <= tick <= span[1]]
+        ticks = [tick for tick in _time_ticks().tick_values(*span) if span[0] <= tick <= span[1]]
         axes.set_xticks(ticks, [clock_time(recording.start_time, tick) for tick in ticks])
         axes.xaxis.tick_top()
 

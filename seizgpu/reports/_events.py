@@ -7,7 +7,6 @@ import pandas as pd
 
 from seizgpu._messages import counted
 from seizgpu.reports._page import COLOURS, Report
-from seizgpu.reports._tables import cell_text
 from seizgpu.reports._words import length_of_time, percent
 
 _MOST_FLAGGED = 0.2
@@ -35,14 +34,14 @@ def _table(figures_by_name: dict[str, dict[str, Any]]) -> pd.DataFrame:
 
 
 def summary_line(events: dict[str, Any]) -> str:
-    row = _row("", events)
-    budget = "" if events["budget"] is None else f" for a budget of {events['budget']:g}"
-    return (
-        f"By events: {row['seizures found'] or 'no'} seizures found, and "
-        f"{cell_text(row['false alarms a day'])} false alarms a day "
-        f"(95% interval {cell_text(row['95% interval (a day)'])}){budget}. "
-        f"The threshold is {events['threshold']:.3f}."
-    )
+    """The report's answer for the terminal, with the interval of the false alarms and the threshold."""
+    sentences = [events_answer(events)]
+    low, high = events["false_alarms_per_day_interval"]
+    if not np.isnan(high):
+        sentences.append(f"The 95% interval of the false alarms is {low:.0f} to {high:.0f} a day.")
+    budget = "" if events["budget"] is None else f", for a budget of {events['budget']:g} a day"
+    sentences.append(f"The threshold is {events['threshold']:.3f}{budget}.")
+    return " ".join(sentences)
 
 
 def events_answer(events: dict[str, Any]) -> str:
@@ -120,7 +119,9 @@ def events_section(report: Report, events: dict[str, Any]) -> None:
     without_seizures = {name: own for name, own in events["patients"].items() if not own["seizures"]}
     mean_f1 = np.mean([own["f1"] for own in with_seizures.values()]) if with_seizures else np.nan
     report.heading("Metrics by event")
-    report.table(_table({"all": {**events, "f1": mean_f1}}))
+    overall = _table({"all": {**events, "f1": mean_f1}})
+    # The other columns count all events together, so this one must say that it does not.
+    report.table(overall.rename(columns={"F1": "mean F1 of the patients"}))
     if "curve" in events:
         _trade_off(report, events)
     with report.folded("How events are counted"):

@@ -13,6 +13,9 @@ from seizgpu.reports._page import Report
 
 _FEWEST_PLACES = 4
 _MAPS_IN_A_ROW = 4
+# In metres. With this centre and radius, the electrodes of the 10-20 system lie within the head's outline.
+_CENTRE = np.array([0, 0.022, 0.02])
+_RADIUS = 0.1
 
 
 def _standard_montage() -> mne.channels.DigMontage:
@@ -40,7 +43,8 @@ def scalp_positions(channels: Sequence[str]) -> pd.DataFrame:
 
 
 def _info_at(positions: Sequence[tuple[float, float, float]]) -> mne.Info:
-    position_of = {str(number): np.array(position) for number, position in enumerate(positions)}
+    # The positions are moved, and not the sphere, because MNE centres a map's colours on the origin.
+    position_of = {str(number): position - _CENTRE for number, position in enumerate(positions)}
     montage = mne.channels.make_dig_montage(position_of, coord_frame="head")
     return mne.create_info(list(position_of), 1, "eeg").set_montage(montage)
 
@@ -71,7 +75,7 @@ def scalp_maps(report: Report, quantity: str, table: pd.DataFrame, limits: tuple
                 vlim=limits,
                 cmap="RdBu_r",
                 contours=0,
-                sphere=(0, 0.015, 0.04, 0.1),
+                sphere=_RADIUS,
                 show=False,
             )
             axes.set_title(shortened(name, 32), fontsize=9)

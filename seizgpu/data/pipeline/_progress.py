@@ -6,7 +6,7 @@ from tqdm.auto import tqdm
 
 from seizgpu._compile_time import compile_time
 
-_LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {n:.3g} of {total:.3g} hours of EEG{postfix}"
+_LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {n:.3g} of about {total:.3g} hours of EEG{postfix}"
 # Results arrive in bursts, so a shorter time says little about the speed.
 _LEAST_SECONDS_MEASURED = 1.0
 
