@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from seizgpu._choices import unknown_choice
+
 MAX_PATTERN_ORDER = 8
 MAX_SOFT_PATTERN_ORDER = 6
 MAX_TEMPLATE_ORDER = 32
@@ -49,5 +51,4 @@ def check_option(name: str, value: Any, allowed: Iterable[Any]) -> None:
     """Raise ValueError, listing the valid values, unless `value` is among them."""
     valid = list(allowed)
     if value not in valid:
-        listed = ", ".join(map(str, valid)) or "none"
-        raise ValueError(f"Unknown {name} {value!r}. Valid values: {listed}.")
+        raise ValueError(unknown_choice(name, value, valid))

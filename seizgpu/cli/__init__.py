@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from seizgpu import __version__
+from seizgpu._choices import unknown_choice
 from seizgpu._cores import when_compiling
 from seizgpu.cli import _head_start
 
@@ -108,7 +109,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
         others = [word for word in words if word not in _COMPLETION_FLAGS]
         return complete(others[-1] if others else "", list(VERBS))
     if verb not in VERBS:
-        return _complain(f"Unknown verb {verb!r}. Valid verbs: {', '.join(VERBS)}.", 2)
+        return _complain(unknown_choice("verb", verb, VERBS, listed_as="verbs"), 2)
 
     if arguments is None:
         _tune_the_process()

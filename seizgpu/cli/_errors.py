@@ -5,6 +5,8 @@ import errno
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
 
+from seizgpu._choices import unknown_choice
+
 
 def _missing_choice(group: str, choice: str, options: list[str]) -> str:
     if choice.startswith("submitit") and not any("submitit" in option for option in options):
@@ -12,7 +14,7 @@ def _missing_choice(group: str, choice: str, options: list[str]) -> str:
     if choice == "optuna" and "optuna" not in options:
         return "The Optuna sweeper is not installed. Run: pip install hydra-optuna-sweeper 'sqlalchemy<2'"
     valid = [option for option in options if not option.startswith("_")]
-    return f"Unknown {group} {choice!r}. Valid values: {', '.join(valid)}."
+    return unknown_choice(group, choice, valid)
 
 
 def _explain_os_error(error: OSError) -> str | None:

@@ -8,6 +8,7 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import ConfigCompositionException
 from omegaconf import DictConfig, OmegaConf
 
+from seizgpu._choices import unknown_choice
 from seizgpu.cli._arguments import Command
 from seizgpu.cli._groups import CONFIGS, group_options
 
@@ -52,7 +53,11 @@ def unknown_key(key: str, *configs: DictConfig) -> ValueError:
     )
     parent, is_nested, _ = key.partition(".")
     siblings = [each for each in keys if is_nested and each.startswith(f"{parent}.")]
-    return ValueError(f"Unknown key {key!r}. Valid keys: {', '.join(siblings or keys)}.")
+    # The name may be right and its group wrong, as in resample for data.resample.
+    name = key.rpartition(".")[2]
+    namesakes = [each for each in keys if each.rpartition(".")[2] == name]
+    meant = namesakes[0] if len(namesakes) == 1 else None
+    return ValueError(unknown_choice("key", key, siblings or keys, listed_as="keys", meant=meant))
 
 
 def _first_choice(override: Override) -> str:

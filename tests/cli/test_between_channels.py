@@ -17,7 +17,7 @@ def test_featurize_pairs(cli, tmp_path, pairs, n_pairs):
         "features.options.coherence.band=[8,13]",
     ]
     status, output, error = cli("featurize", *keys)
-    assert (status, f"{4 * n_pairs} pairs are to be computed" in output) == (0, True), error
+    assert (status, f"computed for {4 * n_pairs} pairs in all" in output) == (0, True), error
     assert read_store("store")[["channel", "other"]].iloc[0].tolist() == ["F7", "T7"]
     assert "has a row for each pair" in one_line_error(cli("rank", "data.path=store"))
 

@@ -79,10 +79,14 @@ def test_awkward_paths(cli, name):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["windw=3"], "Valid keys: .*window"),
-        (["data.pth=3"], "Valid keys: data.path"),
-        (["features=[sample_entrpy]"], "Valid values: .*sample_entropy"),
-        (["features=bnds"], "bands"),
+        (["windw=3"], r"Did you mean 'window'\? Valid keys: .*window"),
+        (["data.pth=3"], r"Did you mean 'data.path'\? Valid keys: data.path"),
+        (["resample=128"], "Did you mean 'data.resample'"),
+        (["data.hop=2"], "Did you mean 'hop'"),
+        (["features=[sample_entrpy]"], r"Did you mean 'sample_entropy'\? Valid values: .*sample_entropy"),
+        (["features=[RMS]"], "Did you mean 'rms'"),
+        (["features=[kolmogorov]"], r"'kolmogorov'\. Valid values"),
+        (["features=bnds"], "Did you mean 'bands'"),
         (["data.path=nowhere"], "nowhere does not exist"),
         (["data.path=null"], "Set data.path"),
         (["window=-1"], "window .* above 0"),

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from seizgpu._choices import unknown_choice
 from seizgpu.data import _text
 from seizgpu.data.annotations._sheets import read_sheets
 from seizgpu.data.annotations._words import folded
@@ -71,9 +72,7 @@ def _stated(rows: list[_text.Row]) -> Iterator[tuple[int, str, str]]:
         if not meaning or (name.casefold(), meaning) == ("name", "meaning"):
             continue
         if meaning not in MEANINGS:
-            raise ValueError(
-                f"Line {line}: Unknown meaning {row['meaning']!r}. Valid values: {', '.join(MEANINGS)}."
-            )
+            raise ValueError(f"Line {line}: {unknown_choice('meaning', row['meaning'], MEANINGS)}")
         yield line, name or BLANK, meaning
 
 

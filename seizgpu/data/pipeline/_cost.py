@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seizgpu._messages import logger
+from seizgpu._messages import counted, logger
 from seizgpu.data._errors import RecordingError, blaming_the_recording
 from seizgpu.data.pipeline._columns import Columns
 from seizgpu.data.pipeline._facts import has_stored_content
@@ -94,7 +94,10 @@ def announce_cost(
     if not left:
         return
     n_pairs, n_windows = sum(work.n_pairs for work in left), sum(work.n_windows for work in left)
-    message = f"Features between channels: {n_pairs:,} pairs are to be computed, in {n_windows:,} windows."
+    message = (
+        f"Features between channels are to be computed for {counted(n_pairs, 'pair')} in all, "
+        f"over {counted(n_windows, 'window')}."
+    )
     with suppress(RecordingError), blaming_the_recording():
         largest = max(left, key=lambda work: work.n_pairs)
         seconds = n_pairs * _seconds_per_pair(largest, windowing, engine, n_pairs * _MOST_TRIAL_SHARE)

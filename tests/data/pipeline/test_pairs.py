@@ -152,7 +152,7 @@ def test_the_cost_is_said_for_what_is_left_to_do(eeg, caplog):
         return [message for message in caplog.messages if "between channels" in message]
 
     assert said(BOTH) == [
-        "Features between channels: 36 pairs are to be computed, in 8 windows. "
+        "Features between channels are to be computed for 36 pairs in all, over 8 windows. "
         "By a short trial, that takes less than a minute."
     ]
     assert said(BOTH) == said([*BOTH, "line_length"]) == []
