@@ -114,7 +114,7 @@ def _mixing_problems(recordings: list[Recording]) -> list[str]:
     rates = Counter(f"{each.sfreq:g} Hz" for each in used)
     if len(rates) > 1:
         listed = some(f"{count} at {rate}" for rate, count in rates.items())
-        problems.append(f"Mixed rates ({listed}) stop training. Set data.resample.")
+        problems.append(f"Mixed rates ({listed}) would stop training. Set data.resample to one rate for all.")
     channel_sets = {frozenset(map(channel_key, each.channels)) for each in used}
     if len(channel_sets) > 1:
         if shared := frozenset.intersection(*channel_sets):

@@ -39,10 +39,12 @@ def checked_pairs(pairs: Any) -> NamedPairs | None:
 def _place_of(name: str, channels: Sequence[str]) -> int:
     recipe = find_channel(name, list(channels))
     if recipe is None:
-        raise RecordingError(f"It has no channel {name}, which pairs names. It has {some(channels, 30)}.")
+        raise RecordingError(
+            f"The key pairs asks for the channel {name}, but it has only these: {some(channels, 30)}."
+        )
     if list(recipe.values()) != [1]:
         raise RecordingError(
-            f"The channel {name}, which pairs names, must first be derived. "
+            f"The key pairs asks for the channel {name}, which must first be derived. "
             "List it in channels=[...], or set montage=bipolar."
         )
     return next(iter(recipe))

@@ -130,7 +130,8 @@ class StepMaker:
         self._columns.extractor_for(recording).check_shape((len(recording.channels), grid.length))
         if not len(grid.first):
             recording.notes.append(
-                f"No rows: it has no stretch as long as a window, {grid.length / recording.sfreq:g} s."
+                "It gives no rows, since it has no stretch as long as a window, "
+                f"{grid.length / recording.sfreq:g} s."
             )
         facts = facts_of(source, recording, grid, self._min_overlap, self._columns.pairs)
 

@@ -233,7 +233,7 @@ def _notes_on_doubtful(unused: Sequence[Channel]) -> list[str]:
         if channel.doubtful:
             labels_by_fault[channel.fault].append(channel.label)
     return [
-        f"Left out, since {fault}: {some(labels)}. Set channels=[...] to read them."
+        f"These channels are left out, since {fault}: {some(labels)}. Set channels=[...] to read them."
         for fault, labels in labels_by_fault.items()
     ]
 

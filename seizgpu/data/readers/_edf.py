@@ -170,7 +170,8 @@ def _check_calibration(signals: Sequence[Signal], steps: np.ndarray, notes: list
     uncalibrated = [signal.label for signal in signals if not signal.calibrated]
     if uncalibrated:
         note = ScaleNote(
-            f"No calibration range for {some(uncalibrated)}: amplitude features there are in arbitrary units."
+            f"It gives no calibration range for {some(uncalibrated)}. "
+            "So the features that depend on the unit are in arbitrary units there."
         )
         notes.append(note)
     least, most = _PLAUSIBLE_STEPS

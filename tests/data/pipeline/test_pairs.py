@@ -83,7 +83,7 @@ def test_all_pairs(eeg):
 def test_named_pairs_follow_each_recordings_order_and_spelling(eeg):
     small_edf(eeg / "c.edf", labels=("F7", "C3"))
     outcome = run(eeg, pairs=[["T7", "F7"]])
-    assert outcome.failed == {"c": "It has no channel T7, which pairs names. It has F7, C3."}
+    assert outcome.failed == {"c": "The key pairs asks for the channel T7, but it has only these: F7, C3."}
     table = read_store(eeg.parent / "store")
     assert set(zip(table.channel, table.other, strict=True)) == {("T7", "F7")}
     for name, pair in [("a", [1, 0]), ("b", [1, 2])]:
