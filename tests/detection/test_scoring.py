@@ -64,7 +64,7 @@ def test_missing_and_mismatched_hypotheses(cli):
         Path(path).parent.mkdir(exist_ok=True)
         Path(f"{path}_events.tsv").write_text(header + row)
     status, _, error = cli("score", "reference=ref", "hypothesis=hyp")
-    assert (status, saved_scores()["event"]["sensitivity"], "count as no detections" in error) == (
+    assert (status, saved_scores()["event"]["sensitivity"], "scored as having no detections" in error) == (
         0,
         0.5,
         True,

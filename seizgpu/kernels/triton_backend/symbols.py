@@ -25,9 +25,11 @@ def symbolize_kernel(x, edges, out, n_edges, lag, time, BLOCK: tl.constexpr):
     row = own_row()
     x += row * time
     count = time - lag
+    # Without a lag, nothing is subtracted.
+    n_earlier = tl.where(lag > 0, count, 0)
     for top in range(0, count, BLOCK):
         at = top + tl.arange(0, BLOCK)
-        earlier = tl.load(x + at, mask=(at < count) & (lag > 0), other=0)
+        earlier = tl.load(x + at, mask=at < n_earlier, other=0)
         values = tl.load(x + at + lag, mask=at < count, other=0) - earlier
         symbols = tl.zeros([BLOCK], tl.int32)
         for edge in range(n_edges):
