@@ -77,7 +77,9 @@ def _open_cnt(path: Path, notes: list[str]) -> Any:
         is_ant = file.read(4) in (b"RIFF", b"RF64")
     if is_ant:
         return mne.io.read_raw_ant(path, verbose="warning")
-    with suppress(RuntimeError):
+    with suppress(RuntimeError, RuntimeWarning), warnings.catch_warnings():
+        # Where newer versions of MNE give up, older ones only warn, and read 2 bytes for each sample.
+        warnings.filterwarnings("error", "Could not define the number of bytes")
         return mne.io.read_raw_cnt(path, verbose="warning")
 
     # The header does not show a sample's size. Samples of 2 bytes that are read as 4 come out 65,536 times
