@@ -25,7 +25,8 @@ def constant(values: float | Sequence[float], like: Tensor, dtype: torch.dtype |
     """
     dtype = dtype or like.dtype
     may_be_kept = type(like) is Tensor and not (torch.compiler.is_compiling() or is_transformed())
-    if isinstance(values, int | float):
+    # torch 2.8 cannot compile a union of types here.
+    if isinstance(values, (int, float)):
         return (
             _kept(values, dtype, like.device)
             if may_be_kept
