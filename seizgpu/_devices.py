@@ -100,5 +100,5 @@ def devices_for(name: str | torch.device) -> list[torch.device]:
 
 def device_name(device: torch.device) -> str:
     if device.type == "cpu":
-        return f"the CPU ({torch.get_num_threads()} thread{'s' * (torch.get_num_threads() > 1)})"
+        return f"the CPU ({counted(torch.get_num_threads(), 'thread')})"
     return f"{device} ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else str(device)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seizgpu._checks import check_option
-from seizgpu._messages import grouped
+from seizgpu._messages import counted, grouped
 from seizgpu.cli._groups import group_options
 from seizgpu.cli._saved_config import PartlyDone
 from seizgpu.data import Database, ReadOptions, Windowing
@@ -100,6 +100,12 @@ def show_notes(notes: Mapping[str, list[str]], kind: str = "warning") -> None:
             "note: `seizgpu inspect` with the same data keys shows how each recording is read.",
             file=sys.stderr,
         )
+
+
+def show_kept(count: int) -> None:
+    """Say how many recordings were not done again, if there are any."""
+    if count:
+        print(f"The results of {counted(count, 'recording')} are kept from an earlier run.")
 
 
 def raise_failures(failed: Mapping[str, str], total: int) -> None:

@@ -43,7 +43,6 @@ def run(settings: _settings.Settings) -> None:
     if found.events:
         count = sum(map(len, found.events.values()))
         print(f"{counted(count, 'detection')} in {counted(len(found.events), 'recording')}.")
-        if found.kept:
-            print(f"The results of {counted(len(found.kept), 'recording')} are kept from an earlier run.")
+        _settings.show_kept(len(found.kept))
         print(f"Report: {out / 'report.html'}")
     _settings.raise_failures(found.failed, len(database))

@@ -29,7 +29,6 @@ def run(settings: _settings.Settings) -> None:
         print(
             f"{counted(len(found.table), 'window')} of {counted(len(found.notes), 'recording')}: {by_class}."
         )
-        if found.kept:
-            print(f"The results of {counted(len(found.kept), 'recording')} are kept from an earlier run.")
+        _settings.show_kept(len(found.kept))
         print(f"Predictions: {file}")
     _settings.raise_failures(found.failed, len(found.failed) + len(found.notes))

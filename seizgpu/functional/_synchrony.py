@@ -21,7 +21,10 @@ _SEGMENT = 256
 
 
 def _half_overlapping(x: Tensor, length: int) -> Tensor:
-    """Cut ``(rows, time)`` into ``(rows, segment, length)``, with segments that overlap by half."""
+    """Cut ``(rows, time)`` into ``(rows, segment, length)``, with segments that overlap by half.
+
+    ``Tensor.unfold`` gives the same segments, but its gradient has no rule for vmap.
+    """
     overlap = length // 2
     hop = length - overlap
     n_segments = (x.shape[1] - length) // hop + 1

@@ -12,8 +12,13 @@ from seizgpu.reports._words import length_of_time, percent
 _MOST_FLAGGED = 0.2
 
 
-def _row(name: str, figures: dict[str, Any]) -> dict[str, Any]:
+def _alarm_interval(figures: dict[str, Any]) -> str | None:
+    """The 95% interval of the false alarms a day, or None if it is unknown."""
     low, high = figures["false_alarms_per_day_interval"]
+    return None if np.isnan(high) else f"{low:.0f} to {high:.0f}"
+
+
+def _row(name: str, figures: dict[str, Any]) -> dict[str, Any]:
     return {
         "patient": name,
         "seizures found": f"{figures['found']} of {figures['seizures']}" if figures["seizures"] else None,
@@ -22,7 +27,7 @@ def _row(name: str, figures: dict[str, Any]) -> dict[str, Any]:
         "EEG (hours)": figures["hours"],
         "false alarms": figures["false_alarms"],
         "false alarms a day": figures["false_alarms_per_day"],
-        "95% interval (a day)": None if np.isnan(high) else f"{low:.0f} to {high:.0f}",
+        "95% interval (a day)": _alarm_interval(figures),
         "background flagged (%)": percent(figures["background_flagged"]),
     }
 
@@ -36,9 +41,8 @@ def _table(figures_by_name: dict[str, dict[str, Any]]) -> pd.DataFrame:
 def summary_line(events: dict[str, Any]) -> str:
     """The report's answer for the terminal, with the interval of the false alarms and the threshold."""
     sentences = [events_answer(events)]
-    low, high = events["false_alarms_per_day_interval"]
-    if not np.isnan(high):
-        sentences.append(f"The 95% interval of the false alarms is {low:.0f} to {high:.0f} a day.")
+    if interval := _alarm_interval(events):
+        sentences.append(f"The 95% interval of the false alarms is {interval} a day.")
     budget = "" if events["budget"] is None else f", for a budget of {events['budget']:g} a day"
     sentences.append(f"The threshold is {events['threshold']:.3f}{budget}.")
     return " ".join(sentences)

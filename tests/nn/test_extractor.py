@@ -97,8 +97,7 @@ def test_values_do_not_depend_on_batch_or_threads(rows):
     try:
         torch.set_num_threads(3)
         with torch.inference_mode():
-            # With more threads, torch may round the wavelet bands differently.
-            torch.testing.assert_close(extractor(x.clone()), whole, rtol=1e-12, atol=1e-12)
+            assert torch.equal(extractor(x.clone()), whole)
         with ThreadPoolExecutor(1) as new_thread:
             assert torch.get_num_threads() == new_thread.submit(torch.get_num_threads).result() == 3
         assert F.log_variance(x.clone().requires_grad_()).requires_grad

@@ -77,7 +77,7 @@ def _in_words(seconds: float) -> str:
         return "less than a minute"
     for unit, length, most in (("minute", 60, 100), ("hour", 3600, 48)):
         if (count := round(seconds / length)) < most:
-            return f"about {count} {unit}{'s' * (count > 1)}"
+            return f"about {counted(count, unit)}"
     return f"about {round(seconds / 86_400):,} days"
 
 

@@ -97,7 +97,7 @@ def test_a_store_of_pairs_resumes_grows_and_is_relabelled(eeg):
     # The run does not come to b, whose file still gets the new columns and labels.
     windowing = Windowing(min_overlap=0.5)
     (eeg / "b.edf").rename(eeg.parent / "b.edf")
-    with pytest.warns(UserWarning, match="lacks? some"):
+    with pytest.warns(UserWarning, match="1 recording lacks some"):
         run(eeg, pairs="all", windowing=windowing)
     (eeg.parent / "b.edf").rename(eeg / "b.edf")
     run(eeg, pairs="all", windowing=windowing)

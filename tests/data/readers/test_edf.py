@@ -45,7 +45,9 @@ class TestEdf:
 
     def test_blank_unit(self, tmp_path):
         path = write_edf(tmp_path / "a.edf", [("C3", X[0])], unit="")
-        with pytest.warns(UserWarning, match="blank unit.*assumed to be microvolts"):
+        with pytest.warns(
+            UserWarning, match=r"blank unit for 1 channel\. The unit is assumed to be microvolts"
+        ):
             np.testing.assert_allclose(read_recording(path).get_data(), X[:1], atol=0.06)
         np.testing.assert_allclose(read(path, unit="mV").get_data(), X[:1] * 1e3, atol=60)
 
